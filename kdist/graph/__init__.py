@@ -1,0 +1,1 @@
+"""Networks: the `Graph` type, how input becomes one, and traversals."""

@@ -1,0 +1,116 @@
+"""The graph that every other layer works on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kdist.graph import kernels
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A simple undirected graph on nodes 0..n-1, in CSR form with sorted rows. Weights are conductances."""
+
+    indptr: np.ndarray  # int64, n + 1
+    indices: np.ndarray  # int32, 2m
+    weights: np.ndarray  # float64, 2m
+
+    @classmethod
+    def from_keys(cls, n: int, keys: np.ndarray, weights: np.ndarray | None = None) -> "Graph":
+        """Build from the distinct, sorted `pair_keys` of the edges."""
+        low, high = (keys >> 32).astype(np.int32), keys.astype(np.int32)
+        return cls(*kernels.symmetric_csr(n, low, high, np.empty(0) if weights is None else weights))
+
+    @classmethod
+    def from_pairs(cls, n: int, pairs: np.ndarray, weights: np.ndarray | None = None) -> "Graph":
+        """Build from distinct pairs of distinct nodes, in any order."""
+        keys = pair_keys(pairs[:, 0], pairs[:, 1])
+        if weights is None or (weights == 1).all():
+            return cls.from_keys(n, np.sort(keys))
+        order = np.argsort(keys)
+        return cls.from_keys(n, keys[order], weights[order].astype(float))
+
+    @property
+    def n(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def m(self) -> int:
+        return len(self.indices) // 2
+
+    @property
+    def degrees(self) -> np.ndarray:
+        return np.diff(self.indptr)
+
+    def neighbours(self, node: int) -> np.ndarray:
+        return self.indices[self.indptr[node] : self.indptr[node + 1]]
+
+    def edge_list(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each edge once: an m × 2 array, lower node first, and the weights."""
+        rows = np.repeat(np.arange(self.n, dtype=np.int32), self.degrees)
+        upper = rows < self.indices
+        return np.column_stack([rows[upper], self.indices[upper]]), self.weights[upper]
+
+    def has_edges(self, pairs: np.ndarray) -> np.ndarray:
+        return kernels.are_adjacent(self.indptr, self.indices, np.array(pairs, np.int64, order="C"))
+
+    def joined(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Which of `rows` × `columns` cannot take a new edge: the edges, and a node with itself."""
+        column_of = np.full(self.n, -1, np.int32)
+        column_of[columns] = np.arange(len(columns))
+        degrees = self.indptr[rows + 1] - self.indptr[rows]
+        row = np.repeat(np.arange(len(rows)), degrees)
+        slots = np.arange(len(row)) + (self.indptr[rows] - np.cumsum(degrees) + degrees)[row]
+        column = column_of[self.indices[slots]]
+        joined = rows[:, None] == columns
+        joined[row[column >= 0], column[column >= 0]] = True
+        return joined
+
+    def with_edges(self, pairs: np.ndarray, weights: np.ndarray) -> "Graph":
+        """A copy that also has these edges, none of which it has yet."""
+        if not len(pairs):
+            return self
+        rows, columns = np.concatenate([pairs, pairs[:, ::-1]]).T
+        order = np.lexsort((columns, rows))
+        rows, columns = rows[order], columns[order]
+        slots = [self.indptr[u] + self.neighbours(u).searchsorted(v) for u, v in zip(rows, columns, strict=True)]
+        return Graph(
+            self.indptr + np.cumsum(np.bincount(rows + 1, minlength=self.n + 1)),
+            np.insert(self.indices, slots, columns),
+            np.insert(self.weights, slots, np.tile(weights, 2)[order]),
+        )
+
+    def subgraph(self, nodes: np.ndarray) -> "Graph":
+        """The graph among `nodes`, where node i is `nodes[i]`."""
+        renumbered = np.full(self.n, -1, np.int32)
+        renumbered[nodes] = np.arange(len(nodes))
+        pairs, weights = self.edge_list()
+        pairs = renumbered[pairs]
+        if len(nodes) < self.n:
+            inside = (pairs[:, 0] >= 0) & (pairs[:, 1] >= 0)
+            pairs, weights = pairs[inside], weights[inside]
+        return Graph.from_pairs(len(nodes), pairs, weights)
+
+    def breadth_first(self, sources: np.ndarray | list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes in the order that a search from distinct `sources` reaches them, and all hop counts."""
+        return kernels.breadth_first(self.indptr, self.indices, np.array(sources, np.int64))
+
+    def locality_order(self) -> np.ndarray:
+        """A numbering of a connected graph in which neighbours lie close together in memory."""
+        return self.breadth_first([int(self.degrees.argmax())])[0]
+
+    def component_roots(self) -> np.ndarray:
+        return kernels.component_roots(self.indptr, self.indices)
+
+    def dense_adjacency(self) -> np.ndarray:
+        adjacency = np.zeros((self.n, self.n))
+        adjacency[np.repeat(np.arange(self.n), self.degrees), self.indices] = self.weights
+        return adjacency
+
+
+def pair_keys(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """One int64 for each unordered pair; they sort by lower node, then by higher."""
+    keys = np.minimum(u, v).astype(np.int64)
+    keys <<= 32
+    keys |= np.maximum(u, v)
+    return keys

@@ -1,0 +1,49 @@
+"""The user's names for nodes, kept apart from node indices."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+
+@dataclass(frozen=True)
+class Labels:
+    """One label a node.
+
+    `values` is Arrow text, or a NumPy array of integers or Python objects. Files of plain integers
+    keep them as numbers, which is several times faster, and set `as_text` so that users get text back.
+    """
+
+    values: pa.Array | np.ndarray
+    as_text: bool = False
+
+    @classmethod
+    def of_objects(cls, objects: Sequence[Hashable]) -> "Labels":
+        return cls(np.fromiter(objects, object, len(objects)))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, nodes: np.ndarray) -> "Labels":
+        return Labels(self.values.take(nodes), self.as_text)
+
+    def tolist(self) -> list[Hashable]:
+        values = self.values.tolist()
+        return [str(value) for value in values] if self.as_text else values
+
+    def text(self) -> pa.Array:
+        if not isinstance(self.values, np.ndarray):
+            return self.values.cast(pa.large_string())
+        if self.values.dtype == object:
+            return pa.array([str(value) for value in self.values], pa.large_string())
+        return pa.array(self.values).cast(pa.large_string())
+
+    def find(self, wanted: "Labels") -> np.ndarray:
+        """The node that bears each wanted label, or -1. Labels match as objects, else by their text."""
+        nodes = pc.index_in(wanted.text(), value_set=self.text()).fill_null(-1).to_numpy().astype(np.int64)
+        if isinstance(self.values, np.ndarray) and self.values.dtype == object:
+            node_of = {label: node for node, label in enumerate(self.values)}
+            return np.array([node_of.get(*pair) for pair in zip(wanted.tolist(), nodes, strict=True)], np.int64)
+        return nodes

@@ -1,0 +1,88 @@
+"""Blocks of 16 right-hand sides, stored node by node so that a float32 row is one cache line."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from kdist.graph.graph import Graph
+from kdist.jit import kernel
+from kdist.solvers.lanes import WIDTH, like, load, signs, store, wide
+
+_CACHE_LINE = 64
+
+
+def new_block(n: int, dtype: DTypeLike) -> np.ndarray:
+    """An n × 16 block of zeros whose rows start on cache lines."""
+    size = n * WIDTH * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(n, WIDTH)
+
+
+def currents(n: int, probes: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    """A column for each of up to 16 probes: e_u for a node u, e_u - e_v for a row (u, v)."""
+    block, lanes = new_block(n, dtype), np.arange(len(probes))
+    if probes.ndim == 1:
+        block[probes, lanes] = 1
+    else:
+        block[probes[:, 0], lanes], block[probes[:, 1], lanes] = 1, -1
+    return block
+
+
+def voltages(block: np.ndarray, probes: np.ndarray) -> np.ndarray:
+    """The transpose of `currents`: row u for a node, row u minus row v for a pair."""
+    if probes.ndim == 1:
+        return block.take(probes, axis=0)
+    return block.take(probes[:, 0], axis=0) - block.take(probes[:, 1], axis=0)
+
+
+@kernel
+def centre(block: np.ndarray) -> None:
+    """Subtract each column's mean, which is the projection onto the Laplacian's range."""
+    total = wide(0)
+    for row in range(len(block)):
+        total += load(block, row)
+    mean = like(block, total * (1 / len(block)))
+    for row in range(len(block)):
+        store(block, row, load(block, row) - mean)
+
+
+@kernel
+def _random_bits(key: int, u: int, v: int) -> np.uint64:
+    """A hash (SplitMix64's mixer), so that any task can draw any row's numbers without the others."""
+    bits = np.uint64(key) + ((np.uint64(u) << np.uint64(32)) + np.uint64(v)) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def _fill_node_signs(block: np.ndarray, key: int, first: int, scale: float) -> None:
+    for row in range(len(block)):
+        store(block, row, like(block, signs(_random_bits(key, 0, first + row))) * scale)
+
+
+@kernel
+def _fill_edge_signs(
+    block: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, key: int, scale: float
+) -> None:
+    for u in range(len(block)):
+        total = like(block, 0)
+        for slot in range(indptr[u], indptr[u + 1]):
+            v = indices[slot]
+            flow = np.sqrt(weights[slot]) * (1 if u < v else -1)
+            total += like(block, signs(_random_bits(key, min(u, v), max(u, v)))) * flow
+        store(block, u, total * scale)
+
+
+def node_signs(nodes: range, key: int, dtype: DTypeLike, scale: float = 1.0) -> np.ndarray:
+    """These rows of a random ±scale block Q. Rows of L†Q preserve the distances ‖L†b‖."""
+    block = new_block(len(nodes), dtype)
+    _fill_node_signs(block, key, nodes.start, scale)
+    return block
+
+
+def edge_signs(graph: Graph, key: int, dtype: DTypeLike, scale: float = 1.0) -> np.ndarray:
+    """A random current ±scale·√weight along every edge. Rows of its solution preserve resistances."""
+    block = new_block(graph.n, dtype)
+    _fill_edge_signs(block, graph.indptr, graph.indices, graph.weights, key, scale)
+    return block

@@ -1,0 +1,116 @@
+"""Conjugate gradients on 16 columns at once, each with its own step sizes."""
+
+from typing import Protocol
+
+import numpy as np
+
+from kdist.errors import ConvergenceError
+from kdist.graph.graph import Graph
+from kdist.jit import kernel
+from kdist.solvers.blocks import new_block
+from kdist.solvers.lanes import WIDTH, like, load, store, wide
+
+MAX_ITERATIONS = 500
+_RESTARTS = 6
+_SINGLE_PRECISION_REACH = 1e-5  # how far one float32 run is asked to lower the error
+
+
+class Preconditioner(Protocol):
+    def apply(self, block: np.ndarray) -> np.ndarray:
+        """Overwrite residuals r with z ≈ L†r, and return each column's rᵀz."""
+
+
+class ConjugateGradients:
+    """Iterates in `dtype`, and restarts from the true float64 residual until that meets the tolerance."""
+
+    def __init__(self, name: str, core: Graph, preconditioner: Preconditioner, dtype: type) -> None:
+        self.name, self.core, self.preconditioner, self.dtype = name, core, preconditioner, dtype
+        self.weights: np.ndarray = core.weights.astype(dtype, copy=False)
+
+    def solve(self, currents: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
+        core, solution = self.core, new_block(self.core.n, np.float64)
+        residual, smoothed = new_block(core.n, self.dtype), new_block(core.n, self.dtype)
+        residual[:] = smoothed[:] = currents
+        # With a good preconditioner, rᵀz is the energy of the error, and at the start that of the solution.
+        error = self.preconditioner.apply(smoothed)
+        target = tolerance**2 * (error + outer_energy)
+        reach = _SINGLE_PRECISION_REACH**2 if self.dtype == np.float32 else 0.0
+        for _ in range(_RESTARTS):
+            if (error <= target).all():
+                return solution
+            solution += self._iterate(residual, smoothed, error, np.maximum(0.9 * target, reach * error))
+            _residual(core.indptr, core.indices, core.weights, currents, solution, residual)
+            smoothed[:] = residual
+            error = self.preconditioner.apply(smoothed)
+        raise ConvergenceError(f"the {self.name} solver stalled above a relative error of {tolerance:g}")
+
+    def _iterate(
+        self, residual: np.ndarray, smoothed: np.ndarray, error: np.ndarray, target: np.ndarray
+    ) -> np.ndarray:
+        core = self.core
+        solution, direction = new_block(core.n, self.dtype), new_block(core.n, self.dtype)
+        momentum = np.zeros(WIDTH)
+        for _ in range(MAX_ITERATIONS):
+            active = error > target
+            if not active.any():
+                return solution
+            _turn(direction, smoothed, momentum)
+            curvature = _multiply(core.indptr, core.indices, self.weights, direction, smoothed)
+            step = np.divide(error, curvature, out=np.zeros(WIDTH), where=active & (curvature > 0))
+            _advance(solution, residual, direction, smoothed, step)
+            previous, error = error, self.preconditioner.apply(smoothed)
+            momentum = np.divide(error, previous, out=np.zeros(WIDTH), where=active)
+        raise ConvergenceError(f"the {self.name} solver did not converge in {MAX_ITERATIONS} iterations")
+
+
+@kernel
+def _multiply(
+    indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, block: np.ndarray, product: np.ndarray
+) -> np.ndarray:
+    """Set product = L·block and return each column's xᵀLx. Differences come first: they are small."""
+    energy = wide(0)
+    for node in range(len(block)):
+        potential, current = load(block, node), like(block, 0)
+        for slot in range(indptr[node], indptr[node + 1]):
+            current += (potential - load(block, indices[np.uint64(slot)])) * weights[np.uint64(slot)]
+        store(product, node, current)
+        energy += wide(potential) * current
+    energies = np.empty(WIDTH)
+    store(energies, 0, energy)
+    return energies
+
+
+@kernel
+def _residual(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    currents: np.ndarray,
+    solution: np.ndarray,
+    residual: np.ndarray,
+) -> None:
+    for node in range(len(solution)):
+        potential, excess = load(solution, node), wide(load(currents, node))
+        for slot in range(indptr[node], indptr[node + 1]):
+            excess -= (potential - load(solution, indices[np.uint64(slot)])) * weights[np.uint64(slot)]
+        store(residual, node, excess)
+
+
+@kernel
+def _turn(direction: np.ndarray, smoothed: np.ndarray, momentum: np.ndarray) -> None:
+    kept = like(direction, load(momentum, 0))
+    for node in range(len(direction)):
+        store(direction, node, load(smoothed, node) + load(direction, node) * kept)
+
+
+@kernel
+def _advance(
+    solution: np.ndarray, residual: np.ndarray, direction: np.ndarray, product: np.ndarray, step: np.ndarray
+) -> None:
+    """Step along `direction`, and overwrite `product` with the new residual."""
+    length = like(solution, load(step, 0))
+    for node in range(len(solution)):
+        store(solution, node, load(solution, node) + load(direction, node) * length)
+        remaining = load(residual, node) - load(product, node) * length
+        store(residual, node, remaining)
+        store(product, node, remaining)

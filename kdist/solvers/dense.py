@@ -1,0 +1,87 @@
+"""Dense inverses of Laplacians that stay accurate however widely the weights range.
+
+LAPACK's Cholesky subtracts nearly equal numbers when a weak edge joins strong parts. Keeping each
+node's leak to ground apart from its edges avoids every subtraction (the idea of Grassmann, Taksar and
+Heyman 1985), and halving recursively leaves nearly all the work to matrix products.
+"""
+
+import numpy as np
+
+from kdist.graph.graph import Graph
+from kdist.jit import kernel
+
+_LEAF = 64
+
+
+def grounded_inverse(graph: Graph) -> np.ndarray:
+    """The inverse of L with its best-connected node grounded: that node's row and column are zero."""
+    matrix = graph.dense_adjacency()
+    ground = int(matrix.sum(axis=1).argmax())
+    leaks = matrix[ground].copy()
+    matrix[ground] = matrix[:, ground] = 0
+    leaks[ground] = 1  # stands alone in the system, and is zeroed below
+    _invert(matrix, leaks)
+    matrix[ground, ground] = 0
+    return matrix
+
+
+def pseudoinverse(graph: Graph) -> np.ndarray:
+    matrix = grounded_inverse(graph)
+    means = matrix.mean(axis=1)
+    means -= means.mean() / 2
+    matrix -= means
+    matrix -= means[:, None]
+    return matrix
+
+
+def _invert(matrix: np.ndarray, leaks: np.ndarray) -> None:
+    """Overwrite edge weights with the inverse of their Laplacian plus diag(leaks). Ignores the diagonal."""
+    if len(matrix) <= _LEAF:
+        matrix[:] = _invert_leaf(matrix.copy(), leaks.copy())
+        return
+    half = len(matrix) // 2
+    first, between, second = matrix[:half, :half], matrix[:half, half:], matrix[half:, half:]
+    _invert(first, leaks[:half] + between.sum(axis=1))
+    shares = first @ between
+    second += between.T @ shares
+    _invert(second, leaks[half:] + leaks[:half] @ shares)
+    between[:] = shares @ second
+    matrix[half:, :half] = between.T
+    first += between @ shares.T
+
+
+@kernel
+def _invert_leaf(weights: np.ndarray, leaks: np.ndarray) -> np.ndarray:
+    n = len(leaks)
+    inverse = np.zeros((n, n))
+    for i in range(n):
+        total = leaks[i]
+        for j in range(i + 1, n):
+            total += weights[i, j]
+        for j in range(i + 1, n):
+            share = weights[i, j] / total
+            leaks[j] += share * leaks[i]
+            for later in range(j + 1, n):
+                weights[j, later] += share * weights[i, later]
+            weights[i, j] = share
+        inverse[i, i] = 1 / total
+    for i in range(n - 1, -1, -1):
+        for j in range(i + 1, n):
+            for later in range(i + 1, n):
+                inverse[i, later] += weights[i, j] * inverse[j, later]
+        for j in range(i + 1, n):
+            inverse[j, i] = inverse[i, j]
+            inverse[i, i] += weights[i, j] * inverse[i, j]
+    return inverse
+
+
+class DenseCore:
+    """Solves a small core exactly."""
+
+    name = "direct"
+
+    def __init__(self, core: Graph) -> None:
+        self.inverse = grounded_inverse(core)
+
+    def solve(self, currents: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
+        return self.inverse @ currents

@@ -1,0 +1,155 @@
+"""Exact elimination of low-degree nodes, which leaves a smaller graph with the same resistances.
+
+Each round removes an independent set and replaces every removed star by its clique. That takes only
+sums and products of positive numbers, so it is accurate however widely the weights range. A round's
+fill is capped before it starts, and the round with the cheapest solve is kept: nothing can blow up.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kdist.graph.graph import Graph
+from kdist.jit import kernel
+from kdist.solvers.factor import Factor, chain
+
+DENSE_CORE = 2_000  # the largest core that is worth inverting
+_CG_PASSES = 50  # a typical CG solve reads the core's entries about this often
+_WORK_PER_ENTRY = 1_500  # set-up may cost this many operations for each entry of the graph
+
+
+@dataclass(frozen=True)
+class Reduction:
+    factor: Factor
+    core: Graph  # rows are not sorted
+    core_nodes: np.ndarray
+
+    @property
+    def core_is_dense(self) -> bool:
+        """Whether a dense inverse solves the core faster than CG would."""
+        return self.core.n <= DENSE_CORE and self.core.n**2 <= _iterative_cost(self.core)
+
+
+def eliminate(graph: Graph, fill_limit: int | None = None) -> Reduction:
+    """Reduce a connected graph while that makes solves cheaper.
+
+    With `fill_limit`, go on instead until the core is dense or has that many edges.
+    """
+    core, nodes = graph, np.arange(graph.n, dtype=np.int32)
+    rounds = [_record(core, nodes, nodes[:0])]
+    best, best_cost = (1, core, nodes), _core_cost(core)
+    swept = work = 0
+    while core.n > 64 and core.n**2 > 8 * core.m:
+        removed = _independent_set(core)
+        pairs = int(np.square(core.degrees[removed]).sum())
+        rounds.append(_record(core, nodes, removed))
+        kept = np.ones(core.n, bool)
+        kept[removed] = False
+        entries = len(rounds[-1].neighbours)
+        previous, core, nodes = core, _schur_complement(core, kept, pairs), nodes[kept]
+        swept += 2 * entries
+        work += pairs + 2 * previous.m
+        cost = swept + _core_cost(core)
+        gain = 1 - cost / best_cost
+        if fill_limit is not None or gain > 0:
+            best, best_cost = (len(rounds), core, nodes), cost
+        if fill_limit is not None:
+            if core.m > fill_limit:
+                break
+            continue
+        # On meshes the cliques overlap, and a rise in cost is followed by a fall. On social graphs it is not.
+        overlapping = 2 * (core.m - previous.m + entries) < 0.7 * (pairs - entries)
+        if work > _WORK_PER_ENTRY * 2 * graph.m or gain < (-1.5 if overlapping else 0.02):
+            break
+    count, core, nodes = best
+    return Reduction(chain(rounds[:count]), core, nodes)
+
+
+def _iterative_cost(core: Graph) -> int:
+    return _CG_PASSES * (2 * core.m + 3 * core.n)
+
+
+def _core_cost(core: Graph) -> int:
+    return min(_iterative_cost(core), core.n**2) if core.n <= DENSE_CORE else _iterative_cost(core)
+
+
+def _independent_set(graph: Graph) -> np.ndarray:
+    """Nodes of low degree, no two adjacent, whose cliques at most quadruple the graph."""
+    degrees = graph.degrees
+    limit = max(3, int(np.searchsorted(np.cumsum(np.bincount(degrees)), graph.n // 5 + 1)))
+    eligible = np.flatnonzero(degrees <= limit)
+    eligible = eligible[np.argsort(degrees[eligible].astype(np.min_scalar_type(limit)), kind="stable")]
+    return np.flatnonzero(_take_greedily(graph.indptr, graph.indices, eligible, 6 * graph.m))
+
+
+@kernel
+def _take_greedily(indptr: np.ndarray, indices: np.ndarray, eligible: np.ndarray, budget: int) -> np.ndarray:
+    taken = np.zeros(len(indptr) - 1, np.bool_)
+    blocked = np.zeros(len(taken), np.bool_)
+    for node in eligible:
+        if blocked[node]:
+            continue
+        taken[node] = True
+        for slot in range(indptr[node], indptr[node + 1]):
+            blocked[indices[slot]] = True
+        budget -= (indptr[node + 1] - indptr[node]) ** 2
+        if budget < 0:
+            break
+    return taken
+
+
+def _record(graph: Graph, nodes: np.ndarray, removed: np.ndarray) -> Factor:
+    degrees = graph.degrees[removed]
+    starts = np.concatenate([[0], np.cumsum(degrees)])
+    slots = np.arange(starts[-1]) + np.repeat(graph.indptr[removed] - starts[:-1], degrees)
+    weights = graph.weights[slots]
+    resistances = 1 / np.add.reduceat(weights, starts[:-1])
+    shares = weights * np.repeat(resistances, degrees)
+    return Factor(nodes[removed], starts, nodes[graph.indices[slots]], shares, resistances)
+
+
+def _schur_complement(graph: Graph, kept: np.ndarray, pairs: int) -> Graph:
+    renumbered = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, -1).astype(np.int32)
+    room = 2 * graph.m + pairs
+    indptr = np.zeros(np.count_nonzero(kept) + 1, np.int64)
+    indices, weights = np.empty(room, np.int32), np.empty(room)
+    _merge_stars(graph.indptr, graph.indices, graph.weights, renumbered, indptr, indices, weights)
+    return Graph(indptr, indices[: indptr[-1]], weights[: indptr[-1]])
+
+
+@kernel
+def _merge_stars(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    renumbered: np.ndarray,
+    new_indptr: np.ndarray,
+    new_indices: np.ndarray,
+    new_weights: np.ndarray,
+) -> None:
+    totals = np.zeros(len(renumbered))
+    for node in range(len(renumbered)):
+        if renumbered[node] < 0:
+            for slot in range(indptr[node], indptr[node + 1]):
+                totals[node] += weights[slot]
+    slot_of = np.full(len(new_indptr) - 1, -1, np.int64)
+    used = 0
+    for node in range(len(renumbered)):
+        row, first = renumbered[node], used
+        if row < 0:
+            continue
+        for slot in range(indptr[node], indptr[node + 1]):
+            via = indices[slot]
+            # An edge to a kept node is a star of one arm.
+            start, stop, share = slot, slot + 1, 1.0
+            if renumbered[via] < 0:
+                start, stop, share = indptr[via], indptr[via + 1], weights[slot] / totals[via]
+            for arm in range(start, stop):
+                column = renumbered[indices[arm]]
+                if column == row:
+                    continue
+                if slot_of[column] < first:
+                    slot_of[column], new_indices[used], new_weights[used] = used, column, 0.0
+                    used += 1
+                new_weights[slot_of[column]] += share * weights[arm]
+        new_indptr[row + 1] = used

@@ -1,0 +1,57 @@
+"""The record of an elimination, exact or approximate, and its two triangular sweeps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kdist.jit import kernel
+from kdist.solvers.lanes import WIDTH, like, load, store, wide
+
+
+class Factor(NamedTuple):
+    """Step j removes `nodes[j]`, and hands `shares` of its current to the `neighbours` it had then."""
+
+    nodes: np.ndarray  # int32
+    starts: np.ndarray  # int64: step j owns neighbours[starts[j] : starts[j + 1]]
+    neighbours: np.ndarray  # int32
+    shares: np.ndarray  # weight ÷ the node's total weight
+    resistances: np.ndarray  # 1 ÷ the node's total weight
+
+    def astype(self, dtype: type) -> "Factor":
+        return self._replace(shares=self.shares.astype(dtype), resistances=self.resistances.astype(dtype))
+
+
+def chain(factors: list[Factor]) -> Factor:
+    """One factor that makes the steps of all, in order."""
+    nodes, _, neighbours, shares, resistances = zip(*factors, strict=True)
+    starts = np.cumsum(np.concatenate([[0], *(np.diff(factor.starts) for factor in factors)]))
+    return Factor(np.concatenate(nodes), starts, *map(np.concatenate, (neighbours, shares, resistances)))
+
+
+@kernel
+def sweep_forward(factor: Factor, block: np.ndarray) -> np.ndarray:
+    """Push currents towards the nodes that remain. Returns each column's energy in the removed nodes."""
+    nodes, starts, neighbours, shares, resistances = factor
+    energy = wide(0)
+    for step in range(len(nodes)):
+        current = load(block, nodes[step])
+        for slot in range(starts[step], starts[step + 1]):
+            node = neighbours[np.uint64(slot)]  # unsigned, which skips numba's test for negative indices
+            store(block, node, load(block, node) + current * shares[np.uint64(slot)])
+        potential = current * resistances[step]
+        store(block, nodes[step], potential)
+        energy += potential * current
+    energies = np.empty(WIDTH)
+    store(energies, 0, energy)
+    return energies
+
+
+@kernel
+def sweep_backward(factor: Factor, block: np.ndarray) -> None:
+    """Given the potentials of the nodes that remain, fill in those of the removed nodes."""
+    nodes, starts, neighbours, shares, _ = factor
+    for step in range(len(nodes) - 1, -1, -1):
+        potential = like(block, 0)
+        for slot in range(starts[step], starts[step + 1]):
+            potential += load(block, neighbours[np.uint64(slot)]) * shares[np.uint64(slot)]
+        store(block, nodes[step], potential + load(block, nodes[step]))
