@@ -15,7 +15,7 @@ from kdist.solvers.factor import Factor, chain
 
 DENSE_CORE = 2_000  # the largest core that is worth inverting
 _CG_PASSES = 50  # a typical CG solve reads the core's entries about this often
-_WORK_PER_ENTRY = 1_500  # set-up may cost this many operations for each entry of the graph
+_WORK_PER_EDGE = 6_000  # set-up may cost this many operations for each edge of the graph
 
 
 @dataclass(frozen=True)
@@ -39,30 +39,38 @@ def eliminate(graph: Graph, fill_limit: int | None = None) -> Reduction:
     rounds = [_record(core, nodes, nodes[:0])]
     best, best_cost = (1, core, nodes), _core_cost(core)
     swept = work = 0
+    insist = fill_limit is not None
     while core.n > 64 and core.n**2 > 8 * core.m:
         removed = _independent_set(core)
         pairs = int(np.square(core.degrees[removed]).sum())
         rounds.append(_record(core, nodes, removed))
         kept = np.ones(core.n, bool)
         kept[removed] = False
-        entries = len(rounds[-1].neighbours)
-        previous, core, nodes = core, _schur_complement(core, kept, pairs), nodes[kept]
-        swept += 2 * entries
-        work += pairs + 2 * previous.m
+        work += pairs + 2 * core.m
+        core, nodes = _schur_complement(core, kept, pairs), nodes[kept]
+        swept += 2 * len(rounds[-1].neighbours)
         cost = swept + _core_cost(core)
-        gain = 1 - cost / best_cost
-        if fill_limit is not None or gain > 0:
+        stalled = cost > 0.93 * best_cost
+        if fill_limit is not None or cost < best_cost:
             best, best_cost = (len(rounds), core, nodes), cost
         if fill_limit is not None:
             if core.m > fill_limit:
                 break
-            continue
-        # On meshes the cliques overlap, and a rise in cost is followed by a fall. On social graphs it is not.
-        overlapping = 2 * (core.m - previous.m + entries) < 0.7 * (pairs - entries)
-        if work > _WORK_PER_ENTRY * 2 * graph.m or gain < (-1.5 if overlapping else 0.02):
+        elif work > _WORK_PER_EDGE * graph.m or cost > 5 * best_cost:
             break
+        elif stalled and not insist:
+            # On roads and meshes the cost falls again after it has stalled. On social graphs it does not.
+            insist = _widest_level(core) ** 3 <= _WORK_PER_EDGE / 20 * graph.m
+            if not insist:
+                break
     count, core, nodes = best
     return Reduction(chain(rounds[:count]), core, nodes)
+
+
+def _widest_level(graph: Graph) -> int:
+    """The size of a typical separator. Exact elimination takes about its cube in operations."""
+    outermost = graph.breadth_first([0])[0][-1]
+    return int(np.bincount(graph.breadth_first([outermost])[1]).max())
 
 
 def _iterative_cost(core: Graph) -> int:

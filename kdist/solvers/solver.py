@@ -12,7 +12,7 @@ from kdist.solvers.approximate_cholesky import approximate_cholesky
 from kdist.solvers.blocks import centre
 from kdist.solvers.cg import ConjugateGradients
 from kdist.solvers.dense import DenseCore
-from kdist.solvers.elimination import eliminate
+from kdist.solvers.elimination import Reduction, eliminate
 from kdist.solvers.factor import Factor, sweep_backward, sweep_forward
 from kdist.solvers.preconditioners import FactorPreconditioner, MultigridPreconditioner
 
@@ -35,7 +35,7 @@ class Solver:
 
     def __init__(self, graph: Graph, name: str = "auto") -> None:
         reduction = eliminate(graph, fill_limit=LARGEST_DIRECT_CORE**2 // 8 if name == "direct" else None)
-        self.factor, self._core, self.core_nodes = reduction.factor, reduction.core, reduction.core_nodes
+        self.reduction = reduction
         if name == "auto":
             name = "direct" if reduction.core_is_dense else "cholesky"
         mild = 1 / _SINGLE_PRECISION_SPREAD <= graph.weights.min() <= graph.weights.max() <= _SINGLE_PRECISION_SPREAD
@@ -46,16 +46,21 @@ class Solver:
         self._built: list[CoreSolver] = [self._builders[0]()]
         self._lock = threading.Lock()
 
+    @property
+    def _core(self) -> Graph:
+        return self.reduction.core
+
     def solve(self, block: np.ndarray, tolerance: float) -> np.ndarray:
         """Overwrite a block from `new_block` with L†·block, and return it.
 
         `tolerance` bounds each column's relative error in the energy norm √(xᵀLx), as estimated from
         the true residual. A solver that falls short hands over to the next; the last one raises.
         """
+        factor, core_nodes = self.reduction.factor, self.reduction.core_nodes
         centre(block)
-        outer_energy = sweep_forward(self.factor, block)
-        block[self.core_nodes] = self._solve_core(block.take(self.core_nodes, axis=0), tolerance, outer_energy)
-        sweep_backward(self.factor, block)
+        outer_energy = sweep_forward(factor, block)
+        block[core_nodes] = self._solve_core(block.take(core_nodes, axis=0), tolerance, outer_energy)
+        sweep_backward(factor, block)
         centre(block)
         if not np.isfinite(block[0]).all():  # centring spreads a NaN to every row
             raise ConvergenceError("a solve overflowed. Rescale the weights so that they are nearer to 1.")
@@ -104,5 +109,5 @@ class Solver:
         rank = np.full(n, n - 1, np.int32)
         rank[factor.nodes] = np.arange(n - 1)
         order = np.argsort(rank)
-        self._core, self.core_nodes = self._core.subgraph(order), self.core_nodes[order]
+        self.reduction = Reduction(self.reduction.factor, self._core.subgraph(order), self.reduction.core_nodes[order])
         return factor._replace(nodes=rank[factor.nodes], neighbours=rank[factor.neighbours])

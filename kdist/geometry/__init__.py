@@ -1,0 +1,1 @@
+"""The algebra of choosing edges: plain arrays in, plain arrays out."""

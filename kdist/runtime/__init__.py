@@ -1,0 +1,1 @@
+"""Where tasks run and where their results are kept. Methods see only `run.Run`."""

@@ -1,0 +1,128 @@
+"""Whole-file reads and atomic writes, under a local folder or an fsspec URL."""
+
+import contextlib
+import io
+import json
+import os
+import re
+import uuid
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kdist.errors import InputError
+
+Record = dict[str, Any]  # named arrays: the result of a step
+
+_OUR_SCRATCH_FILE = re.compile(r"\d+|zarr\.json|.*\.npz|.*\.partial")
+
+
+@dataclass(frozen=True)
+class Files:
+    url: str
+
+    @classmethod
+    def at(cls, place: str | os.PathLike[str]) -> "Files":
+        url = os.fspath(place).removeprefix("file://")
+        files = cls(url.rstrip("/") if "://" in url else str(Path(url).expanduser().absolute()))
+        if not files.is_local:
+            try:
+                files._remote()
+            except (ImportError, ValueError) as error:
+                raise InputError(f"cannot use {url}: {error}. For S3, install kdist's `s3` extra.") from None
+        return files
+
+    def __truediv__(self, name: str) -> "Files":
+        return Files(f"{self.url}/{name}")
+
+    @property
+    def is_local(self) -> bool:
+        return "://" not in self.url
+
+    def _remote(self) -> tuple[Any, str]:
+        import fsspec
+
+        filesystem, path = fsspec.url_to_fs(self.url)
+        filesystem.invalidate_cache()  # other processes write here too
+        return filesystem, path
+
+    def exists(self) -> bool:
+        if self.is_local:
+            return os.path.lexists(self.url)
+        filesystem, path = self._remote()
+        return bool(filesystem.exists(path))
+
+    def read(self) -> bytes | None:
+        try:
+            if self.is_local:
+                return Path(self.url).read_bytes()
+            filesystem, path = self._remote()
+            return bytes(filesystem.cat_file(path))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def write(self, data: bytes | memoryview, sync: bool = False) -> None:
+        """Readers see the old content or the new, never a part. With `sync`, that survives a power cut."""
+        if not self.is_local:
+            filesystem, path = self._remote()
+            filesystem.pipe_file(path, bytes(data))
+            return
+        target = Path(self.url)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}.partial")
+        try:
+            with partial.open("wb") as file:
+                file.write(data)
+                if sync:
+                    file.flush()
+                    os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def read_json(self) -> dict[str, Any] | None:
+        """The object stored here, or None if it is missing or damaged."""
+        try:
+            value = json.loads(self.read() or b"")
+        except ValueError:
+            return None
+        return value if isinstance(value, dict) else None
+
+    def write_json(self, value: dict[str, Any], sync: bool = False) -> None:
+        self.write(json.dumps(value, indent=2, allow_nan=False).encode() + b"\n", sync)
+
+    def read_record(self) -> Record | None:
+        """The arrays stored here, or None if they are missing or fail their checksum."""
+        data = self.read()
+        if data is None:
+            return None
+        try:
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                return {
+                    name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)))
+                    for name in archive.namelist()
+                }
+        except Exception:  # damage shows as any of a dozen errors
+            return None
+
+    def write_record(self, record: Record, sync: bool = False) -> None:
+        buffer = io.BytesIO()
+        np.savez(buffer, **record)
+        self.write(buffer.getbuffer(), sync)
+
+    def remove_scratch(self) -> None:
+        """Remove the chunks and records below this folder, and no file of any other kind."""
+        if not self.is_local:
+            filesystem, path = self._remote()
+            ours = [name for name in filesystem.find(path) if _OUR_SCRATCH_FILE.fullmatch(name.rpartition("/")[2])]
+            if ours:
+                filesystem.rm(ours)
+            return
+        for folder, _, names in os.walk(self.url, topdown=False):
+            with contextlib.suppress(OSError):  # a late task may write here, and users may keep a file here
+                for name in filter(_OUR_SCRATCH_FILE.fullmatch, names):
+                    os.unlink(os.path.join(folder, name))
+                os.rmdir(folder)

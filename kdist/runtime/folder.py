@@ -1,0 +1,97 @@
+"""The run folder: whose job it holds, and what state that job is in. See docs/run-folder.md."""
+
+import hashlib
+import json
+import os
+from typing import Any
+
+from kdist.errors import InputError
+from kdist.runtime.files import Files
+from kdist.runtime.lease import driver_lives
+
+FORMAT_VERSION = 1
+OUTPUTS = ("edges.csv", "edges.parquet", "result.json", "report.html")
+_OUR_NAMES = (*OUTPUTS, "outcome.npz", "scratch", "coordinates.zarr")
+
+
+class RunFolder:
+    """The folder of one job, which is a JSON object of everything that decides the result."""
+
+    def __init__(self, files: Files, job: dict[str, Any]) -> None:
+        self.files, self.job = files, job
+        fingerprint = hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
+        # Late tasks of another job, in a folder deleted and used again, can then never write into ours.
+        self.scratch = files / "scratch" / fingerprint[:16]
+        self.manifest, self.outcome = files / "run.json", files / "outcome.npz"
+
+    def check(self) -> None:
+        """Refuse a folder that holds another job or files that we would overwrite. Touches nothing."""
+        url = self.files.url
+        if self.files.is_local and os.path.exists(url) and not os.path.isdir(url):
+            raise InputError(f"{url} is a file, not a folder. Choose another --out.")
+        if not self.manifest.exists():
+            in_the_way = [name for name in _OUR_NAMES if (self.files / name).exists()]
+            status = self.files / "status.json"
+            if status.exists() and "driver" not in (status.read_json() or {}):
+                in_the_way.append("status.json")
+            if in_the_way:
+                raise InputError(
+                    f"{url} is not a kdist run folder, and already has {', '.join(in_the_way)}, which kdist "
+                    "would overwrite. Choose another --out."
+                )
+            return
+        stored = read_manifest(self.files)["job"]
+        differences = [
+            "the graph differs" if name == "graph" else f"{name} is {_show(stored.get(name))} there, {_show(ours)} here"
+            for name in {**self.job, **stored}
+            if stored.get(name) != (ours := self.job.get(name))
+        ]
+        if differences:
+            raise InputError(
+                f"{url} holds a different job: {'; '.join(differences)}. Nothing was touched. "
+                "Choose another --out, or repeat the first command to resume it."
+            )
+
+    def claim(self) -> None:
+        """Mark the folder as this job's. Call it while holding the lease."""
+        self.check()
+        if not self.manifest.exists():
+            self.manifest.write_json({"format": FORMAT_VERSION, "job": self.job}, sync=True)
+
+    def remove_scratch(self) -> None:
+        self.scratch.remove_scratch()
+        parent = (self.files / "scratch").url
+        if os.path.isdir(parent) and not os.listdir(parent):
+            os.rmdir(parent)
+
+
+def _show(value: Any) -> str:
+    return "unset" if value is None else str(value)
+
+
+def read_manifest(files: Files) -> dict[str, Any]:
+    manifest = (files / "run.json").read_json() or {}
+    if not isinstance(manifest.get("format"), int):
+        raise InputError(f"{files.url} is not a kdist run folder: it has no readable run.json. Check the path.")
+    if manifest["format"] > FORMAT_VERSION:
+        raise InputError(
+            f"{files.url} has format version {manifest['format']}, and this kdist reads up to {FORMAT_VERSION}. "
+            "Upgrade kdist."
+        )
+    return manifest
+
+
+def read_status(files: Files) -> dict[str, Any]:
+    job = read_manifest(files)["job"]
+    status = (files / "status.json").read_json() or {}
+    state = status.get("state", "done" if (files / "result.json").exists() else "interrupted")
+    return {
+        "state": "interrupted" if state == "running" and not driver_lives(status) else state,
+        "steps_done": status.get("steps_done", 0),
+        "steps_total": status.get("steps_total", 0),
+        "stage": status.get("stage"),
+        "method": job.get("method"),
+        "k": job.get("k"),
+        "seconds": sum(status.get("stage_seconds", {}).values()),
+        "error": status.get("error"),
+    }

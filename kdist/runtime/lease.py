@@ -1,0 +1,129 @@
+"""`status.json`: which driver owns a run folder, whether it lives, and how far it has come."""
+
+import contextlib
+import os
+import socket
+import sys
+import threading
+import time
+import uuid
+from pathlib import Path
+from typing import IO, Any
+
+import psutil
+
+from kdist.errors import InputError, RunError
+from kdist.progress import Progress
+from kdist.runtime.files import Files
+
+HEARTBEAT_SECONDS = 5
+STALE_SECONDS = 45
+
+
+def _machine() -> str:
+    """Equal for two processes only if they see the same process ids."""
+    identity = socket.gethostname()
+    with contextlib.suppress(OSError):
+        identity += f" {Path('/proc/sys/kernel/random/boot_id').read_text().strip()}"
+        identity += f" {os.readlink('/proc/self/ns/pid')}"
+    return identity
+
+
+def driver_lives(status: dict[str, Any]) -> bool:
+    if status.get("state") != "running":
+        return False
+    driver = status["driver"]
+    if driver["machine"] != _machine():
+        return bool(time.time() - status["heartbeat"] < STALE_SECONDS)
+    try:
+        process = psutil.Process(driver["pid"])
+        return process.status() != psutil.STATUS_ZOMBIE and abs(process.create_time() - driver["started"]) < 2
+    except psutil.NoSuchProcess:
+        return False
+
+
+class Lease:
+    """Held by the one driver that may commit. A thread renews it, and notices if it was taken over."""
+
+    def __init__(self, folder: Files, progress: Progress) -> None:
+        self._folder, self._file = folder, folder / "status.json"
+        self._lock_file: IO[str] | None = None
+        self._writing, self._stop, self._lost = threading.Lock(), threading.Event(), False
+        self.previous = self._await_vacancy(progress)
+        self._lock()
+        driver = {
+            "id": uuid.uuid4().hex,
+            "host": socket.gethostname(),
+            "machine": _machine(),
+            "pid": os.getpid(),
+            "started": psutil.Process().create_time(),
+        }
+        self.status = {"steps_done": 0, "steps_total": 1, **self.previous, "state": "running", "driver": driver}
+        self.status.pop("error", None)
+        self.update()
+        if not folder.is_local:  # object stores have no locks: of two drivers that start at once, the last wins
+            time.sleep(1)
+            if self._taken_over():
+                raise self._busy(self._file.read_json() or {})
+        self._heartbeat = threading.Thread(target=self._beat, name="kdist-heartbeat", daemon=True)
+        self._heartbeat.start()
+
+    def update(self, **fields: Any) -> None:
+        if self._lost:
+            raise RunError(f"another driver took over {self._folder.url} while this one was silent. Let it finish.")
+        with self._writing:
+            self.status.update(fields, heartbeat=time.time())
+            self._file.write_json(self.status)
+
+    def release(self, **fields: Any) -> None:
+        self._stop.set()
+        self._heartbeat.join()
+        with contextlib.suppress(OSError, RunError):  # on a full disk, our exit alone frees the folder
+            self.update(**fields)
+        if self._lock_file is not None:
+            self._lock_file.close()
+
+    def _await_vacancy(self, progress: Progress) -> dict[str, Any]:
+        first = status = self._file.read_json() or {}
+        deadline = time.monotonic() + STALE_SECONDS
+        while driver_lives(status) and time.monotonic() < deadline:
+            if status["driver"]["machine"] == _machine() or status["heartbeat"] != first["heartbeat"]:
+                raise self._busy(status)
+            if status is first:
+                progress.say(f"Waiting up to {STALE_SECONDS} s to see if the driver on {first['driver']['host']} lives")
+            time.sleep(1)
+            status = self._file.read_json() or {}
+        return status
+
+    def _lock(self) -> None:
+        """Settle a race between two local drivers. The system drops the lock when its holder dies."""
+        if not self._folder.is_local or sys.platform == "win32":
+            return
+        import fcntl
+
+        os.makedirs(self._folder.url, exist_ok=True)
+        self._lock_file = open((self._folder / ".kdist.lock").url, "a")  # noqa: SIM115
+        try:
+            fcntl.flock(self._lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._lock_file.close()
+            raise self._busy(self._file.read_json() or {}) from None
+        except OSError:  # a file system without locks: the heartbeat still guards the folder
+            pass
+
+    def _busy(self, status: dict[str, Any]) -> InputError:
+        driver = status.get("driver")
+        who = f" (process {driver['pid']} on {driver['host']})" if driver else ""
+        return InputError(
+            f"another driver{who} is running in {self._folder.url}. Wait for it, stop it, or choose another --out."
+        )
+
+    def _taken_over(self) -> bool:
+        status = self._file.read_json() or self.status
+        return bool(status["driver"]["id"] != self.status["driver"]["id"])
+
+    def _beat(self) -> None:
+        while not self._stop.wait(HEARTBEAT_SECONDS):
+            with contextlib.suppress(OSError, RunError):
+                self._lost = self._lost or self._taken_over()
+                self.update()

@@ -1,0 +1,198 @@
+"""`Run`: the steps, tasks and arrays that every method is written in.
+
+A method is ordinary, deterministic Python. Whatever is costly happens inside `step` or `blocks`, whose
+small results are committed. To resume, the method simply runs again, and committed steps return at
+once. On the way the run learns how each stored block was made, so it can remake one that is damaged.
+"""
+
+import hashlib
+import uuid
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from kdist.errors import RunError
+from kdist.graph.graph import Graph
+from kdist.runtime.arrays import Chunked, Damaged, InMemory, InZarr, Shared
+from kdist.runtime.executor import Executor
+from kdist.runtime.files import Files, Record
+from kdist.runtime.system import System, forget
+from kdist.runtime.tally import Tally
+from kdist.solvers.lanes import WIDTH
+
+T = TypeVar("T")
+_REPAIRS = 3
+
+
+class Run:
+    def __init__(
+        self,
+        graph: Graph,
+        solver: str,
+        seed: int,
+        executor: Executor,
+        tally: Tally,
+        scratch: Files | None = None,
+        coordinates: Files | None = None,
+    ) -> None:
+        """Without `scratch`, arrays stay in memory and nothing is committed."""
+        self.graph, self.seed, self.tally = graph, seed, tally
+        self._executor, self._scratch, self._coordinates = executor, scratch, coordinates
+        self._scope = ""
+        self._creators: dict[str, Callable[[], None]] = {}
+        self._writers: dict[str, dict[int, partial[Any]]] = {}
+        self._repairs: Counter[tuple[str, int]] = Counter()
+        arrays = {"indptr": graph.indptr, "indices": graph.indices}
+        if not executor.remote or (graph.weights != 1).any():
+            arrays["weights"] = graph.weights
+        self.system = System(uuid.uuid4().hex, self.share("graph", **arrays), graph.n, solver)
+
+    def close(self) -> None:
+        self._executor.broadcast(partial(forget, self.system.token))
+
+    def stage(self, name: str) -> None:
+        self.tally.enter(name)
+
+    def key(self, name: str) -> int:
+        """A seed that depends only on the run's seed, the enclosing steps and `name`."""
+        digest = hashlib.blake2b(f"{self.seed} {self._scope}{name}".encode(), digest_size=8).digest()
+        return int.from_bytes(digest) >> 1
+
+    def random(self, name: str) -> np.random.Generator:
+        return np.random.default_rng(self.key(name))
+
+    def step(self, name: str, compute: Callable[..., Record], *arguments: Any) -> Record:
+        """`compute(*arguments)`, or its committed result. What it stores on the way ends with it."""
+        if (record := self._recall(name)) is not None:
+            return record
+        outer, steps, solves = self._scope, self.tally.steps, self.tally.solves
+        self._scope += f"{name}/"
+        try:
+            record = {field: np.asarray(value) for field, value in compute(*arguments).items()}
+        finally:
+            self._scope = outer
+        self._commit(name, record, self.tally.steps - steps, self.tally.solves - solves)
+        inner = self._url(name) + "/"
+        for url in [url for url in self._creators if url.startswith(inner)]:
+            del self._creators[url]
+            self._writers.pop(url, None)
+        if self._scratch is not None:
+            Files(self._url(name)).remove_scratch()
+        return record
+
+    def array(
+        self, name: str, rows: int, columns: int, dtype: str = "float32", width: int = WIDTH
+    ) -> Chunked:
+        if self._scratch is None:
+            return InMemory(self._url(name), rows, columns, width, dtype)
+        return self._create(InZarr(self._url(f"{name}.zarr"), rows, columns, width, dtype))
+
+    def coordinates(self, nodes: np.ndarray, columns: int) -> Chunked | None:
+        """The array that outlives the run, with a row for each of `nodes`, if the user asked for one."""
+        if self._coordinates is None:
+            return None
+        (self._coordinates / "nodes.npz").write_record({"nodes": nodes})
+        return self._create(InZarr(self._coordinates.url, len(nodes), columns, WIDTH, "float32"))
+
+    def share(self, name: str, **arrays: np.ndarray) -> Shared:
+        if not self._executor.remote:
+            return Shared(arrays=arrays)
+        files = Files(self._url(f"{name}.shared.npz"))
+        self._creators[files.url] = partial(files.write_record, arrays)
+        files.write_record(arrays)
+        return Shared(files)
+
+    def blocks(
+        self, array: Chunked, tasks: Mapping[int, partial[Any]], solves: int = WIDTH
+    ) -> list[Record]:
+        """Run the tasks that each write one block of `array`. Each is a step of `solves` solves."""
+        self._writers.setdefault(array.url, {}).update(tasks)
+        stem = array.url.rpartition("/")[2].removesuffix(".zarr")
+        records = {block: self._recall(f"{stem}-{block}") for block in tasks}
+
+        def commit(block: int, record: Record | None) -> None:
+            records[block] = record or {}
+            self.tally.solves += solves
+            self._commit(f"{stem}-{block}", record or {}, 0, solves)
+
+        self._execute({block: task for block, task in tasks.items() if records[block] is None}, commit)
+        return [record or {} for record in records.values()]
+
+    def map(self, function: Callable[..., T], items: Iterable[Any], *common: Any) -> list[T]:
+        """`function(item, *common)` for each item, as tasks. Results come in order, and are not committed."""
+        tasks = {number: partial(function, item, *common) for number, item in enumerate(items)}
+        results: dict[int, T] = {}
+        self._execute(tasks, results.__setitem__)
+        return [results[number] for number in tasks]
+
+    def gather(self, array: Chunked, rows: np.ndarray) -> np.ndarray:
+        """A few rows of an array, from wherever they lie."""
+        owners = rows // array.partition_rows
+        wanted = [(array.partitions[owner], rows[owners == owner]) for owner in np.unique(owners)]
+        gathered = np.empty((len(rows), array.columns), array.dtype)
+        if wanted:
+            gathered[np.argsort(owners, kind="stable")] = np.concatenate(self.map(gather_rows, wanted, array))
+        return gathered
+
+    def _url(self, name: str) -> str:
+        return f"{self._scratch.url if self._scratch else ''}/{self._scope}{name}"
+
+    def _create(self, array: InZarr) -> InZarr:
+        self._creators[array.url] = array.create
+        array.create()
+        return array
+
+    def _recall(self, name: str) -> Record | None:
+        record = Files(self._url(f"{name}.npz")).read_record() if self._scratch else None
+        if record is None or "_tally" not in record:
+            return None
+        steps, solves, fields = record.pop("_tally").tolist()
+        if fields != len(record):  # damage to the archive's index can hide a member
+            return None
+        self.tally.steps += steps
+        self.tally.solves += solves
+        return record
+
+    def _commit(self, name: str, record: Record, inner_steps: int, solves: int) -> None:
+        if self._scratch is not None:
+            Files(self._url(f"{name}.npz")).write_record({"_tally": [inner_steps + 1, solves, len(record)], **record})
+        self.tally.steps += 1
+        self.tally.publish()
+
+    def _execute(self, tasks: Mapping[int, partial[Any]], deliver: Callable[[int, Any], None]) -> None:
+        pending = dict(tasks)
+        while pending:
+            name = next(iter(pending.values())).func.__name__.strip("_").replace("_", "-")
+            damage: dict[str, set[int]] = {}
+            with closing(self._executor.run(name, dict(pending))) as outcomes:
+                for number, outcome in outcomes:
+                    if isinstance(outcome, Damaged):
+                        damage.setdefault(outcome.url, set()).update(outcome.blocks)
+                    elif isinstance(outcome, Exception):
+                        raise outcome
+                    else:
+                        del pending[number]
+                        deliver(number, outcome)
+            for url, blocks in damage.items():
+                self._repair(url, sorted(blocks))
+
+    def _repair(self, url: str, blocks: list[int]) -> None:
+        for block in blocks or [-1]:
+            self._repairs[url, block] += 1
+            if self._repairs[url, block] > _REPAIRS:
+                raise RunError(
+                    f"{url} is still unreadable after {_REPAIRS} rewrites. Check the disk, and that every worker "
+                    "sees the same folder; then run the same command to resume."
+                )
+        self.tally.progress.say(f"Recomputing a damaged or missing part of {url}")
+        self._creators[url]()
+        self._execute({block: self._writers[url][block] for block in blocks}, lambda *_: None)
+
+
+def gather_rows(wanted: tuple[range, np.ndarray], array: Chunked) -> np.ndarray:
+    partition, rows = wanted
+    return array.read(partition)[rows - partition.start]
