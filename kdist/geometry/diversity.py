@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kdist.geometry.pairs import squared_norms
 from kdist.jit import reordering_kernel
 
 
@@ -19,7 +20,7 @@ def diverse(vectors: np.ndarray, scores: np.ndarray, count: int, signed: bool = 
 
     If `signed`, opposite vectors count as different.
     """
-    norms = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    norms = np.sqrt(squared_norms(vectors))
     directions = np.ascontiguousarray(vectors / np.maximum(norms, 1e-30)[:, None], np.float32)
     return _diverse(directions, scores.astype(np.float64), count, signed)
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kdist.geometry.pairs import squared_norms
+
 _NEAR = 0.1  # a move is near if the pool's columns leave at most this share of its ‖Pb‖² unexplained
 
 
@@ -76,24 +78,20 @@ class Tentative:
 
 def scores(x: np.ndarray, z: np.ndarray, series: np.ndarray | float) -> np.ndarray:
     """‖x‖² / (series + ‖z‖²) for each row."""
-    return _norms(x) / (series + _norms(z))
+    return squared_norms(x) / (series + squared_norms(z))
 
 
 def _squared_lengths(points: np.ndarray, anchors: np.ndarray, along: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """‖points[i] - anchors[j] + along[j, i]·axes[j]‖², at [j, i]."""
     lengths = axes @ points.T
     lengths -= np.einsum("ij,ij->i", anchors, axes)[:, None]
-    lengths += along * (_norms(axes) / 2)[:, None]
+    lengths += along * (squared_norms(axes) / 2)[:, None]
     lengths *= along
     lengths -= anchors @ points.T
-    lengths += _norms(anchors)[:, None] / 2
-    lengths += _norms(points) / 2
+    lengths += squared_norms(anchors)[:, None] / 2
+    lengths += squared_norms(points) / 2
     lengths *= 2
     return np.maximum(lengths, 0, out=lengths)
-
-
-def _norms(vectors: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", vectors, vectors)
 
 
 def _single(values: np.ndarray) -> np.ndarray:

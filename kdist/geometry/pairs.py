@@ -1,0 +1,54 @@
+"""The best pair between two sets of points, tile by tile."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+_TILE = 2_048
+
+
+class Pair(NamedTuple):
+    score: float
+    first: int
+    second: int
+
+
+NO_PAIR = Pair(-np.inf, -1, -1)
+
+
+def best_of(pairs: list[Pair]) -> Pair:
+    """The highest score; ties go to the lowest rows."""
+    return min(pairs, key=lambda pair: (-pair.score, pair.first, pair.second))
+
+
+def squared_norms(points: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", points, points)
+
+
+def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    distances = first @ second.T
+    distances *= -2
+    distances += squared_norms(first)[:, None]
+    distances += squared_norms(second)
+    return distances
+
+
+def best_pair(
+    x: tuple[np.ndarray, np.ndarray],
+    blocked: Callable[[slice, slice], np.ndarray],
+    z: tuple[np.ndarray, np.ndarray] | None = None,
+    series: float = 1.0,
+) -> Pair:
+    """The rows of two sets that maximise ‖Δx‖², or ‖Δx‖² / (series + ‖Δz‖²), and are not blocked."""
+    found = [NO_PAIR]
+    for top in range(0, len(x[0]), _TILE):
+        for left in range(top if x[0] is x[1] else 0, len(x[1]), _TILE):
+            rows, columns = slice(top, top + _TILE), slice(left, left + _TILE)
+            scores = squared_distances(x[0][rows], x[1][columns])
+            if z is not None:
+                scores /= series + np.maximum(squared_distances(z[0][rows], z[1][columns]), 0)
+            scores[blocked(rows, columns)] = -np.inf
+            row, column = divmod(int(scores.argmax()), scores.shape[1])
+            found.append(Pair(float(scores[row, column]), top + row, left + column))
+    return best_of(found)

@@ -1,0 +1,62 @@
+"""Kalantari's triangle algorithm: is a point near the convex hull of some vertices?
+
+It walks a point of the hull towards the query, always along the line to the best pivot vertex. It
+stops when the two are within the tolerance, or when the line between them separates the query from
+the hull. Only inner products are needed.
+"""
+
+import numpy as np
+
+from kdist.geometry.pairs import squared_norms
+from kdist.jit import reordering_kernel
+
+_TILE = 2_048
+_TIGHT = 0.7  # go on past the first witness, until the distance is known within this factor
+
+
+class Hull:
+    def __init__(self, vertices: np.ndarray) -> None:
+        self.vertices, self.gram = vertices, vertices @ vertices.T
+
+    def gaps(self, points: np.ndarray, tolerance: float) -> np.ndarray:
+        """An upper bound on each point's distance from the hull; above `tolerance` only if it lies outside."""
+        tiles = range(0, len(points), _TILE)
+        return np.concatenate([self._walk(points[start : start + _TILE], tolerance)[0] for start in tiles])
+
+    def witnesses(self, points: np.ndarray, tolerance: float) -> np.ndarray:
+        """For points outside, directions along which each lies beyond every vertex."""
+        return points - self._walk(points, tolerance)[1] @ self.vertices
+
+    def _walk(self, points: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        mixtures = np.zeros((len(points), len(self.vertices)), np.float32)
+        return _walk(self.gram, points @ self.vertices.T, squared_norms(points), tolerance, mixtures), mixtures
+
+
+@reordering_kernel
+def _walk(
+    gram: np.ndarray, products: np.ndarray, norms: np.ndarray, tolerance: float, mixtures: np.ndarray
+) -> np.ndarray:
+    gaps, diagonal = np.empty(len(norms)), np.diag(gram)
+    for point in range(len(norms)):
+        to_query, mixture = products[point], mixtures[point]
+        nearest = (diagonal - 2 * to_query).argmin()
+        mixture[nearest] = 1
+        # With q the query and p the walker, slopes[j] = v_j·(p - q).
+        slopes, pp, pq = gram[nearest] - to_query, float(diagonal[nearest]), float(to_query[nearest])
+        for _ in range(100_000):
+            squared = max(pp - 2 * pq + norms[point], 0.0)
+            pivot = slopes.argmin()
+            progress = pp - pq - slopes[pivot]  # (p - v)·(p - q); the distance is at least (squared - this)/√squared
+            if squared <= tolerance**2 or progress <= (1 - _TIGHT) * squared:
+                break
+            pv = slopes[pivot] + to_query[pivot]
+            step = min(1.0, progress / max(pp - 2 * pv + diagonal[pivot], 1e-30))
+            pp = (1 - step) ** 2 * pp + 2 * step * (1 - step) * pv + step**2 * diagonal[pivot]
+            pq = (1 - step) * pq + step * to_query[pivot]
+            move, stay, to_pivot = np.float32(step), np.float32(1 - step), gram[pivot]
+            for j in range(len(slopes)):
+                slopes[j] = stay * slopes[j] + move * (to_pivot[j] - to_query[j])
+                mixture[j] *= stay
+            mixture[pivot] += move
+        gaps[point] = np.sqrt(squared)
+    return gaps

@@ -1,0 +1,15 @@
+"""The ways to choose edges. Each is a function of a `Run`, a `Problem` and the `Settings`."""
+
+from kdist.methods import exchange
+from kdist.methods.paper import approx, colstochjlt, dense_greedy, fastgrad, fastgrad_plus, oneconv
+
+BY_NAME = {
+    "exchange": exchange.METHOD,
+    "deter": dense_greedy.DETER,
+    "grad": dense_greedy.GRAD,
+    "approx": approx.METHOD,
+    "fastgrad": fastgrad.METHOD,
+    "fastgrad+": fastgrad_plus.METHOD,
+    "oneconv": oneconv.METHOD,
+    "colstochjlt": colstochjlt.METHOD,
+}

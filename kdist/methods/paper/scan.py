@@ -1,0 +1,60 @@
+"""The best admissible pair of all, found by a scan that is tiled over pairs of partitions."""
+
+from collections.abc import Callable
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from kdist.geometry.pairs import NO_PAIR, Pair, best_of, best_pair
+from kdist.graph.graph import Graph
+from kdist.methods.paper.points import Points
+from kdist.runtime.arrays import Chunked
+from kdist.runtime.run import Run
+
+
+class Share(NamedTuple):
+    """Some rows of one partition, and their nodes."""
+
+    partition: range
+    rows: np.ndarray
+    nodes: np.ndarray
+
+
+def shares(array: Chunked, rows: np.ndarray, nodes: np.ndarray) -> list[Share]:
+    """Split sorted `rows` by partition. `nodes` has the node of every row of the array."""
+    parts = np.split(rows, np.searchsorted(rows, [partition.start for partition in array.partitions[1:]]))
+    return [Share(where, part, nodes[part]) for where, part in zip(array.partitions, parts, strict=True) if len(part)]
+
+
+def blocker(graph: Graph, added: np.ndarray, first: np.ndarray, second: np.ndarray) -> Callable[[slice, slice], np.ndarray]:
+    """For a tile of `first` × `second`: which pairs are loops, edges of the graph, or `added`."""
+
+    def blocked(rows: slice, columns: slice) -> np.ndarray:
+        joined = graph.joined(first[rows], second[columns])
+        for u, v in np.concatenate([added, added[:, ::-1]]):
+            joined[np.ix_(first[rows] == u, second[columns] == v)] = True
+        return joined
+
+    return blocked
+
+
+def scan(
+    run: Run, points: Points, nodes: np.ndarray, rows: np.ndarray, z: Chunked | None = None, weight: float = 1.0
+) -> Pair:
+    """Among `rows`, the pair of largest estimated gain; without `z`, of largest gradient."""
+    tiles = combinations_with_replacement(shares(points.x, rows, nodes), 2)
+    return best_of([NO_PAIR, *run.map(scan_pairs, tiles, points, z, weight)])
+
+
+def scan_pairs(tile: tuple[Share, Share], points: Points, z: Chunked | None, weight: float) -> Pair:
+    first, second = tile
+
+    def both(read: Callable[[range, np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        values = read(first.partition, first.rows)
+        return values, values if first.partition == second.partition else read(second.partition, second.rows)
+
+    blocked = blocker(points.system.graph(), points.added, first.nodes, second.nodes)
+    resistances = None if z is None else both(Points(points.system, z).read)
+    pair = best_pair(both(points.read), blocked, resistances, 1 / weight)
+    return pair if pair == NO_PAIR else Pair(pair.score, int(first.rows[pair.first]), int(second.rows[pair.second]))
