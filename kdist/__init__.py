@@ -1,0 +1,46 @@
+"""kdist chooses the k new edges that lower a network's Kirchhoff index most.
+
+The names in `__all__` are the public interface. Every submodule is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from kdist.errors import InputError, KdistError, RunError
+from kdist.progress import KdistWarning
+
+if TYPE_CHECKING:
+    from kdist.api import bounds, evaluate, kirchhoff_index, optimize, read_graph
+    from kdist.graph.network import Network
+    from kdist.measures.bounds import Bounds
+    from kdist.measures.index import Index
+    from kdist.result import Evaluation, Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "Bounds",
+    "Evaluation",
+    "Index",
+    "InputError",
+    "KdistError",
+    "KdistWarning",
+    "Network",
+    "Result",
+    "RunError",
+    "bounds",
+    "evaluate",
+    "kirchhoff_index",
+    "optimize",
+    "read_graph",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing on first use keeps numba out of `kdist --help`.
+    if name in __all__:
+        return getattr(importlib.import_module("kdist.api"), name)
+    raise AttributeError(f"module 'kdist' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

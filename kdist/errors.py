@@ -9,6 +9,10 @@ class InputError(KdistError, ValueError):
     """The graph, a parameter or the run folder cannot be used as given. The command exits 2."""
 
 
+class DoesNotFit(InputError):
+    """The job needs more memory or disk than it has."""
+
+
 class RunError(KdistError, RuntimeError):
     """A valid job could not finish. Committed steps are kept, and the command exits 1."""
 

@@ -48,9 +48,7 @@ def component_roots(indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def breadth_first(
-    indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def breadth_first(indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nodes reached, in the order reached, and each node's hops from the nearest source (or -1)."""
     hops = np.full(len(indptr) - 1, -1, np.int32)
     queue = np.empty(len(hops), np.int32)

@@ -23,6 +23,14 @@ class Labels:
     def of_objects(cls, objects: Sequence[Hashable]) -> "Labels":
         return cls(np.fromiter(objects, object, len(objects)))
 
+    @classmethod
+    def of_text(cls, texts: Sequence[str]) -> "Labels":
+        return cls(pa.array(texts, pa.large_string()))
+
+    @classmethod
+    def counting(cls, n: int, first: int = 1) -> "Labels":
+        return cls(np.arange(first, first + n), as_text=True)
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -40,6 +48,13 @@ class Labels:
             return pa.array([str(value) for value in self.values], pa.large_string())
         return pa.array(self.values).cast(pa.large_string())
 
+    def encoded(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each label's length, and all their UTF-8 bytes end to end."""
+        text = self.text()
+        _, offsets, data = text.buffers()
+        bounds = np.frombuffer(offsets, np.int64)[text.offset : text.offset + len(text) + 1]
+        return np.diff(bounds), np.frombuffer(data, np.uint8)[bounds[0] : bounds[-1]]
+
     def find(self, wanted: "Labels") -> np.ndarray:
         """The node that bears each wanted label, or -1. Labels match as objects, else by their text."""
         nodes = pc.index_in(wanted.text(), value_set=self.text()).fill_null(-1).to_numpy().astype(np.int64)
@@ -47,3 +62,18 @@ class Labels:
             node_of = {label: node for node, label in enumerate(self.values)}
             return np.array([node_of.get(*pair) for pair in zip(wanted.tolist(), nodes, strict=True)], np.int64)
         return nodes
+
+
+def number_integers(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct ids in ascending order, and each id's place among them."""
+    if not len(ids) or ids.min() < 0 or ids.max() > 8 * len(ids):
+        return np.unique(ids, return_inverse=True)
+    seen = np.zeros(int(ids.max()) + 1, bool)
+    seen[ids] = True
+    return np.flatnonzero(seen), (ids if seen.all() else (np.cumsum(seen, dtype=np.int32) - 1)[ids])
+
+
+def number_text(texts: pa.Array) -> tuple[Labels, np.ndarray]:
+    """The distinct labels in order of appearance, and each one's place among them."""
+    encoded = texts.dictionary_encode()
+    return Labels(encoded.dictionary), encoded.indices.to_numpy()

@@ -63,7 +63,8 @@ def _estimate(run: Run, system: System, relative_error: float | None) -> Record:
     while True:
         tasks = {block: partial(solve_probes, system, array, block, keys[block]) for block in range(solved, count)}
         forms += [record["forms"] for record in run.blocks(array, tasks)]
-        gram, cross = map(sum, zip(*run.map(multiply_probes, grouped(array.partitions), array, keys[:count]), strict=True))
+        parts = run.map(multiply_probes, grouped(array.partitions), array, keys[:count])
+        gram, cross = (np.sum(terms, axis=0) for terms in zip(*parts, strict=True))
         trace, stderr = _nystrom(gram, cross, np.concatenate(forms[1::2]))
         if relative_error is None or stderr <= relative_error * trace or count == len(keys):
             return {"trace": trace, "stderr": stderr}

@@ -66,7 +66,14 @@ def _iterate(run: Run, count: int) -> Record:
 
 
 def filter_block(
-    system: System, previous: Chunked | None, array: Chunked, cut: float, degree: int, block: int, mixture: np.ndarray, key: int
+    system: System,
+    previous: Chunked | None,
+    array: Chunked,
+    cut: float,
+    degree: int,
+    block: int,
+    mixture: np.ndarray,
+    key: int,
 ) -> None:
     """Damp the eigenvalues below `cut` in 16 Ritz vectors, and store them beside L† times them."""
 

@@ -66,7 +66,7 @@ class Problem:
     def is_open(self) -> bool:
         if self.candidates is not None:
             return self.k > 0 and len(self.candidates) > 0
-        return self.k > 0 and np.count_nonzero(self.capacity) > 1
+        return self.k > 0 and int(np.count_nonzero(self.capacity)) > 1
 
 
 @dataclass
@@ -101,3 +101,4 @@ class Method:
     choose: Callable[[Run, Problem, Settings], Choice]
     needs: Callable[[Graph, Problem, Settings], Needs]
     honours_constraints: bool = False
+    all_cores: bool = False  # for dense algebra in the driver, which otherwise has one BLAS thread

@@ -25,9 +25,7 @@ def biharmonic_coordinates(
     return _project(run, solve_node_signs, "x", system, probes, dimensions, tolerance, array)
 
 
-def resistance_coordinates(
-    run: Run, system: System, probes: np.ndarray, dimensions: int, tolerance: float
-) -> Chunked:
+def resistance_coordinates(run: Run, system: System, probes: np.ndarray, dimensions: int, tolerance: float) -> Chunked:
     """ERComp (Spielman and Srivastava): Z = L†B√W·Q, so that ‖Z_u - Z_v‖² ≈ bᵀL†b."""
     return _project(run, solve_edge_signs, "z", system, probes, dimensions, tolerance, None)
 

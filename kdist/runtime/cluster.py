@@ -109,9 +109,9 @@ def dashboard_link(client: Client) -> str | None:
         return None
 
 
-def await_workers(client: Client, progress: Progress) -> list[tuple[int, int]]:
-    """Each worker's threads and memory limit (0 for none), once there is a worker."""
-    if not client.nthreads():
+def worker_sizes(client: Client, progress: Progress, wait: bool) -> list[tuple[int, int]]:
+    """Each worker's threads and memory limit (0 for none). With `wait`, once there is a worker."""
+    if wait and not client.nthreads():
         progress.say("Waiting for a worker to join the cluster")
         client.wait_for_workers(1)
     workers = client.scheduler_info(n_workers=-1)["workers"].values()

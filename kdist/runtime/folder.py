@@ -23,6 +23,7 @@ class RunFolder:
         # Late tasks of another job, in a folder deleted and used again, can then never write into ours.
         self.scratch = files / "scratch" / fingerprint[:16]
         self.manifest, self.outcome = files / "run.json", files / "outcome.npz"
+        self.coordinates = files / "coordinates.zarr"
 
     def check(self) -> None:
         """Refuse a folder that holds another job or files that we would overwrite. Touches nothing."""
@@ -57,6 +58,11 @@ class RunFolder:
         self.check()
         if not self.manifest.exists():
             self.manifest.write_json({"format": FORMAT_VERSION, "job": self.job}, sync=True)
+
+    def is_complete(self) -> bool:
+        """Whether a finished run also wrote all its outputs and cleared up."""
+        status = (self.files / "status.json").read_json() or {}
+        return status.get("state") == "done" and all((self.files / name).exists() for name in OUTPUTS)
 
     def remove_scratch(self) -> None:
         self.scratch.remove_scratch()

@@ -84,9 +84,7 @@ class Run:
             Files(self._url(name)).remove_scratch()
         return record
 
-    def array(
-        self, name: str, rows: int, columns: int, dtype: str = "float32", width: int = WIDTH
-    ) -> Chunked:
+    def array(self, name: str, rows: int, columns: int, dtype: str = "float32", width: int = WIDTH) -> Chunked:
         if self._scratch is None:
             return InMemory(self._url(name), rows, columns, width, dtype)
         return self._create(InZarr(self._url(f"{name}.zarr"), rows, columns, width, dtype))
@@ -106,9 +104,7 @@ class Run:
         files.write_record(arrays)
         return Shared(files)
 
-    def blocks(
-        self, array: Chunked, tasks: Mapping[int, partial[Any]], solves: int = WIDTH
-    ) -> list[Record]:
+    def blocks(self, array: Chunked, tasks: Mapping[int, partial[Any]], solves: int = WIDTH) -> list[Record]:
         """Run the tasks that each write one block of `array`. Each is a step of `solves` solves."""
         self._writers.setdefault(array.url, {}).update(tasks)
         stem = array.url.rpartition("/")[2].removesuffix(".zarr")

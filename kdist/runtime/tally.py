@@ -33,7 +33,12 @@ class Tally:
         self._book_time()
         done = max(self.steps, self._steps_before)  # a resumed run counts its old steps again, from 0
         total = done if finished else max(self.expected_steps, done + 1)
-        return {"stage": self._stage, "steps_done": done, "steps_total": total, "stage_seconds": dict(self.stage_seconds)}
+        return {
+            "stage": self._stage,
+            "steps_done": done,
+            "steps_total": total,
+            "stage_seconds": dict(self.stage_seconds),
+        }
 
     def publish(self) -> None:
         status = self.status()

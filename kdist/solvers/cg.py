@@ -44,9 +44,7 @@ class ConjugateGradients:
             error = self.preconditioner.apply(smoothed)
         raise ConvergenceError(f"the {self.name} solver stalled above a relative error of {tolerance:g}")
 
-    def _iterate(
-        self, residual: np.ndarray, smoothed: np.ndarray, error: np.ndarray, target: np.ndarray
-    ) -> np.ndarray:
+    def _iterate(self, residual: np.ndarray, smoothed: np.ndarray, error: np.ndarray, target: np.ndarray) -> np.ndarray:
         core = self.core
         solution, direction = new_block(core.n, self.dtype), new_block(core.n, self.dtype)
         momentum = np.zeros(WIDTH)

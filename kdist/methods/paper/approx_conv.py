@@ -44,7 +44,7 @@ def approx_conv(
     while True:
         gaps[np.isin(rows, chosen)] = 0
         np.minimum(gaps, norms + np.linalg.norm(vertices.mean(axis=0)), out=gaps)
-        outside = np.count_nonzero(gaps > tolerance)
+        outside = int((gaps > tolerance).sum())
         if not outside:
             break
         tested = np.sort(top(gaps, min(outside, _TESTED_ROWS, int(_TESTED_PRODUCTS / vertices.size) + 1)))

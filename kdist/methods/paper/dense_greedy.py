@@ -105,5 +105,5 @@ def needs(graph: Graph, problem: Problem, settings: Settings) -> Needs:
     return Needs(rules * problem.k, driver_bytes=17.5 * graph.n**2, solves=False)
 
 
-DETER = Method(choose, needs, honours_constraints=True)
-GRAD = Method(choose, needs)
+DETER = Method(choose, needs, honours_constraints=True, all_cores=True)
+GRAD = Method(choose, needs, all_cores=True)

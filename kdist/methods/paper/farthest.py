@@ -70,7 +70,7 @@ def hull_of(
     run.stage("hull")
     far = survey(run, points, nodes, norms)
     if far == NO_PAIR:  # the outermost nodes are adjacent to all others
-        rows, start, diameter = np.arange(len(nodes)), norms.argmax(keepdims=True), float(norms.max())
+        rows, start, diameter = np.arange(len(nodes)), np.array([norms.argmax()]), float(norms.max())
     else:
         start, diameter = np.array(far[1:]), max(far.score, 0) ** 0.5
         rows = np.flatnonzero((norms + norms.max()) * _ROUNDING >= (diameter if for_one_pair else 0))

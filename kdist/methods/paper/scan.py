@@ -27,7 +27,9 @@ def shares(array: Chunked, rows: np.ndarray, nodes: np.ndarray) -> list[Share]:
     return [Share(where, part, nodes[part]) for where, part in zip(array.partitions, parts, strict=True) if len(part)]
 
 
-def blocker(graph: Graph, added: np.ndarray, first: np.ndarray, second: np.ndarray) -> Callable[[slice, slice], np.ndarray]:
+def blocker(
+    graph: Graph, added: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> Callable[[slice, slice], np.ndarray]:
     """For a tile of `first` × `second`: which pairs are loops, edges of the graph, or `added`."""
 
     def blocked(rows: slice, columns: slice) -> np.ndarray:

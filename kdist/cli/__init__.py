@@ -1,0 +1,58 @@
+"""The `kdist` command. Heavy imports wait until a command runs, so `--help` is quick."""
+
+import errno
+import io
+import os
+import signal
+import sys
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from kdist.cli.commands import kdist
+from kdist.errors import InputError, KdistError
+from kdist.report.wording import printable
+
+
+def main() -> NoReturn:
+    """Exit 2 for bad input, 1 for a failed run and 130 for an interrupt. KDIST_DEBUG=1 shows tracebacks."""
+    signal.signal(signal.SIGTERM, _interrupt)  # a batch system's time limit
+    signal.signal(signal.SIGINT, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        kdist.main(prog_name="kdist", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except (KeyboardInterrupt, click.Abort):
+        _fail("Interrupted. If the run has a folder, the same command resumes it.", 130)
+    except Exception as error:
+        if os.environ.get("KDIST_DEBUG"):
+            raise
+        _fail(f"Error: {_explain(error)}", 2 if isinstance(error, InputError) else 1)
+    sys.exit(0)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
+    signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once, which is safe too
+    raise KeyboardInterrupt
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, KdistError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory. Use fewer --workers or a larger machine; the same command resumes."
+    if isinstance(error, OSError):
+        return (
+            f"{error}. {'Free some space' if error.errno == errno.ENOSPC else 'Mend that'}, then run the command again."
+        )
+    return f"unexpected {type(error).__name__}: {error}. Run it again with KDIST_DEBUG=1, and report the traceback."
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    print(printable(message), file=sys.stderr)
+    sys.exit(code)

@@ -1,0 +1,1 @@
+"""Carries a request from input to output: read → prepare → plan → choose → verify → write."""

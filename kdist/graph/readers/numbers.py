@@ -1,0 +1,60 @@
+"""Numbers as people write them: with a decimal point or comma, and perhaps grouped by thousands."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kdist.errors import InputError
+
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_GROUPED = r"^[+-]?[1-9]\d{{0,2}}([{}]\d{{3}})+({}\d*)?$"
+_SPACES = " \u00a0\u202f'’"
+
+
+def looks_numeric(text: str) -> bool:
+    return re.fullmatch(_NUMBER, text.replace(",", ".", 1), re.ASCII) is not None
+
+
+def parse_numbers(
+    texts: pa.Array, where: Callable[[int], str], what: str, decimal: str | None = None, european: bool = False
+) -> np.ndarray:
+    """`european` says that the file's other habits make a decimal comma likely."""
+    if decimal is None:
+        decimal = _decimal_mark(texts, where, european)
+    plain = texts
+    if decimal == "," or _matches(texts, f"[,{_SPACES}]").any():
+        separators = _SPACES + ("." if decimal == "," else ",")
+        grouped = pa.array(_matches(texts, _GROUPED.format(separators, re.escape(decimal))))
+        plain = pc.if_else(grouped, pc.replace_substring_regex(texts, f"[{separators}]", ""), texts)
+        if decimal == ",":  # a point that is left over must fail
+            plain = pc.replace_substring(pc.replace_substring(plain, ".", "?"), ",", ".")
+    try:
+        return np.asarray(plain.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        row = int(_matches(plain, f"^{_NUMBER}$").argmin())
+        raise InputError(
+            f"{where(row)}: the {what} is not a finite number (found {texts[row].as_py()[:40]!r}). "
+            "Correct it, or check the column and --decimal."
+        ) from None
+
+
+def _decimal_mark(texts: pa.Array, where: Callable[[int], str], european: bool) -> str:
+    if not european and not pc.any(pc.match_substring(texts, ",")).as_py():
+        return "."
+    doubtful = _matches(texts, r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$")
+    if (_matches(texts, r"^[^,]*,\d+([eE][+-]?\d+)?$|^[^,]*\.\d{3}\.") & ~doubtful).any():
+        return ","
+    if not doubtful.any() or (_matches(texts, r"\.|,\d{3},") & ~doubtful).any():
+        return "."
+    row = int(doubtful.argmax())
+    raise InputError(
+        f"{where(row)}: {texts[row].as_py()!r} could be a decimal or a number of thousands. "
+        "Name the decimal mark with --decimal . or --decimal ,"
+    )
+
+
+def _matches(texts: pa.Array, pattern: str) -> np.ndarray:
+    return np.asarray(pc.match_substring_regex(texts, pattern))

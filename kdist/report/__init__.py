@@ -1,0 +1,1 @@
+"""What people read: tables, the terminal, plots and the HTML page."""

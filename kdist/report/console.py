@@ -1,0 +1,81 @@
+"""The terminal: a progress bar and tables for people, plain lines for logs."""
+
+import sys
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from kdist.progress import Progress
+from kdist.report.wording import printable
+
+_LOG_SECONDS = 10
+
+
+class ConsoleProgress(Progress):
+    def __init__(self) -> None:
+        self._bar: Any = None
+        self._logged: set[str] = set()
+        self._logged_at = time.monotonic()
+
+    def say(self, text: str) -> None:
+        print(printable(text), file=sys.stderr, flush=True)  # a live bar redirects this, and prints it above itself
+
+    def warn(self, text: str) -> None:
+        self.say(f"Warning: {text}")
+
+    def advance(self, stage: str, done: int, total: int) -> None:
+        if sys.stderr.isatty():
+            self._bar = self._bar or _start_bar()
+            self._bar.update(self._bar.task_ids[0], description=stage, completed=done, total=total)
+        elif stage not in self._logged or time.monotonic() - self._logged_at > _LOG_SECONDS:
+            self._logged.add(stage)
+            self._logged_at = time.monotonic()
+            self.say(f"[{done}/{total}] {stage}")
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+        self._bar, self._logged = None, set()
+
+
+def _start_bar() -> Any:
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description:<10}"),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        speed_estimate_period=600,
+    )
+    bar.add_task("start")
+    bar.start()
+    return bar
+
+
+def print_table(rows: Sequence[Sequence[object]], header: Sequence[str] | None = None, text_columns: int = 1) -> None:
+    """To standard output. With a header, columns after the first `text_columns` are numbers, set to the right."""
+    cells = [[printable(cell) for cell in row] for row in ([header] if header else []) + list(rows)]
+    rights = [header is not None and column >= text_columns for column in range(len(cells[0]))]
+    if not sys.stdout.isatty():
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        for row in cells:
+            padded = (c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, rights, strict=True))
+            print("  ".join(padded).rstrip())
+        return
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(show_header=header is not None, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for name, right in zip(cells[0], rights, strict=True):
+        table.add_column(Text(name), justify="right" if right else "left", overflow="fold")
+    for row in cells[header is not None :]:
+        table.add_row(*map(Text, row))  # `Text` is never read as markup
+    Console().print(table)

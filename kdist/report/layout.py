@@ -1,0 +1,86 @@
+"""Where to draw a network's nodes. A large network is first merged into regions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kdist.graph.graph import Graph, pair_keys
+from kdist.jit import kernel
+
+WHOLE_NODES = 6_000
+REGIONS = 3_000
+MOST_LINKS = 15_000
+_PIVOTS, _SWEEPS = 120, 24
+
+
+class Drawing(NamedTuple):
+    positions: np.ndarray  # of the dots
+    sizes: np.ndarray  # how many nodes each dot stands for
+    links: np.ndarray
+    new_links: np.ndarray
+    all_links: int
+
+
+def draw(graph: Graph, pairs: np.ndarray) -> Drawing:
+    """Lay a connected graph out as it was before `pairs` were added."""
+    random, sizes = np.random.default_rng(0), np.ones(graph.n, np.int64)
+    links, strengths = graph.edge_list()[0], np.ones(graph.m, np.int64)
+    if graph.n > WHOLE_NODES:
+        # Every node joins its nearest seed. Unlike a random sample, that keeps the shape and the connections.
+        seeds = np.union1d(pairs, random.choice(graph.n, REGIONS, replace=False))
+        region = _nearest_seed(graph.indptr, graph.indices, *graph.breadth_first(seeds))
+        ends, pairs, sizes = region[links], region[pairs], np.bincount(region)
+        keys, strengths = np.unique(pair_keys(*ends.T)[ends[:, 0] != ends[:, 1]], return_counts=True)
+        graph = Graph.from_keys(len(seeds), keys)
+        links = graph.edge_list()[0]
+    # Where not all links fit, keep those of the least connected dots, which show the shape.
+    shown = np.argsort(graph.degrees[links].min(axis=1) / strengths, kind="stable")[:MOST_LINKS]
+    return Drawing(_positions(graph, links[shown], random), sizes, links[shown], pairs, graph.m)
+
+
+def _positions(graph: Graph, links: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Pivot MDS (Brandes and Pich 2007), then stochastic descent on stress against the same pivots."""
+    pivots = random.permutation(graph.n)[:_PIVOTS]
+    hops = np.array([graph.breadth_first([pivot])[1] for pivot in pivots], np.float64)
+    centred = np.square(hops) - np.square(hops).mean(axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    positions = centred.T @ np.linalg.eigh(centred @ centred.T)[1][:, :-3:-1]
+    positions *= hops.max() / np.ptp(positions)
+    positions += random.normal(scale=0.1, size=positions.shape)
+    for rate in np.geomspace(max(1, hops.max() / 4) ** 2, 0.02, _SWEEPS):
+        _relax(positions, pivots, hops, random.permutation(len(pivots)), random.permutation(links), rate)
+    positions -= positions.mean(axis=0)
+    return positions @ np.linalg.eigh(positions.T @ positions)[1][:, ::-1]  # the long side across
+
+
+@kernel
+def _nearest_seed(indptr: np.ndarray, indices: np.ndarray, order: np.ndarray, hops: np.ndarray) -> np.ndarray:
+    region = np.empty(len(hops), np.int32)
+    for place, node in enumerate(order):
+        region[node] = place
+        for slot in range(indptr[node], indptr[node + 1] if hops[node] else 0):
+            if hops[indices[slot]] < hops[node]:
+                region[node] = region[indices[slot]]
+                break
+    return region
+
+
+@kernel
+def _relax(
+    positions: np.ndarray, pivots: np.ndarray, hops: np.ndarray, turns: np.ndarray, links: np.ndarray, rate: float
+) -> None:
+    for turn in turns:
+        for node in range(len(positions)):
+            if node != pivots[turn]:
+                _pull(positions, node, pivots[turn], hops[turn, node], min(1.0, rate / hops[turn, node] ** 2))
+    for link in range(len(links)):
+        _pull(positions, links[link, 0], links[link, 1], 1.0, min(1.0, rate) / 2)
+        _pull(positions, links[link, 1], links[link, 0], 1.0, min(1.0, rate) / 2)
+
+
+@kernel
+def _pull(positions: np.ndarray, node: int, other: int, wanted: float, share: float) -> None:
+    across, up = positions[other, 0] - positions[node, 0], positions[other, 1] - positions[node, 1]
+    move = share * (1 - wanted / (np.sqrt(across**2 + up**2) + 1e-9))
+    positions[node, 0] += move * across
+    positions[node, 1] += move * up

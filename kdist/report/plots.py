@@ -1,0 +1,73 @@
+"""The figures of `compare` and `run`: a panel for each graph, a line for each method."""
+
+import io
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from kdist.report.wording import printable
+from kdist.result import Result
+from kdist.settings import METHODS
+
+Runs = dict[str, dict[str, list[Result]]]  # graph → method → results by rising k
+_COLOURS = ("#d9480f", "#111111", "#7a7a7a", "#8c564b", "#1c7ed6", "#0ca678", "#9c36b5", "#e0a800")
+STYLES: dict[str, dict[str, Any]] = {
+    method: {"color": colour, "marker": marker, "zorder": 3 if method == "exchange" else 2}
+    for method, colour, marker in zip(METHODS, _COLOURS, "osvP^DXh", strict=True)
+}
+
+
+def index_figure(runs: Runs) -> bytes:
+    """K/n against k, as in the paper's Figures 1 and 2."""
+    # Estimates of K differ from run to run. One starting value for all keeps the exact gaps between lines.
+    starts = {
+        graph: np.mean([results[-1].kirchhoff_after + results[-1].decrease for results in methods.values()])
+        for graph, methods in runs.items()
+    }
+
+    def curve(graph: str, results: list[Result]) -> tuple[Any, Any]:
+        result = results[-1]
+        gains = [decrease for decrease in result.decreases if decrease is not None]
+        return np.arange(result.k - len(gains), result.k + 1), (
+            starts[graph] - np.cumsum([0, *gains])
+        ) / result.summary["nodes"]
+
+    return _figure(runs, curve, "K / n", "linear")
+
+
+def time_figure(runs: Runs) -> bytes:
+    """Time against k, as in the paper's Figure 3."""
+
+    def curve(graph: str, results: list[Result]) -> tuple[Any, Any]:
+        if results[-1].summary["method"] == "exchange":  # it settles all edges together, so each k is a run
+            return [result.k for result in results], [result.summary["edge_seconds"][-1] for result in results]
+        return np.arange(1, results[-1].k + 1), results[-1].summary["edge_seconds"]
+
+    return _figure(runs, curve, "seconds to choose k edges", "log")
+
+
+def _figure(runs: Runs, curve: Callable[[str, list[Result]], tuple[Any, Any]], label: str, scale: str) -> bytes:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
+
+    columns = min(3, len(runs))
+    rows = math.ceil(len(runs) / columns)
+    figure = Figure((max(6.5, 4.2 * columns), 3.3 * rows + 0.7), layout="constrained")
+    lines = {}
+    for place, (graph, methods) in enumerate(runs.items(), 1):
+        axes = figure.add_subplot(rows, columns, place, xlabel="k", ylabel=label, yscale=scale)
+        axes.set_title(printable(graph, 40), parse_math=False)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+        for method, results in methods.items():
+            counts, values = curve(graph, results)
+            (lines[method],) = axes.plot(
+                counts, values, **STYLES[method], markevery=max(1, len(counts) // 5), markersize=4, linewidth=1.2
+            )
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=min(len(lines), 4 * columns), frameon=False)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=110)
+    return image.getvalue()

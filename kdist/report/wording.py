@@ -1,0 +1,55 @@
+"""Numbers and results in words, the same in the terminal and on the page."""
+
+import math
+import re
+from typing import Any
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object, longest: int | None = None) -> str:
+    """Text with control characters spelled out, so that it cannot steer a terminal."""
+    shown = _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+    return shown if longest is None or len(shown) <= longest else shown[: longest - 1] + "…"
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "infinite"
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%" if share < 0.999 else f"{math.floor(share * 1e6) / 1e4:g}%"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7_200 else f"{seconds / 3_600:.1f} h"
+
+
+def headline(summary: dict[str, Any]) -> str:
+    k, before, after = summary["k"], summary["kirchhoff_before"], number(summary["kirchhoff_after"])
+    adding = f"Adding {'this edge' if k == 1 else f'these {k:,} edges'}"
+    about = "about " if summary["kirchhoff_stderr"] else ""
+    if before is None:
+        return f"{adding} connects the network, and leaves its Kirchhoff index at {about}{after}."
+    return f"{adding} lowers the Kirchhoff index by {about}{percent(summary['decrease'] / before)}."
+
+
+def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    error = f" ± {number(summary['kirchhoff_stderr'])}" if summary["kirchhoff_stderr"] else ""
+    before = summary["kirchhoff_before"]
+    rows = [
+        ("Index before", number(before) + (error if before else "")),
+        ("Index after", number(summary["kirchhoff_after"]) + error),
+        ("Decrease", number(summary["decrease"]) + (" (exact)" if before else " (after connecting)")),
+    ]
+    if summary["max_decrease"]:
+        share = math.floor(100 * summary["decrease"] / summary["max_decrease"])
+        rows.append(("Certificate", f"at least {share}% of the best possible"))
+    if summary["cost"] is not None:
+        rows.append(("Cost", f"{number(summary['cost'])} of {number(summary['parameters']['budget'])}"))
+    rows.append(("Method", f"{summary['method']}, {summary['solves']:,} solves, {duration(summary['seconds'])}"))
+    return rows

@@ -1,0 +1,58 @@
+"""What `optimize` and `evaluate` return."""
+
+import os
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kdist.errors import InputError
+from kdist.graph.apply import with_new_edges
+from kdist.settings import ReadOptions
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The true effect of some new edges.
+
+    Attributes:
+        edges: Pairs of the user's labels, in order.
+        decreases: How much each edge lowers the Kirchhoff index after those before it; None for an
+            edge that joins components, since the index was infinite.
+        decrease: Their sum.
+    """
+
+    edges: list[tuple[Hashable, Hashable]]
+    decreases: list[float | None]
+    decrease: float
+
+    @property
+    def k(self) -> int:
+        return len(self.edges)
+
+
+@dataclass(frozen=True)
+class Result(Evaluation):
+    """The chosen edges.
+
+    Attributes:
+        weights: Each new edge's weight, of the kind that `weight_is` names.
+        kirchhoff_before: The index of the graph as given; None if it was disconnected.
+        kirchhoff_after: The index with the new edges.
+        kirchhoff_stderr: The standard error of both; 0 if they are exact. The decrease always is.
+        summary: Everything that `result.json` holds.
+    """
+
+    weights: list[float] = field(repr=False)
+    kirchhoff_before: float | None
+    kirchhoff_after: float
+    kirchhoff_stderr: float
+    summary: dict[str, Any] = field(repr=False, compare=False)
+    _options: ReadOptions = field(repr=False, compare=False)
+
+    def apply(self, graph: Any) -> Any:
+        """A copy of `graph`, of the same type, with the new edges added."""
+        if isinstance(graph, str | os.PathLike):
+            raise InputError("apply does not rewrite files. Pass kdist.read_graph(path), or a graph object.")
+        return with_new_edges(graph, self.edges, np.array(self.weights), self._options)
