@@ -10,7 +10,7 @@ import numpy as np
 from kdist.geometry.pairs import squared_norms
 from kdist.jit import reordering_kernel
 
-_TILE = 2_048
+_TILE, _RUN = 2_048, 128
 _TIGHT = 0.7  # go on past the first witness, until the distance is known within this factor
 
 
@@ -39,13 +39,13 @@ def _walk(
     gaps, diagonal = np.empty(len(norms)), np.diag(gram)
     for point in range(len(norms)):
         to_query, mixture = products[point], mixtures[point]
-        nearest = (diagonal - 2 * to_query).argmin()
+        nearest = _least(diagonal - np.float32(2) * to_query)
         mixture[nearest] = 1
         # With q the query and p the walker, slopes[j] = v_j·(p - q).
         slopes, pp, pq = gram[nearest] - to_query, float(diagonal[nearest]), float(to_query[nearest])
         for _ in range(100_000):
             squared = max(pp - 2 * pq + norms[point], 0.0)
-            pivot = slopes.argmin()
+            pivot = _least(slopes)
             progress = pp - pq - slopes[pivot]  # (p - v)·(p - q); the distance is at least (squared - this)/√squared
             if squared <= tolerance**2 or progress <= (1 - _TIGHT) * squared:
                 break
@@ -60,3 +60,17 @@ def _walk(
             mixture[pivot] += move
         gaps[point] = np.sqrt(squared)
     return gaps
+
+
+@reordering_kernel
+def _least(values: np.ndarray) -> int:
+    """`argmin` of float32. A float's bits, folded like this, sort as it does, and integer loops vectorise."""
+    bits = values.view(np.int32)
+    best, best_start = np.int32(2**31 - 1), 0
+    for start in range(0, len(bits), _RUN):
+        run, least = bits[start : start + _RUN], best
+        for place in range(len(run)):
+            least = min(least, np.int32(run[place] ^ ((run[place] >> 31) & 0x7FFFFFFF)))
+        if least < best:
+            best, best_start = least, start
+    return best_start + int(values[best_start : best_start + _RUN].argmin())

@@ -54,6 +54,8 @@ def choose_effort(graph: Graph, problem: Problem, settings: Settings) -> Effort:
     wave = 128 if dense or problem.candidates is not None or settings.effort == "best" else 64
     edges = math.ceil(problem.k / math.ceil(problem.k / wave))
     breadth = 1.0 if settings.effort == "fast" else min(max((_LARGE / (graph.n + graph.m)) ** 0.3, 1), 2.5)
+    # The last 0.5% costs a third of the time on a large graph, and most of it on a tiny one.
+    thorough = settings.effort == "best" or (graph.n > _TINY and graph.n + graph.m <= _LARGE)
     batch = WIDTH * math.ceil(settings.batch / WIDTH)
     return Effort(
         edges=edges,
@@ -63,6 +65,6 @@ def choose_effort(graph: Graph, problem: Problem, settings: Settings) -> Effort:
         batch=batch,
         growth_rounds=math.ceil(max(level.growth_per_edge * edges * breadth**0.5, 64 * breadth) / batch),
         refinements=max(1, round(level.refinement_probes * breadth / (2 * batch))),
-        revisits=level.revisits,
-        kicks=0 if graph.n <= _TINY and settings.effort != "best" else level.kicks,
+        revisits=level.revisits * thorough,
+        kicks=level.kicks * thorough,
     )

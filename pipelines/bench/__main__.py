@@ -1,0 +1,45 @@
+"""Measure kdist beside its peers, and write the tables and the plot of docs/performance.md.
+
+usage: python pipelines/bench [SECTION ...]
+
+With no section, all run but `scale`, which needs half an hour and 40 GB of disk.
+"""
+
+import importlib
+import re
+import sys
+from pathlib import Path
+
+import data
+
+PAGE = Path("docs/performance.md")
+SECTIONS = {
+    "quality": "choice",
+    "methods": "choice",
+    "paper": "choice",
+    "speed": "speed",
+    "growth": "speed",
+    "solvers": "solvers",
+    "index": "index",
+    "scale": "scale",
+}
+
+
+def main(sections: list[str]) -> None:
+    if not set(sections) <= set(SECTIONS):
+        sys.exit(f"{__doc__}\nThe sections are {', '.join(SECTIONS)}.")
+    data.references()
+    data.optimize("government", k=5)  # fills the compilation cache
+    for section in sections or [name for name in SECTIONS if name != "scale"]:
+        lines = []
+        for row in getattr(importlib.import_module(SECTIONS[section]), section)():
+            lines.append(f"| {' | '.join(row)} |")
+            print(lines[-1], flush=True)
+        lines.insert(1, "|---" * (lines[0].count("|") - 1) + "|")
+        start, end = f"<!-- {section} -->\n", f"<!-- /{section} -->"
+        before, _, after = re.split(f"{start}(.*?){end}", PAGE.read_text(), flags=re.DOTALL)
+        PAGE.write_text(before + start + "\n".join(lines) + "\n" + end + after)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

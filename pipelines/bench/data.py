@@ -1,0 +1,71 @@
+"""The benchmark's graphs, their reference values, and the unit of time."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from measure import KDIST, Measured, measure
+
+DATA = Path(os.environ.get("KDIST_DATA", "data"))
+WORK = Path("results/bench")
+_SYNTHETIC = {"dblp-tenth": "0.1", "dblp-sized": "1"}
+
+
+@cache
+def references() -> dict[str, Any]:
+    if not (DATA / "graphs/reference.json").exists():
+        sys.exit(f"There is no {DATA}/graphs/reference.json. Set KDIST_DATA: see pipelines/README.md.")
+    return json.loads((DATA / "graphs/reference.json").read_text())
+
+
+def reference(graph: str, k: int = 50) -> float:
+    """Exact greedy's decrease where that is known, else the best known."""
+    return (references()[graph].get("deter") or references()[graph]["best_known"])[str(k)]
+
+
+def path(graph: str) -> Path:
+    if graph not in _SYNTHETIC:
+        return DATA / f"graphs/{graph}.txt.gz"
+    file = WORK / f"{graph}.txt"
+    if not file.exists():
+        _tool("make_dblp_sized.py", file.with_suffix(".partial"), _SYNTHETIC[graph])
+        file.with_suffix(".partial").rename(file)
+    return file
+
+
+@cache
+def unit(graph: str) -> float:
+    """Seconds for one solve by approx-chol with CG, on one core, to a residual of 1e-5."""
+    return float(_tool("solve_unit.py", path(graph)))
+
+
+def score(graph: str, edges: Path) -> float:
+    """The decrease by a tool that shares no code with kdist."""
+    return float(_tool("score.py", path(graph), edges))
+
+
+def _tool(name: str, *arguments: Any) -> str:
+    WORK.mkdir(parents=True, exist_ok=True)
+    command = [sys.executable, "-B", DATA / "tools" / name, *arguments]
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def optimize(graph: str, *flags: Any, k: int = 50, kill_at_step: int | None = None) -> tuple[Measured, dict[str, Any]]:
+    """Time the whole command, in a fresh folder. If it is killed on the way, both attempts count."""
+    folder = WORK / "run"
+    shutil.rmtree(folder, ignore_errors=True)
+    command = [*KDIST, "optimize", path(graph), "-k", k, "--out", folder, *flags]
+    found = measure(command, folder, kill_at_step)
+    if found.killed:
+        first, found = found, measure(command, folder)
+        found.seconds, found.killed = found.seconds + first.seconds, True
+        for peak in ("memory", "driver_memory", "worker_memory", "disk"):
+            setattr(found, peak, max(getattr(found, peak), getattr(first, peak)))
+    result = json.loads((folder / "result.json").read_text())
+    print(f"{graph} k={k} {' '.join(map(str, flags))}: {found.seconds:.1f} s", result["stage_seconds"], flush=True)
+    return found, result
