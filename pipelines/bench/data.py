@@ -69,3 +69,8 @@ def optimize(graph: str, *flags: Any, k: int = 50, kill_at_step: int | None = No
     result = json.loads((folder / "result.json").read_text())
     print(f"{graph} k={k} {' '.join(map(str, flags))}: {found.seconds:.1f} s", result["stage_seconds"], flush=True)
     return found, result
+
+
+def peer(name: str, graph: str, *arguments: Any) -> tuple[Measured, Any]:
+    found = measure([sys.executable, Path(__file__).with_name("peer.py"), name, path(graph), *arguments])
+    return found, json.loads(found.output)

@@ -1,0 +1,27 @@
+#!/usr/bin/env bash
+# usage: cluster/ssh.sh HOSTS GRAPH -k K --out SHARED_DIR [more flags]
+# HOSTS is a file of one host a line, repeated for more workers. Each must have kdist on its PATH, and
+# reach this machine as $KDIST_HOST. The scheduler and the driver run here.
+set -euo pipefail
+
+hosts=$1
+shift
+address="${KDIST_HOST:-$(hostname)}"
+folder=$(mktemp -d)
+started=()
+trap 'kill "${started[@]}" 2>/dev/null || true; rm -rf "$folder"' EXIT
+
+dask scheduler --host "$address" --port 0 --dashboard-address 127.0.0.1:0 --scheduler-file "$folder/scheduler.json" &
+started+=($!)
+until [ -s "$folder/scheduler.json" ]; do kill -0 "${started[0]}"; sleep 1; done
+scheduler=$(sed -n 's/.*"address": *"\([^"]*\)".*/\1/p' "$folder/scheduler.json" | head -n 1)
+
+# Workers exit when the scheduler does.
+while read -r host || [ -n "$host" ]; do
+  [ -n "$host" ] || continue
+  ssh -n -- "$host" dask worker "$scheduler" --nthreads 1 --memory-limit 0 --death-timeout 60 --no-dashboard \
+    --dashboard-address 127.0.0.1:0 &
+  started+=($!)
+done <"$hosts"
+
+kdist optimize "$@" --scheduler "$scheduler"

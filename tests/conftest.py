@@ -1,0 +1,67 @@
+import os
+import signal
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+from truth import tendrils, write_edges
+
+import kdist.cli
+
+settings.register_profile(
+    "quick", max_examples=25, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = os.environ.get("KDIST_DATA")
+    if not folder or not Path(folder, "graphs").is_dir():
+        pytest.skip("KDIST_DATA is not set")
+    return Path(folder)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """The real command, in this process."""
+
+    def run(*arguments):
+        monkeypatch.delenv("KDIST_DEBUG", raising=False)
+        monkeypatch.setattr(sys, "argv", ["kdist", *map(str, arguments)])
+        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        with pytest.raises(SystemExit) as ending:
+            kdist.cli.main()
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=ending.value.code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def graph_file(tmp_path_factory):
+    """Large enough for two partitions, a sketch and a pool."""
+    return write_edges(tmp_path_factory.mktemp("graph") / "graph.txt", tendrils(5_000))
+
+
+@pytest.fixture(scope="session")
+def undisturbed(graph_file, tmp_path_factory):
+    """The edges.csv of `optimize graph_file -k 6`."""
+    out = tmp_path_factory.mktemp("undisturbed")
+    kdist.optimize(graph_file, 6, out=out)
+    return (out / "edges.csv").read_text()
+
+
+@pytest.fixture
+def small_partitions(monkeypatch):
+    """Call with a number of rows, to cut even tiny arrays into several partitions."""
+
+    def use(rows):
+        for module in ("kdist.runtime.arrays", "kdist.methods.paper.points"):
+            monkeypatch.setattr(f"{module}.PARTITION_ROWS", (rows, rows))
+
+    return use

@@ -1,0 +1,166 @@
+import csv
+import json
+import os
+import pty
+import shlex
+import socket
+import subprocess
+import sys
+
+import networkx as nx
+import processes
+import pyarrow.parquet
+import pytest
+import truth
+
+
+@pytest.fixture
+def small(tmp_path):
+    return truth.write_edges(tmp_path / "small.txt", truth.tendrils(60))
+
+
+def test_outputs(cli, small, tmp_path):
+    ran, graph = cli("optimize", small, "-k", 3, "--out", tmp_path / "out"), truth.tendrils(60)
+    result = json.loads((tmp_path / "out/result.json").read_text())
+    rows = list(csv.DictReader((tmp_path / "out/edges.csv").read_text().splitlines()))
+    expected = truth.gains(graph, [(int(row["source"]), int(row["target"])) for row in rows])
+    assert ran.code == 0
+    assert "of the best possible" in ran.out
+    assert list(rows[0]) == ["rank", "source", "target", "decrease"]
+    assert [float(row["decrease"]) for row in rows] == pytest.approx(expected)
+    assert pyarrow.parquet.read_table(tmp_path / "out/edges.parquet")["decrease"].to_pylist() == pytest.approx(expected)
+    fields = ("nodes", "edges", "k", "seed", "decrease", "kirchhoff_before", "kirchhoff_after", "kirchhoff_stderr")
+    before = truth.index(graph)
+    assert [result[name] for name in fields] == pytest.approx(
+        [60, len(graph.edges), 3, 0, sum(expected), before, before - sum(expected), 0]
+    )
+    for name in ("edges.csv", "edges.parquet"):
+        found = json.loads(cli("evaluate", small, tmp_path / "out" / name, "--json").out)
+        assert (found["k"], found["decrease"]) == (3, pytest.approx(sum(expected)))
+
+
+def test_the_recorded_command_repeats_the_run(cli, tmp_path):
+    graph = truth.write_edges(tmp_path / "my $(graph); 'x'.txt", truth.tendrils(60))
+    flags = ["-k", 2, "--method", "oneconv", "--epsilon", 0.9, "--seed", 3, "--no-header", "--new-weight", 2]
+    first = cli("optimize", graph, "--out", tmp_path / "out", *flags)
+    again = cli(*shlex.split(json.loads((tmp_path / "out/result.json").read_text())["command"])[1:])
+    assert "finished already" in again.err
+    assert again.out == first.out
+
+
+def test_help_imports_nothing_heavy():
+    ran = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "kdist", "optimize", "--help"], capture_output=True, text=True
+    )
+    imported = {line.split("|")[-1].strip() for line in ran.stderr.splitlines()}
+    assert "--scheduler" in ran.stdout
+    assert not imported & {"numba", "dask", "distributed", "scipy", "numpy"}
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["-k", 0], "k must be a whole number of at least 1"),
+        ([], "-k"),
+        (["-k", 10_000], "edges can be added"),
+        (["-k", 1, "--memory", "lots"], "like 8GB"),
+        (["-k", 1, "--memory", "1MB"], "Use --memory"),
+        (["-k", 1, "--workers", 0], "at least 1"),
+        (["-k", 1, "--workers", 1, "--scheduler", "x"], "exclude each other"),
+        (["-k", 1, "--scheduler-file", "missing.json"], "not a Dask scheduler file"),
+        (["-k", 1, "--nodes", "missing.txt"], "missing.txt: there is no such file"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(cli, small, tmp_path, flags, message):
+    ran = cli("optimize", small, "--out", tmp_path / "out", *flags)
+    assert (ran.code, ran.out) == (2, "")
+    assert message in ran.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_unreachable_scheduler(small, tmp_path):
+    with socket.socket() as ours:  # bound, so nobody else can be there, but not listening
+        ours.bind(("127.0.0.1", 0))
+        ran = processes.run(
+            "optimize",
+            small,
+            "-k",
+            1,
+            "--out",
+            tmp_path / "out",
+            "--scheduler",
+            f"tcp://127.0.0.1:{ours.getsockname()[1]}",
+        )
+    assert ran.returncode == 2
+    assert "cannot reach the Dask scheduler" in ran.stderr
+    assert "Traceback" not in ran.stderr
+
+
+def test_the_plan(cli, tmp_path):
+    command = (
+        "optimize",
+        truth.write_edges(tmp_path / "path", nx.path_graph(300_000)),
+        "-k",
+        5,
+        "--out",
+        tmp_path / "out",
+    )
+    dense = cli(*command, "--method", "deter")
+    assert (dense.code, "Use --method exchange" in dense.err) == (2, True)
+    crowded = cli(*command, "--workers", 8, "--memory", "2GB")
+    assert (crowded.code, "--workers 2" in crowded.err) == (2, True), crowded.err
+    assert "per worker" in cli(*command, "--workers", 2, "--memory", "2GB", "--dry-run").out
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_terminal_gets_a_progress_bar_and_no_markup_from_labels(tmp_path):
+    (tmp_path / "graph").write_text("[/bold] b\nb c\nc \x1b[2J\n")
+    ours, theirs = pty.openpty()
+    words = processes.command("optimize", tmp_path / "graph", "-k", 1, "--out", tmp_path / "out")
+    assert (
+        subprocess.run(words, stdout=theirs, stderr=theirs, env={**os.environ, "TERM": "xterm"}, timeout=200).returncode
+        == 0
+    )
+    shown = os.read(ours, 1 << 20).decode(errors="replace")
+    assert "left" in shown
+    assert "\x1b[2J" not in shown
+
+
+def test_compare(cli, small, tmp_path):
+    ran = cli("compare", small, "-k", 3, "--methods", "exchange,deter,oneconv", "--mu", 0.05, "--out", tmp_path / "out")
+    rows = list(csv.DictReader((tmp_path / "out/summary.csv").read_text().splitlines()))
+    assert ran.code == 0
+    assert [row["method"] for row in rows] == ["exchange", "deter", "oneconv"]
+    assert float(rows[0]["share_of_best"]) == pytest.approx(1)
+    assert all((tmp_path / "out" / name).read_bytes().startswith(b"\x89PNG") for name in ("kirchhoff.png", "time.png"))
+
+
+JOB = 'out = "out"\nk = [1, 2]\nmethods = ["exchange", "grad"]\ngraphs = ["small.txt", {path = "small.txt", name = "$b$"}]\n'
+
+
+def test_a_job_runs_and_resumes(cli, small, tmp_path):
+    (tmp_path / "job.toml").write_text(JOB)
+    first, second = cli("run", tmp_path / "job.toml"), cli("run", tmp_path / "job.toml")
+    assert len((tmp_path / "out/summary.csv").read_text().splitlines()) == 1 + 8
+    assert second.err.count("finished already") == 8
+    assert first.out == second.out
+
+
+@pytest.mark.parametrize(
+    ("job", "message"),
+    [
+        (JOB + "seeds = 1", "unknown key `seeds`"),
+        (JOB + "[options]\nefort = 1", "unknown key `efort`"),
+        (JOB.replace("name", "nom"), "unknown key `nom`"),
+        (JOB.replace("$b$", "../b"), "cannot name"),
+        (JOB.replace("grad", "grud"), "grud"),
+        (JOB.replace("[1, 2]", '"many"'), "whole number"),
+        (JOB.replace('"small.txt",', '"gone.txt",'), "no file"),
+        ("k = ", "not a readable TOML"),
+    ],
+)
+def test_a_bad_job_runs_nothing(cli, small, tmp_path, job, message):
+    (tmp_path / "job.toml").write_text(job)
+    ran = cli("run", tmp_path / "job.toml")
+    assert (ran.code, message in ran.err) == (2, True), ran.err
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,181 @@
+"""Real schedulers and workers, on loopback."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import networkx as nx
+import processes
+import pytest
+import yaml
+from distributed import Client
+from processes import ROOT, Cluster
+
+import kdist
+from kdist.settings import METHODS, method_takes
+
+
+@pytest.fixture
+def job(graph_file, tmp_path):
+    return "optimize", graph_file, "-k", 6, "--out", tmp_path / "out"
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_local_cluster_gives_the_in_process_edges(job, tmp_path, undisturbed, workers):
+    ran = processes.run(*job, "--workers", workers)
+    assert (ran.returncode, "Traceback" in ran.stderr) == (0, False), ran.stderr
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+@pytest.mark.filterwarnings("ignore::kdist.KdistWarning")
+def test_every_method_and_measure_on_the_users_client(graph_file, tmp_path):
+    network = kdist.read_graph(graph_file)
+    with Cluster(tmp_path) as cluster, Client(cluster.address, set_as_default=False) as client:
+        for method in METHODS:
+            graph = nx.path_graph(400) if method in ("deter", "grad") else network
+            options = {"solver": "cholesky", **({"dimensions": 24} if method_takes(method, "dimensions") else {})}
+            assert kdist.optimize(graph, 2, method, client=client, **options) == kdist.optimize(
+                graph, 2, method, **options
+            )
+        assert kdist.kirchhoff_index(network, estimate=True, client=client) == kdist.kirchhoff_index(
+            network, estimate=True
+        )
+        assert kdist.bounds(network, 3, client=client) == kdist.bounds(network, 3)
+        assert client.submit(abs, -1).result() == 1
+
+
+def test_workers_die_and_join(job, tmp_path, undisturbed):
+    with Cluster(tmp_path) as cluster:
+        kill_all = "; ".join(f"os.kill({worker.pid}, 9)" for worker in cluster.workers)
+        with processes.background(
+            processes.command(*job, "--scheduler-file", cluster.file, at="sketch", after=2, do=kill_all)
+        ) as driver:
+            processes.wait_for(lambda: cluster.workers[1].poll())
+            cluster.add_worker()
+            assert driver.wait(200) == 0
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_a_lost_scheduler(job, tmp_path, undisturbed):
+    with Cluster(tmp_path, workers=1) as cluster:
+        env = {**os.environ, "DASK_SCHEDULER_ADDRESS": cluster.address}
+        ran = processes.run(*job, at="pool", after=1, do=f"os.kill({cluster.scheduler.pid}, 9)", env=env)
+    assert (ran.returncode, "scheduler was lost" in ran.stderr, "Traceback" in ran.stderr) == (1, True, False), (
+        ran.stderr
+    )
+    assert processes.run(*job).returncode == 0
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_late_tasks_of_a_dead_driver_spoil_nothing(job, tmp_path, undisturbed):
+    with Cluster(tmp_path) as cluster:
+        pids = [worker.pid for worker in cluster.workers]
+        freeze = f"[os.kill(pid, signal.SIGSTOP) for pid in {pids}]; {processes.KILL}"
+        assert processes.run(*job, "--scheduler", cluster.address, at="sketch", after=1, do=freeze).returncode == -9
+        thaw = f"[os.kill(pid, signal.SIGCONT) for pid in {pids}]"
+        assert processes.run(*job, at="sketch", after=3, do=thaw).returncode == 0
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_workers_must_see_the_store_and_run_the_same_kdist(job, graph_file, tmp_path):
+    with Cluster(tmp_path, workers=1) as cluster:
+        unseen = processes.run("optimize", graph_file, "-k", 1, "--out", "memory://run", "--scheduler", cluster.address)
+        assert (unseen.returncode, "cannot see memory://run" in unseen.stderr) == (2, True), unseen.stderr
+        other = shutil.copytree(
+            Path(kdist.__file__).parent, tmp_path / "other/kdist", ignore=shutil.ignore_patterns("__pycache__")
+        )
+        (other / "newer.py").write_text("NEW = True\n")
+        cluster.add_worker(PYTHONPATH=str(other.parent))
+        mixed = processes.run(*job, "--scheduler", cluster.address)
+        assert (mixed.returncode, "Install the same kdist" in mixed.stderr) == (2, True), mixed.stderr
+
+
+def test_tls(job, tmp_path, undisturbed):
+    subprocess.run([ROOT / "cluster/make-certificates.sh", tmp_path / "tls"], check=True, capture_output=True)
+    with Cluster(tmp_path, workers=1, env={"DASK_CONFIG": str(tmp_path / "tls/dask.yaml")}, protocol="tls") as cluster:
+        trusting = {**os.environ, "DASK_DISTRIBUTED__COMM__TLS__CA_FILE": str(tmp_path / "tls/ca.pem")}
+        stranger = processes.run(*job, "--scheduler", cluster.address, env=trusting)
+        assert (stranger.returncode, "certificate" in stranger.stderr) == (2, True), stranger.stderr
+        assert processes.run(*job, "--scheduler", cluster.address, env=cluster.env).returncode == 0
+    assert cluster.address.startswith("tls://")
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_a_store_on_s3(graph_file, tmp_path, undisturbed):
+    import s3fs
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    env = {
+        "FSSPEC_S3_ENDPOINT_URL": endpoint,
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "NO_PROXY": "127.0.0.1",
+    }
+    try:
+        bucket = s3fs.S3FileSystem(endpoint_url=endpoint, key="test", secret="test", use_listings_cache=False)
+        bucket.mkdir("runs")
+        bucket.put(str(graph_file), "runs/graph.txt")
+        with Cluster(tmp_path, env=env) as cluster:
+            job = ("optimize", "s3://runs/graph.txt", "-k", 6, "--out", "s3://runs/one", "--scheduler", cluster.address)
+            assert processes.run(*job, at="refine", after=2, env=cluster.env).returncode == -9
+            assert (
+                json.loads(processes.run("status", "s3://runs/one", "--json", env=cluster.env).stdout)["state"]
+                == "interrupted"
+            )
+            bucket.rm(next(name for name in bucket.find("runs/one") if name.endswith("x.zarr/c/0/0")))
+            resumed = processes.run(*job, env=cluster.env)
+        assert ("Resuming" in resumed.stderr, "Recomputing" in resumed.stderr) == (True, True), resumed.stderr
+        assert bucket.cat("runs/one/edges.csv").decode() == undisturbed
+        assert not bucket.find("runs/one/scratch")
+    finally:
+        server.stop()
+
+
+@pytest.fixture
+def stand_ins(tmp_path):
+    """`srun`, `scontrol` and `ssh`, as scripts that act on this machine."""
+    scripts = {"srun": 'exec "$@"', "ssh": 'shift 3; exec "$@"', "scontrol": f'echo "$@" > {tmp_path}/scontrol.log'}
+    (tmp_path / "bin").mkdir()
+    for name, body in scripts.items():
+        (tmp_path / "bin" / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / "bin" / name).chmod(0o755)
+    slurm = {"SLURM_JOB_ID": "7", "SLURM_SUBMIT_DIR": str(tmp_path)}
+    return {**os.environ, **slurm, "PATH": f"{tmp_path}/bin:{processes.PATH}", "KDIST_HOST": "127.0.0.1"}
+
+
+def test_the_slurm_recipe_requeues_and_resumes(job, tmp_path, stand_ins, undisturbed):
+    words, status = ["bash", ROOT / "cluster/slurm.sbatch", *job[1:]], tmp_path / "out/status.json"
+    with processes.background(words, env=stand_ins) as batch:
+        processes.wait_for(lambda: status.exists() and json.loads(status.read_text())["steps_done"])
+        batch.send_signal(signal.SIGUSR1)
+        assert batch.wait(100) == 0
+    assert (tmp_path / "scontrol.log").read_text() == "requeue 7\n"
+    assert json.loads(status.read_text())["state"] == "interrupted"
+    with processes.background(words, env={**stand_ins, "SLURM_JOB_ID": "8"}) as batch:
+        assert batch.wait(200) == 0
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_the_ssh_recipe(job, tmp_path, stand_ins, undisturbed):
+    (tmp_path / "hosts").write_text("first\n\nsecond")
+    with processes.background([ROOT / "cluster/ssh.sh", tmp_path / "hosts", *job[1:]], env=stand_ins) as script:
+        assert script.wait(200) == 0
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_the_kubernetes_runner_does_not_retry_bad_input(tmp_path):
+    runner = yaml.safe_load((ROOT / "cluster/daskjob.yaml").read_text())["spec"]["job"]["spec"]
+    script = runner["containers"][0]["args"][0].replace("s3://my-bucket", str(tmp_path))
+    ran = subprocess.run(
+        ["sh", "-c", script], env={**os.environ, "PATH": processes.PATH}, capture_output=True, text=True
+    )
+    assert runner["restartPolicy"] == "Never"
+    assert (ran.returncode, ran.stderr.count("no such file")) == (2, 1)

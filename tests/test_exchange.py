@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+import truth
+from hypothesis import given
+
+import kdist
+from kdist.geometry.diversity import diverse
+from kdist.geometry.sketch_scores import Rows, Tentative
+from kdist.methods.exchange import effort
+
+
+@given(truth.graphs())
+def test_never_worse_than_exact_greedy_on_small_graphs(graph):
+    assert kdist.optimize(graph, 4).decrease >= kdist.optimize(graph, 4, "deter").decrease * (1 - 1e-9)
+
+
+@given(truth.graphs(most=8))
+def test_close_to_brute_force(graph):
+    best = truth.brute_force(graph, 2)
+    assert 0.9 * best <= kdist.optimize(graph, 2, effort="best").decrease <= best * (1 + 1e-9)
+
+
+@given(truth.graphs(most=20))
+def test_no_single_swap_improves_and_the_order_is_greedy(graph):
+    result = kdist.optimize(graph, 3)
+    for left_out in range(3):
+        rest = truth.grown(graph, result.edges[:left_out] + result.edges[left_out + 1 :])
+        assert truth.index(rest) - truth.pair_scores(rest).max() >= result.kirchhoff_after * (1 - 1e-6)
+    assert result.decreases[0] == pytest.approx(max(truth.pair_scores(graph)[edge] for edge in result.edges))
+
+
+@pytest.mark.parametrize("solver", ["direct", "cholesky"])
+@pytest.mark.parametrize("graph", [truth.tendrils(1_600), truth.weighted(truth.grid(35, 46))], ids=["tendrils", "grid"])
+def test_shortlist_sketch_and_pool_match_exact_greedy(graph, solver, monkeypatch, small_partitions):
+    monkeypatch.setitem(effort._LEVELS, "default", replace(effort._LEVELS["default"], shortlist=1_000))
+    small_partitions(300)
+    options = {"weight": "weight"} if nx.is_weighted(graph) else {}
+    result = kdist.optimize(graph, 10, solver=solver, **options)
+    assert result.decrease == pytest.approx(truth.index(graph) - truth.index(result.apply(graph)), rel=1e-7)
+    assert result.decrease >= 0.99 * kdist.optimize(graph, 10, "deter", **options).decrease
+
+
+def test_a_large_k_goes_in_waves():
+    graph = truth.tendrils(1_600)
+    result = kdist.optimize(graph, 150, effort="fast")
+    assert result.summary["waves"] == 3
+    assert result.apply(graph).number_of_edges() == graph.number_of_edges() + 150
+    assert result.decrease == pytest.approx(truth.index(graph) - truth.index(result.apply(graph)), rel=1e-7)
+
+
+def test_move_ratios_are_exact_when_the_sketch_is():
+    graph, edges = truth.tendrils(30), np.array([[29, 17], [23, 28]])
+    inverse, new = truth.pinv(graph), np.eye(30)[:, edges[:, 0]] - np.eye(30)[:, edges[:, 1]]
+    z = np.hstack([inverse @ nx.incidence_matrix(graph, oriented=True).toarray(), np.zeros((30, 2))])
+    rows = Rows(inverse, z, inverse @ new, inverse @ inverse @ new)
+    tentative = Tentative(
+        np.ones(2),
+        np.eye(2) + new.T @ rows.columns,
+        new.T @ rows.squared_columns,
+        new.T @ inverse,
+        new.T @ z,
+        np.eye(z.shape[1])[-2:],
+    )
+    ratios, _ = tentative.move_ratios(
+        rows, Rows(*(part[edges.ravel()] for part in rows)), np.array([0, 0, 1, 1]), np.ones(30)
+    )
+    for move, anchor in enumerate(edges.ravel()):
+        scores = truth.pair_scores(truth.grown(graph, [edges[1 - move // 2]]))
+        missing = scores[anchor] > 0
+        assert np.allclose(ratios[move, missing], scores[anchor, missing] / scores[tuple(edges[move // 2])], rtol=1e-3)
+
+
+def test_lazy_diversity_equals_its_definition():
+    random = np.random.default_rng(0)
+    vectors, scores = random.standard_normal((200, 4)), random.random(200)
+    units, left, expected = vectors / np.linalg.norm(vectors, axis=1, keepdims=True), scores.copy(), []
+    for _ in range(20):
+        expected.append(left.argmax())
+        left *= 1 - np.clip(units @ units[expected[-1]], 0, 1) ** 4
+    assert diverse(vectors, scores, 20).tolist() == expected

@@ -1,0 +1,89 @@
+import csv
+import json
+import shutil
+
+import networkx as nx
+import pyarrow.parquet
+import pytest
+import truth
+from hypothesis import given
+from hypothesis import strategies as st
+
+import kdist
+from kdist.report.spreadsheet import neutralise, restore
+
+LABELS = [
+    "=1+1",
+    "-5",
+    "-x",
+    "@SUM(A1)",
+    "'=quoted",
+    "<script>alert(1)</script>",
+    '"><img src=x>',
+    " +3",
+    "#tag",
+    "{a",
+    "b}",
+]
+
+
+@pytest.fixture
+def hostile_run(tmp_path):
+    graph = nx.star_graph(["hub", *LABELS])
+    nx.to_pandas_edgelist(graph).to_parquet(tmp_path / "graph")
+    return kdist.optimize(tmp_path / "graph", 12, out=tmp_path / "out")
+
+
+@given(st.text("'=-+@ \t1a."))
+def test_neutralising_can_be_undone(text):
+    assert restore(neutralise(text)) == text
+    assert not neutralise(text).lstrip().startswith(("=", "+", "@"))
+
+
+def test_labels_stay_text_in_tables(hostile_run, tmp_path):
+    cells = {cell for row in csv.reader((tmp_path / "out/edges.csv").read_text().splitlines()) for cell in row[1:3]}
+    assert {"'=1+1", "-5", "'-x", "'@SUM(A1)", "''=quoted", "' +3"} <= cells
+    table = pyarrow.parquet.read_table(tmp_path / "out/edges.parquet").to_pydict()
+    assert {*table["source"], *table["target"]} == set(LABELS)
+    assert kdist.evaluate(tmp_path / "graph", tmp_path / "out/edges.csv").edges == hostile_run.edges
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_the_page_opens_offline_without_errors(hostile_run, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    trouble, url = [], (tmp_path / "out/report.html").as_uri()
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda what: trouble.append(what))
+        page.on("request", lambda request: request.url != url and trouble.append(request.url))
+        page.goto(url)
+        assert page.inner_text("h1").startswith("Adding these 12 edges lowers the Kirchhoff index by")
+        assert page.locator("#network .new").count() == 12
+        assert page.locator("script, img").count() == 0
+        assert "<script>alert(1)</script>" in page.inner_text("table")
+    assert trouble == []
+
+
+def test_the_page_of_a_large_graph_is_small(tmp_path):
+    graph = nx.relabel_nodes(truth.tendrils(20_000, chords=3), lambda node: f"{node}{'&' * 300}")
+    kdist.optimize(graph, 20, effort="fast", out=tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert len(page) < 3e6
+    assert "dots is a region" in page
+
+
+def test_a_failed_report_loses_no_result(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.warns(kdist.KdistWarning, match="report.html could not be made"):
+        patch.setattr("kdist.report.page.draw", lambda *_: 1 / 0)
+        result = kdist.optimize(nx.path_graph(9), 1, out=tmp_path)
+    assert json.loads((tmp_path / "result.json").read_text())["decrease"] == result.decrease
+    kdist.optimize(nx.path_graph(9), 1, out=tmp_path)
+    assert (tmp_path / "report.html").exists()
+
+
+@pytest.mark.parametrize("k", [1, 3])
+def test_a_disconnected_graph_has_a_page(tmp_path, k):
+    kdist.optimize(nx.disjoint_union(nx.path_graph(4), nx.path_graph(3)), k, components="connect", out=tmp_path)
+    assert "connects the network" in (tmp_path / "report.html").read_text()

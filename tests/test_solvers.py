@@ -1,0 +1,86 @@
+import networkx as nx
+import numpy as np
+import pytest
+import truth
+from hypothesis import given
+
+from kdist.errors import ConvergenceError, InputError
+from kdist.solvers import cg, solver
+from kdist.solvers.blocks import new_block
+from kdist.solvers.dense import pseudoinverse
+from kdist.solvers.elimination import eliminate
+from kdist.solvers.selected_inverse import inverse_diagonal
+from kdist.solvers.solver import Solver
+
+GRAPHS = {
+    "edge": nx.path_graph(2),
+    "path": nx.path_graph(400),
+    "star": nx.star_graph(300),
+    "complete": nx.complete_graph(70),
+    "grid": truth.grid(25, 30),
+    "social": nx.barabasi_albert_graph(900, 4, seed=0),
+    "weighted": truth.weighted(truth.tendrils(800, chords=2), orders=4),
+}
+
+
+def solve(found, currents, tolerance=1e-10, dtype=np.float64):
+    block = new_block(len(currents), dtype)
+    block[:] = currents
+    return found.solve(block, tolerance)
+
+
+def currents_for(graph):
+    currents = np.random.default_rng(0).standard_normal((len(graph), 16))
+    currents[:, 3], currents[:, 4], currents[:, 5] = 0, 1, 1e-12 * currents[:, 5]  # columns must not affect each other
+    return currents
+
+
+@pytest.mark.parametrize("name", ["auto", "direct", "cholesky", "amg"])
+@pytest.mark.parametrize("graph", GRAPHS.values(), ids=GRAPHS)
+def test_solutions_equal_dense_algebra(name, graph):
+    found, currents = Solver(truth.as_kdist(graph), name), currents_for(graph)
+    expected = truth.pinv(graph) @ (currents - currents.mean(axis=0))
+    for tolerance, dtype, allowed in ((1e-10, np.float64, 1e-7), (1e-4, found.working_dtype, 1e-2)):
+        errors = np.linalg.norm(solve(found, currents, tolerance, dtype) - expected, axis=0)
+        assert (np.delete(errors - allowed * np.linalg.norm(expected, axis=0), 4) <= 0).all()
+        assert errors[4] < 1e-4
+
+
+@pytest.mark.parametrize("name", ["cholesky", "amg"])
+def test_set_up_is_repeatable(name):
+    graph = GRAPHS["social"]
+    first, second = (solve(Solver(truth.as_kdist(graph), name), currents_for(graph), 1e-2) for _ in range(2))
+    assert np.array_equal(first, second)
+
+
+def test_auto_factors_a_mesh_and_iterates_on_an_expander():
+    assert Solver(truth.as_kdist(truth.grid(100, 100))).name == "direct"
+    assert Solver(truth.as_kdist(nx.random_regular_graph(8, 6_000, seed=0))).name == "cholesky"
+
+
+def test_a_stalled_solve_falls_back_or_raises(monkeypatch):
+    graph = GRAPHS["social"]
+    currents = currents_for(graph)
+    monkeypatch.setattr(cg, "MAX_ITERATIONS", 2)
+    assert np.allclose(
+        solve(Solver(truth.as_kdist(graph), "cholesky"), currents), truth.pinv(graph) @ currents, atol=1e-8
+    )
+    monkeypatch.setattr(solver, "LARGEST_DIRECT_CORE", 10)
+    with pytest.raises(ConvergenceError, match="did not converge"):
+        solve(Solver(truth.as_kdist(graph), "cholesky"), currents)
+    with pytest.raises(InputError, match="fills in"):
+        Solver(truth.as_kdist(graph), "direct")
+
+
+@given(truth.graphs(most=400))
+def test_inverses_equal_numpy(graph):
+    graph = truth.weighted(graph)
+    assert np.allclose(pseudoinverse(truth.as_kdist(graph)), truth.pinv(graph), atol=1e-7)
+    assert np.allclose(inverse_diagonal(eliminate(truth.as_kdist(graph))), truth.pinv(graph).diagonal())
+
+
+@given(truth.graphs(most=9))
+def test_the_dense_inverse_keeps_its_digits_over_twelve_orders(graph):
+    graph = truth.weighted(graph, orders=12)
+    found = len(graph) * pseudoinverse(truth.as_kdist(graph)).trace()
+    assert found == pytest.approx(float(truth.rational_index(graph)), rel=1e-12)

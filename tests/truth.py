@@ -1,0 +1,141 @@
+"""Graphs, and answers by dense algebra that shares no code with kdist."""
+
+import itertools
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+from hypothesis import strategies as st
+
+import kdist
+from kdist.graph.graph import Graph
+from kdist.progress import Progress
+from kdist.runtime.executor import ThreadExecutor
+from kdist.runtime.run import Run
+from kdist.runtime.tally import Tally
+
+
+def tendrils(n, chords=0.4, seed=0):
+    """A random tree with some chords: a core, chains and leaves, as real networks have."""
+    random, graph = np.random.default_rng(seed), nx.empty_graph(n)
+    graph.add_edges_from((node, int(random.integers(node))) for node in range(1, n))
+    graph.add_edges_from((u, v) for u, v in random.integers(n, size=(int(chords * n), 2)).tolist() if u != v)
+    return graph
+
+
+def grid(rows, columns):
+    return nx.convert_node_labels_to_integers(nx.grid_2d_graph(rows, columns))
+
+
+def weighted(graph, orders=2, seed=0):
+    graph, random = graph.copy(), np.random.default_rng(seed)
+    nx.set_edge_attributes(
+        graph, {edge: float(10 ** random.uniform(-orders / 2, orders / 2)) for edge in graph.edges}, "weight"
+    )
+    return graph
+
+
+@st.composite
+def graphs(draw, least=5, most=40):
+    """Connected, with at least five missing edges."""
+    n, seed = draw(st.integers(max(least, 7), most)), draw(st.integers(0, 10**6))
+    return tendrils(n, draw(st.sampled_from([0, 0.2, 1])), seed)
+
+
+def write_edges(path, graph):
+    path.write_text("".join(f"{u} {v}\n" for u, v in graph.edges))
+    return path
+
+
+def as_kdist(graph):
+    triples = list(graph.edges(data="weight", default=1.0))
+    return Graph.from_pairs(
+        len(graph), np.array([edge[:2] for edge in triples]), np.array([edge[2] for edge in triples])
+    )
+
+
+def new_run(graph, seed=0):
+    return Run(as_kdist(graph), "auto", seed, ThreadExecutor(1), Tally(Progress(), 0))
+
+
+def laplacian(graph):
+    return nx.laplacian_matrix(graph, nodelist=sorted(graph)).toarray().astype(float)
+
+
+def pinv(graph):
+    return np.linalg.inv(laplacian(graph) + 1 / len(graph)) - 1 / len(graph)
+
+
+def index(graph):
+    return len(graph) * np.trace(pinv(graph))
+
+
+def rational_index(graph):
+    """Without any rounding."""
+    n = len(graph)
+    rows = [[Fraction(1, n)] * n + [Fraction(i == j) for j in range(n)] for i in range(n)]
+    for u, v, weight in graph.edges(data="weight", default=1):
+        for i, j, sign in ((u, u, 1), (v, v, 1), (u, v, -1), (v, u, -1)):
+            rows[i][j] += sign * Fraction(weight)
+    for i in range(n):
+        rows[i] = [value / rows[i][i] for value in rows[i]]
+        rows = [
+            row if j == i else [a - row[i] * b for a, b in zip(row, rows[i], strict=True)] for j, row in enumerate(rows)
+        ]
+    return n * (sum(rows[i][n + i] for i in range(n)) - 1)
+
+
+def grown(graph, edges, weight=1.0):
+    graph = graph.copy()
+    graph.add_edges_from(edges, weight=weight)
+    return graph
+
+
+def gains(graph, edges, weight=1.0, measure=index):
+    indices = [measure(grown(graph, edges[:count], weight)) for count in range(len(edges) + 1)]
+    return [float(before - after) for before, after in itertools.pairwise(indices)]
+
+
+def distances(matrix):
+    return matrix.diagonal()[:, None] + matrix.diagonal() - 2 * matrix
+
+
+def pair_scores(graph, gradient=False):
+    """Every missing edge's gain, or gradient; 0 elsewhere."""
+    inverse = pinv(graph)
+    scores = len(graph) * distances(inverse @ inverse) / (1 if gradient else 1 + distances(inverse))
+    return scores * (laplacian(graph) == 0)
+
+
+def brute_force(graph, k, allowed=lambda edges: True, weight=1.0):
+    sets = filter(allowed, itertools.combinations(nx.non_edges(graph), k))
+    return index(graph) - min(index(grown(graph, edges, weight)) for edges in sets)
+
+
+def constrained_greedy(graph, k, pairs, costs=None, budget=np.inf, per_node=np.inf):
+    """The decrease of exact greedy over `pairs`; by gain per cost under a budget."""
+    inverse = pinv(graph)
+    squared, (u, v) = inverse @ inverse, np.transpose(pairs)
+    costs = np.ones(len(u)) if costs is None else costs
+    used, free, total = np.zeros(len(graph)), np.ones(len(u), bool), 0.0
+    for _ in range(k):
+        top, bottom = (m[u, u] + m[v, v] - 2 * m[u, v] for m in (squared, inverse))
+        free &= (used[u] < per_node) & (used[v] < per_node) & (costs <= budget)
+        if not free.any():
+            break
+        best = np.argmax(free * top / (1 + bottom) / costs)
+        y, z = (m[u[best]] - m[v[best]] for m in (inverse, squared))
+        y_scaled = y / (1 + bottom[best])
+        half = z - top[best] / 2 * y_scaled
+        squared -= np.column_stack([half, y_scaled]) @ np.vstack([y_scaled, half])
+        inverse -= np.outer(y, y_scaled)
+        used[[u[best], v[best]]] += 1
+        free[best], budget, total = False, budget - costs[best], total + len(graph) * top[best] / (1 + bottom[best])
+    return total
+
+
+def contents(path, **options):
+    """What kdist reads from a file: {pair of labels: conductance}."""
+    network = kdist.read_graph(path, **options)
+    labels, matrix = network.labels, network.adjacency().tocoo()
+    return {frozenset((labels[u], labels[v])): w for u, v, w in zip(matrix.row, matrix.col, matrix.data, strict=True)}
