@@ -63,9 +63,9 @@ def strike(driver: psutil.Popen, out: Path, step: int, victim: str, chance: rand
 
 
 def main(wanted: int, folder: Path) -> None:
-    chance, graph, kills, runs = random.Random(0), folder / "graph.txt", Counter(), 0
+    chance, graph, kills = random.Random(0), folder / "graph.txt", Counter()
     write_graph(graph)
-    for method in itertools.cycle(METHODS):
+    for runs, method in enumerate(itertools.cycle(METHODS), 1):
         clean, out = folder / method, folder / f"run-{runs}"
         if not clean.exists():
             finish(start(graph, method, clean, 0))
@@ -82,7 +82,6 @@ def main(wanted: int, folder: Path) -> None:
                 finish(driver)
                 break
         finish(start(graph, method, out, 0))
-        runs += 1
         if (out / "edges.csv").read_bytes() != (clean / "edges.csv").read_bytes():
             sys.exit(f"{method}: the edges differ from those of an undisturbed run")
         print(f"{method}: same edges; kills so far: {dict(kills)}", flush=True)

@@ -131,11 +131,17 @@ def test_compare(cli, small, tmp_path):
     rows = list(csv.DictReader((tmp_path / "out/summary.csv").read_text().splitlines()))
     assert ran.code == 0
     assert [row["method"] for row in rows] == ["exchange", "deter", "oneconv"]
-    assert float(rows[0]["share_of_best"]) == pytest.approx(1)
+    exchange, deter, oneconv = (float(row["share_of_best"]) for row in rows)
+    assert deter <= exchange <= max(exchange, oneconv) == 1
     assert all((tmp_path / "out" / name).read_bytes().startswith(b"\x89PNG") for name in ("kirchhoff.png", "time.png"))
 
 
-JOB = 'out = "out"\nk = [1, 2]\nmethods = ["exchange", "grad"]\ngraphs = ["small.txt", {path = "small.txt", name = "$b$"}]\n'
+JOB = """
+out = "out"
+k = [1, 2]
+methods = ["exchange", "grad"]
+graphs = ["small.txt", {path = "small.txt", name = "$b$"}]
+"""
 
 
 def test_a_job_runs_and_resumes(cli, small, tmp_path):

@@ -14,7 +14,7 @@ from kdist.solvers.blocks import currents, edge_signs
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH
 from kdist.solvers.selected_inverse import inverse_diagonal
-from kdist.solvers.solver import Solver
+from kdist.solvers.solver import Solver, suits_float32
 
 WIDEST_SPREAD = 1e15
 
@@ -35,9 +35,9 @@ class Prepared:
 
 def prepare(graph: Graph, labels: Labels) -> Prepared:
     _check_spread(graph.weights)
-    # A power of 4 rescales without rounding, square roots included.
-    scale = 4.0 ** round((math.log2(graph.weights.min()) + math.log2(graph.weights.max())) / 4)
-    if scale != 1:
+    scale = 1.0
+    if not suits_float32(graph):  # a power of 4 rescales without rounding, square roots included
+        scale = 4.0 ** round((math.log2(graph.weights.min()) + math.log2(graph.weights.max())) / 4)
         graph = Graph(graph.indptr, graph.indices, graph.weights / scale)
     if graph.n <= DENSE_NODES:
         return Prepared(graph, labels, np.arange(graph.n), scale)

@@ -20,6 +20,10 @@ LARGEST_DIRECT_CORE = 8_000
 _SINGLE_PRECISION_SPREAD = 1e3  # weights within this factor of 1 are safe in float32
 
 
+def suits_float32(graph: Graph) -> bool:
+    return bool(1 / _SINGLE_PRECISION_SPREAD <= graph.weights.min() <= graph.weights.max() <= _SINGLE_PRECISION_SPREAD)
+
+
 class CoreSolver(Protocol):
     name: str
 
@@ -38,9 +42,8 @@ class Solver:
         self.reduction = reduction
         if name == "auto":
             name = "direct" if reduction.core_is_dense else "cholesky"
-        mild = 1 / _SINGLE_PRECISION_SPREAD <= graph.weights.min() <= graph.weights.max() <= _SINGLE_PRECISION_SPREAD
         #: The precision that suits solves whose results only guide a choice.
-        self.working_dtype: type = np.float32 if mild and name == "cholesky" else np.float64
+        self.working_dtype: type = np.float32 if suits_float32(graph) and name == "cholesky" else np.float64
         self.name = name
         self._builders = self._attempts(name)
         self._built: list[CoreSolver] = [self._builders[0]()]
@@ -86,7 +89,7 @@ class Solver:
             return DenseCore(self._core)
 
         last_resort = [direct] if self._core.n <= LARGEST_DIRECT_CORE else []
-        if name == "direct":
+        if name == "direct" or self._core.n == 1:
             if not last_resort:
                 raise InputError(
                     f"a direct factorisation of this graph fills in too much ({self._core.n:,} nodes would "

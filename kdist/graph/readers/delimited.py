@@ -205,7 +205,7 @@ def _without_repeats_of_first(fields: Fields) -> Fields:
 def _is_size_line(fields: Fields) -> bool:
     """Whether the first row is `nodes edges` or `nodes nodes edges`. In a short file that may be chance."""
     *sizes, edges = fields.plain_integers(fields.starts[0] + np.arange(fields.widths[0])).tolist()
-    if edges != len(fields) - 1 or len(set(sizes)) != 1 or fields.widths.min() < 2:
+    if edges != len(fields) - 1 or len(set(sizes)) != 1 or sizes[0] < 2 or fields.widths.min() < 2:
         return False
     if edges < 10 and fields.widths[0] == fields.widths[-1]:
         return False

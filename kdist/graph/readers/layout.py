@@ -44,7 +44,8 @@ def choose_delimiter(text: bytes, options: ReadOptions) -> str:
         return "\t"
     head = head_of(text)
     spaced = sample_rows(head, WHITESPACE)
-    samples = {delimiter: sample_rows(head, delimiter) for delimiter in "\t;|," if delimiter.encode() in head}
+    unquoted = re.sub(rb'"[^"\n]*"', b"", head)
+    samples = {delimiter: sample_rows(head, delimiter) for delimiter in "\t;|," if delimiter.encode() in unquoted}
     for delimiter, rows in samples.items():  # a header shows the delimiter, whatever the labels below it hold
         if len(rows) > 1 and len(rows[1]) > 1 and columns.named_ends(rows[0], certain=True):
             return delimiter
@@ -149,12 +150,9 @@ def _recurs(row: Row, rest: list[Row]) -> bool:
 
 
 def _differs(first: Row, rest: list[Row]) -> bool:
-    """Whether a row has no index, or text above a column of numbers."""
-    if not rest:
+    """Whether a row has no name for a column of row numbers, or text above a column of numbers."""
+    if not rest or not first[0]:
+        return bool(rest)
+    if any(map(looks_numeric, first)):
         return False
-    if not first[0] or (all(len(row) == len(first) + 1 for row in rest) and not any(map(looks_numeric, first))):
-        return True
-    return any(
-        not looks_numeric(cell) and all(len(row) > place and looks_numeric(row[place]) for row in rest)
-        for place, cell in enumerate(first)
-    ) and not any(map(looks_numeric, first))
+    return any(all(len(row) > place and looks_numeric(row[place]) for row in rest) for place in range(len(first)))

@@ -76,8 +76,9 @@ class Table(ABC):
 
     def _share_labels(self, first: int, second: int) -> bool:
         """Whether two columns look like ends: they share labels, and the first does not just count rows."""
-        _, sources, targets = self.nodes(first, second)
-        return bool(np.isin(sources, targets).any()) and (len(sources) < 4 or (np.diff(sources) != 1).any())
+        labels, sources, targets = self.nodes(first, second)
+        counts_rows = isinstance(labels.values, np.ndarray) and len(sources) > 3 and (np.diff(sources) == 1).all()
+        return bool(np.isin(sources, targets).any()) and not counts_rows
 
 
 class ArrowTable(Table):

@@ -11,6 +11,7 @@ from kdist.graph.graph import Graph
 from kdist.methods.paper.points import Points
 from kdist.runtime.arrays import Chunked
 from kdist.runtime.run import Run
+from kdist.solvers.solver import suits_float32
 
 
 class Share(NamedTuple):
@@ -51,12 +52,17 @@ def scan(
 
 def scan_pairs(tile: tuple[Share, Share], points: Points, z: Chunked | None, weight: float) -> Pair:
     first, second = tile
+    graph = points.system.graph()
+    # Behind a very weak edge, points lie close together and far out: their distances need float64.
+    dtype = np.float32 if suits_float32(graph) else np.float64
 
     def both(read: Callable[[range, np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        values = read(first.partition, first.rows)
-        return values, values if first.partition == second.partition else read(second.partition, second.rows)
+        values = read(first.partition, first.rows).astype(dtype, copy=False)
+        if first.partition == second.partition:
+            return values, values
+        return values, read(second.partition, second.rows).astype(dtype, copy=False)
 
-    blocked = blocker(points.system.graph(), points.added, first.nodes, second.nodes)
+    blocked = blocker(graph, points.added, first.nodes, second.nodes)
     resistances = None if z is None else both(Points(points.system, z).read)
     pair = best_pair(both(points.read), blocked, resistances, 1 / weight)
     return pair if pair == NO_PAIR else Pair(pair.score, int(first.rows[pair.first]), int(second.rows[pair.second]))
