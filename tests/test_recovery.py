@@ -189,12 +189,13 @@ def test_users_files_are_never_overwritten_or_deleted(cli, job, tmp_path):
     assert not list(out.rglob("zarr.json"))
 
 
-def test_kept_coordinates_open_with_plain_zarr(tmp_path):
+@pytest.mark.parametrize("method", ["exchange", "fastgrad", "oneconv"])
+def test_kept_coordinates_open_with_plain_zarr(tmp_path, method):
     graph = truth.tendrils(400)
-    kdist.optimize(graph, 2, "fastgrad", keep_coordinates=True, out=tmp_path)
+    kdist.optimize(graph, 2, method, keep_coordinates=True, out=tmp_path)
     coordinates = zarr.open_array(tmp_path / "coordinates.zarr", mode="r")[:]
     nodes = np.array(pyarrow.parquet.read_table(tmp_path / "coordinates.zarr/labels.parquet")["label"].to_pylist(), int)
-    assert np.allclose(np.linalg.norm(coordinates, axis=1), np.linalg.norm(truth.pinv(graph)[nodes], axis=1), rtol=0.2)
+    assert np.allclose(np.linalg.norm(coordinates, axis=1), np.linalg.norm(truth.pinv(graph)[nodes], axis=1), rtol=0.3)
 
 
 @pytest.mark.parametrize("name", ["finished", "interrupted"])

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import logging
 import os
 import signal
 import sys
@@ -19,6 +20,8 @@ def main() -> NoReturn:
     """Exit 2 for bad input, 1 for a failed run and 130 for an interrupt. KDIST_DEBUG=1 shows tracebacks."""
     signal.signal(signal.SIGTERM, _interrupt)  # a batch system's time limit
     signal.signal(signal.SIGINT, _interrupt)
+    if not os.environ.get("KDIST_DEBUG"):
+        logging.disable()  # Dask logs tracebacks of failures that we explain in a line
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

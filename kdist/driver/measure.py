@@ -29,8 +29,8 @@ def index(network: Network, estimate: bool, settings: Settings, compute: Compute
     prepared = prepare_connected(network)
     graph = prepared.graph
     core = 0 if estimate else ALWAYS_EXACT_NODES if graph.n <= ALWAYS_EXACT_NODES else _EXACT_CORE
-    # Inverting a core takes memory only if that many nodes are left, which takes three edges for each.
-    needs = index_needs(graph.n, min(core, max(0, graph.m - graph.n) // 2), probe_blocks=4)
+    # Elimination leaves at most as many nodes as the graph has independent cycles.
+    needs = index_needs(graph.n, min(core, graph.m - graph.n + 1), probe_blocks=4)
     with temporary_run("index", graph, needs, settings, compute, progress) as run, one_blas_thread():
         found = (None if estimate else exact_index(run, run.system, core)) or estimated_index(
             run, run.system, _AIMED_ERROR

@@ -104,8 +104,6 @@ def _work(
     outcome = outcome or compute_outcome(run, job)
     if wants_certificate(job):
         certify(run, job, outcome)
-    if kept is not None and not (kept / "zarr.json").exists():
-        outcome.warnings.append("no coordinates were kept: this job is small enough to be solved without any")
     tally.seconds()
     outcome.solves, outcome.stage_seconds = outcome.solves + tally.solves, dict(tally.stage_seconds)
     if folder is not None:

@@ -4,7 +4,9 @@ import hashlib
 import importlib.machinery
 import importlib.util
 import logging
+import multiprocessing.resource_tracker
 import os
+import signal
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -41,14 +43,7 @@ def local_cluster(workers: int, memory: int | None) -> Iterator[Client]:
             tempfile.TemporaryDirectory(prefix="kdist-", ignore_cleanup_errors=True) as folder,
             dask.config.set({**settings, "temporary-directory": folder}),
             _main_script_hidden(),
-            LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                memory_limit=memory // workers if memory else 0,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                silence_logs=logging.CRITICAL,
-            ) as cluster,
+            _start_workers(workers, memory) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
             yield client
@@ -57,6 +52,32 @@ def local_cluster(workers: int, memory: int | None) -> Iterator[Client]:
             os.environ.pop(name, None)
             if value is not None:
                 os.environ[name] = value
+
+
+def _start_workers(workers: int, memory: int | None) -> LocalCluster:
+    with _interrupts_blocked():
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=memory // workers if memory else 0,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+        )
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Ctrl-C reaches every process of the terminal. Workers inherit this mask, and leave it to the driver."""
+    if sys.platform == "win32":
+        yield
+        return
+    multiprocessing.resource_tracker.ensure_running()  # starting it later would unblock the signal
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 @contextmanager

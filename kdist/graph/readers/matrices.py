@@ -110,13 +110,14 @@ def is_adjacency(text: bytes, options: ReadOptions) -> bool:
         return False
     header, body = rows[0], rows[1:]
     names = header if body[0][0] == header[0] else header[1:]
-    if len(set(names)) < len(names) or not len({row[0] for row in body} & set(names)) == len(body) >= min(
-        len(names), 50
-    ):
+    shared = len({row[0] for row in body} & set(names))
+    # Names that mostly match are a matrix with a typo, which the reader will name. Numbers match by chance.
+    least = len(body) if any(map(looks_numeric, names)) else len(body) // 2 + 1
+    if shared < max(least, min(len(names), 50) // 2 + 1) or len(body[0]) > len(names) + 1:
         return False
-    if all(map(looks_numeric, names)) and len(names) <= 4:  # a few numbered edges can look the same
+    if any(map(looks_numeric, names)) and len(names) <= 4:  # a few numbered edges can look the same
         diagonal = [(row + [""] * 5)[names.index(row[0]) + 1] for row in body]
-        if looks_numeric(header[0]) or not all(re.fullmatch(r"[0.,]*", cell) for cell in diagonal):
+        if header[0] or len(body) != len(names) or not all(re.fullmatch(r"[0.,]*", cell) for cell in diagonal):
             return False
     return all(not cell or looks_numeric(cell) or cell in ("NA", "-") for row in body for cell in row[1:])
 
@@ -139,7 +140,7 @@ def read_adjacency(text: bytes, options: ReadOptions) -> EdgeList:
         names = header[len(header) > len(rows) :]
         labels = Labels.of_text(names)
         row_nodes = labels.find(Labels(rows.strings(rows.starts)))
-        if not np.array_equal(np.sort(row_nodes), np.arange(len(names))):
+        if "" in names or not np.array_equal(np.sort(row_nodes), np.arange(len(names))):
             raise InputError(
                 f"the matrix has {len(names):,} columns and {len(rows):,} rows, and they do not have the same labels, "
                 "each once. Correct them; or, for an edge list, pass --format csv."

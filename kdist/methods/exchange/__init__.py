@@ -3,25 +3,31 @@
 Edges are fixed into the graph in waves, which bounds the pool at any k.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from kdist.graph.graph import Graph
 from kdist.methods.exchange.effort import Effort, choose_effort
-from kdist.methods.exchange.search import search, search_densely
+from kdist.methods.exchange.search import SKETCH_TOLERANCE, search, search_densely
 from kdist.methods.exchange.shortlist import shortlist, surroundings
 from kdist.methods.exchange.spaces import CandidateSpace, NodeSpace
 from kdist.methods.problem import Choice, Method, Needs, Problem
-from kdist.methods.projection import block_count, stored_bytes
+from kdist.methods.projection import biharmonic_coordinates, block_count, stored_bytes
 from kdist.runtime.files import Record
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
 from kdist.settings import Settings
+
+_KEPT_DIMENSIONS = 128
 
 
 def choose(run: Run, problem: Problem, settings: Settings) -> Choice:
     choice, system = Choice(), run.system
     effort = choose_effort(run.graph, problem, settings)
     choice.details = {"pool": effort.pool, "dimensions": 0 if effort.dense else effort.dimensions, "waves": 0}
+    if settings.keep_coordinates:
+        run.step("coordinates", _keep_coordinates, run)
     while problem.is_open:
         effort = choose_effort(run.graph, problem, settings)
         wave = run.step(f"wave-{len(choice.pairs)}", _wave, run, system, problem, effort)
@@ -32,6 +38,13 @@ def choose(run: Run, problem: Problem, settings: Settings) -> Choice:
         system = system.with_edges(wave["pairs"], problem.weights(wave["pairs"]))
         problem = problem.after(wave["pairs"])
     return choice
+
+
+def _keep_coordinates(run: Run) -> Record:
+    """The search's own sketches cover only some nodes, or none."""
+    run.stage("project")
+    biharmonic_coordinates(run, run.system, np.arange(run.graph.n), _KEPT_DIMENSIONS, SKETCH_TOLERANCE, keep=True)
+    return {}
 
 
 def _wave(run: Run, system: System, problem: Problem, effort: Effort) -> Record:
@@ -52,6 +65,12 @@ def _wave(run: Run, system: System, problem: Problem, effort: Effort) -> Record:
 
 
 def needs(graph: Graph, problem: Problem, settings: Settings) -> Needs:
+    searching = _search_needs(graph, problem, settings)
+    kept = stored_bytes(graph.n, _KEPT_DIMENSIONS) if settings.keep_coordinates else 0
+    return replace(searching, disk_bytes=searching.disk_bytes + kept)
+
+
+def _search_needs(graph: Graph, problem: Problem, settings: Settings) -> Needs:
     effort = choose_effort(graph, problem, settings)
     waves = -(-problem.k // effort.edges)
     probes = graph.n if problem.candidates is None else len(problem.candidates)

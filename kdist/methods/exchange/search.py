@@ -32,7 +32,7 @@ def search(run: Run, system: System, space: Space, effort: Effort, start: np.nda
     else:
         run.stage("sketch")
         sketch = Sketch(
-            biharmonic_coordinates(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE, start is None),
+            biharmonic_coordinates(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE),
             resistance_coordinates(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE),
         )
         for turn in range(0 if start is None else effort.growth_rounds, effort.growth_rounds + effort.refinements):
