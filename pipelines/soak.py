@@ -55,7 +55,7 @@ def strike(driver: psutil.Popen, out: Path, step: int, victim: str, chance: rand
         time.sleep(0.002)
     time.sleep(chance.uniform(0, 0.02))
     with contextlib.suppress(psutil.NoSuchProcess):
-        workers = [child for child in driver.children() if "spawn_main" in " ".join(child.cmdline())]
+        workers = [worker for fork_server in driver.children() for worker in fork_server.children()]
         if status(out)["state"] == "running" and (victim == "driver" or workers):
             (driver if victim == "driver" else chance.choice(workers)).kill()
             return True

@@ -111,6 +111,7 @@ def test_layouts(file, text, edges):
         ('a,b\n"b,c\nc",d\n', {}, "line 2 has a quotation mark"),
         ("year,kind,x,y\n2001,road,a,b\n2002,rail,b,c\n", {}, "--source and --target"),
         (",a,b,c\na,0,1,0\nb,1,0,1\nC,0,1,0\n", {}, "do not have the same labels"),
+        ("1,a,b\n2,b,c\n", {}, "row number.*--source"),
         ("0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,1,0\n", {}, "--format adjacency"),
         ("Москва,Тверь\n".encode("cp1251"), {}, "line 1 is not UTF-8.*--encoding"),
         ("a;b;1.234\nb;c;950\n", {"weight": 3}, "line 1.*--decimal"),

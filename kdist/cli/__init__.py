@@ -1,6 +1,8 @@
 """The `kdist` command. Heavy imports wait until a command runs, so `--help` is quick."""
 
+import atexit
 import errno
+import gc
 import io
 import logging
 import os
@@ -22,6 +24,7 @@ def main() -> NoReturn:
     signal.signal(signal.SIGINT, _interrupt)
     if not os.environ.get("KDIST_DEBUG"):
         logging.disable()  # Dask logs tracebacks of failures that we explain in a line
+    atexit.register(gc.freeze)  # collecting numba's and Dask's objects at exit would take half a second
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -11,6 +11,7 @@ from kdist import __version__
 from kdist.cli import flags
 from kdist.report import wording
 from kdist.report.console import ConsoleProgress, print_table
+from kdist.runtime import spawning
 from kdist.settings import METHODS, Compute, ReadOptions, Settings
 
 if TYPE_CHECKING:
@@ -180,7 +181,10 @@ def run(job: str, **overrides: Any) -> None:
 
 def _compute(options: dict[str, Any]) -> Compute:
     options["automatic"] = True
-    return Compute.take_from(options)
+    compute = Compute.take_from(options)
+    if compute.workers:
+        spawning.warm_up()
+    return compute
 
 
 def _split(options: dict[str, Any]) -> tuple[Settings, ReadOptions, Compute]:

@@ -87,7 +87,7 @@ def build_network(edges: EdgeList, options: ReadOptions) -> Network:
     if loops:
         sources, targets = sources[proper], targets[proper]
     if not len(sources):
-        raise InputError(f"the file has no edges{' other than self-loops' if loops else ''}. List at least one.")
+        raise InputError(f"the graph has no edges{' other than self-loops' if loops else ''}. List at least one.")
 
     keys, parallel = pair_keys(sources, targets), 0
     if weights is None:

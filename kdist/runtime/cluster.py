@@ -1,16 +1,12 @@
 """Starting a `LocalCluster`, joining a cluster, and checking that its workers can do the job."""
 
 import hashlib
-import importlib.machinery
 import importlib.util
 import logging
-import multiprocessing.resource_tracker
 import os
-import signal
-import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import dask
@@ -18,10 +14,10 @@ from distributed import Client, LocalCluster
 
 from kdist.errors import InputError
 from kdist.progress import Progress
+from kdist.runtime import spawning
 from kdist.runtime.files import Files
 
 CONNECT_SECONDS = 5
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
 @contextmanager
@@ -35,61 +31,24 @@ def local_cluster(workers: int, memory: int | None) -> Iterator[Client]:
         "distributed.scheduler.worker-ttl": None,
         "distributed.worker.profile.enabled": False,
         "distributed.admin.system-monitor.gil.enabled": False,
-        "distributed.nanny.pre-spawn-environ": dict.fromkeys(_THREAD_VARIABLES, 1),
+        "distributed.worker.multiprocessing-method": spawning.start_method(),
+        "distributed.nanny.pre-spawn-environ": {},  # it would leave them set in our own process
     }
-    saved = {name: os.environ.get(name) for name in _THREAD_VARIABLES}
-    try:
-        with (
-            tempfile.TemporaryDirectory(prefix="kdist-", ignore_cleanup_errors=True) as folder,
-            dask.config.set({**settings, "temporary-directory": folder}),
-            _main_script_hidden(),
-            _start_workers(workers, memory) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
-            yield client
-    finally:
-        for name, value in saved.items():  # the nanny sets these in our own process
-            os.environ.pop(name, None)
-            if value is not None:
-                os.environ[name] = value
-
-
-def _start_workers(workers: int, memory: int | None) -> LocalCluster:
-    with _interrupts_blocked():
-        return LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            memory_limit=memory // workers if memory else 0,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            silence_logs=logging.CRITICAL,
-        )
-
-
-@contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Ctrl-C reaches every process of the terminal. Workers inherit this mask, and leave it to the driver."""
-    if sys.platform == "win32":
-        yield
-        return
-    multiprocessing.resource_tracker.ensure_running()  # starting it later would unblock the signal
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-
-
-@contextmanager
-def _main_script_hidden() -> Iterator[None]:
-    """Keep spawned workers from running the user's script again, which then needs no `__main__` guard."""
-    main = sys.modules["__main__"]
-    spec = getattr(main, "__spec__", None)
-    main.__spec__ = importlib.machinery.ModuleSpec("__main__", None)
-    try:
-        yield
-    finally:
-        main.__spec__ = spec
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="kdist-", ignore_cleanup_errors=True))
+        stack.enter_context(dask.config.set({**settings, "temporary-directory": folder}))
+        stack.enter_context(spawning.main_script_hidden())
+        with spawning.fit_for_workers():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                memory_limit=memory // workers if memory else 0,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
 @contextmanager

@@ -30,16 +30,16 @@ class Reduction:
         return self.core.n <= DENSE_CORE and self.core.n**2 <= _iterative_cost(self.core)
 
 
-def eliminate(graph: Graph, fill_limit: int | None = None) -> Reduction:
+def eliminate(graph: Graph, dense_limit: int | None = None) -> Reduction:
     """Reduce a connected graph while that makes solves cheaper.
 
-    With `fill_limit`, go on instead until the core is dense or has that many edges.
+    With `dense_limit`, insist on a core of at most that many nodes, unless the fill outgrows a dense one.
     """
     core, nodes = graph, np.arange(graph.n, dtype=np.int32)
     rounds = [_record(core, nodes, nodes[:0])]
     best, best_cost = (1, core, nodes), _core_cost(core)
     swept = work = 0
-    insist = fill_limit is not None
+    insist = False
     while core.n > 64 and core.n**2 > 8 * core.m:
         removed = _independent_set(core)
         pairs = int(np.square(core.degrees[removed]).sum())
@@ -51,10 +51,11 @@ def eliminate(graph: Graph, fill_limit: int | None = None) -> Reduction:
         swept += 2 * len(rounds[-1].neighbours)
         cost = swept + _core_cost(core)
         stalled = cost > 0.93 * best_cost
-        if fill_limit is not None or cost < best_cost:
+        if dense_limit is not None or cost < best_cost:
             best, best_cost = (len(rounds), core, nodes), cost
-        if fill_limit is not None:
-            if core.m > fill_limit:
+        if dense_limit is not None:
+            crawling = len(removed) < core.n / 100
+            if core.m > dense_limit**2 / 8 or (crawling and (core.n <= dense_limit or core.m > 10 * graph.m)):
                 break
         elif work > _WORK_PER_EDGE * graph.m or cost > 5 * best_cost:
             break

@@ -38,7 +38,7 @@ class Solver:
     """Applies L† to blocks. Set up once for a connected graph; `solve` may run in several threads."""
 
     def __init__(self, graph: Graph, name: str = "auto") -> None:
-        reduction = eliminate(graph, fill_limit=LARGEST_DIRECT_CORE**2 // 8 if name == "direct" else None)
+        reduction = eliminate(graph, dense_limit=LARGEST_DIRECT_CORE if name == "direct" else None)
         self.reduction = reduction
         if name == "auto":
             name = "direct" if reduction.core_is_dense else "cholesky"

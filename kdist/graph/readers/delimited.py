@@ -144,6 +144,8 @@ class TextTable(Table):
                     f"{self.where(0)} has {len(first)} words, so the ends of its edge are unclear. "
                     "Put labels with spaces in double quotes, or name the ends with --source 1 --target 2."
                 )
+        elif [looks_numeric(cell) for cell in first[:3]] == [True, False, False] and _counts_rows(fields):
+            raise InputError("column 1 looks like a row number. Name the ends with --source and --target.")
         elif len(fields) == self.width > 3 and all(fields.row(row)[row] in ("0", "0.0") for row in range(4)):
             raise InputError("this looks like a matrix. Pass --format adjacency; or, for edges, --source 1 --target 2.")
 

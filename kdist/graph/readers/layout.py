@@ -17,11 +17,11 @@ Row = list[str]
 
 
 def head_of(text: bytes) -> bytes:
-    return (
-        text
-        if len(text) <= _SAMPLE_BYTES
-        else text[: text.find(b"\n", _SAMPLE_BYTES) + 1 or _SAMPLE_BYTES].decode(errors="ignore").encode()
-    )
+    """The first whole lines, about a megabyte of them."""
+    if len(text) <= _SAMPLE_BYTES:
+        return text
+    end = text.find(b"\n", _SAMPLE_BYTES) + 1 or _SAMPLE_BYTES
+    return text[:end].decode(errors="ignore").encode()
 
 
 def sample_rows(text: bytes, delimiter: str) -> list[Row]:
@@ -56,25 +56,28 @@ def choose_delimiter(text: bytes, options: ReadOptions) -> str:
 
 
 def _separates(delimiter: str, rows: list[Row], spaced: list[Row]) -> bool:
+    """Whether `rows`, split at the delimiter, make a better table than the same lines split at spaces."""
     titles = next((place for place, row in enumerate(rows[:_MOST_TITLES]) if len(row) > 1), len(rows))
     body = rows[titles:]
     divided = sum(len(row) > 1 for row in body)
     if not body or divided < 0.6 * len(body):
         return False
     later = spaced[titles + 1 :] or spaced[titles:]
-    if any(len(row) < 2 for row in later):
+    if any(len(row) < 2 for row in later):  # spaces do not separate
         return True
-    if delimiter == "\t":  # numbers with tabs and spaces mixed, as KONECT writes them
-        has_gaps = any("" in row for row in body)
-        mixed = all(all(map(looks_numeric, row)) for row in later) and any(
-            " " in cell for row in body[1:] or body for cell in row
-        )
-        return (has_gaps or not mixed) and not any(
-            len(row) == len(later[0]) for row in spaced[:titles] if not _is_header(body[0])
-        )
+    if delimiter == "\t":
+        titles_are_edges = not _is_header(body[0]) and any(len(row) == len(later[0]) for row in spaced[:titles])
+        return not titles_are_edges and not _mixes_tabs_and_spaces(body, later)
     if titles > divided and not _is_header(body[0]):  # a late label that happens to hold this character
         return False
-    return not all(_commas_belong_to_cells(row) for row in later) if delimiter == "," else True
+    return delimiter != "," or not all(map(_commas_belong_to_cells, later))
+
+
+def _mixes_tabs_and_spaces(tabbed: list[Row], spaced: list[Row]) -> bool:
+    """Numbers with both between them, as KONECT writes them."""
+    if any("" in row for row in tabbed) or not all(looks_numeric(cell) for row in spaced for cell in row):
+        return False
+    return any(" " in cell for row in tabbed[1:] or tabbed for cell in row)
 
 
 def _commas_belong_to_cells(row: Row) -> bool:
@@ -98,31 +101,9 @@ class Layout:
 
 def find_layout(rows: list[Row], options: ReadOptions) -> Layout:
     """`rows` are the first rows, without comments."""
-    wanted = [str(name) for name in (options.source, options.target, options.weight) if isinstance(name, str)]
-    wanted = [columns.plain(name) for name in wanted if not name.isdecimal()]
     width = Counter(len(row) for row in rows[::-1]).most_common(1)[0][0]
-    numeric = [all(map(looks_numeric, row[:2])) for row in rows]
-
-    if options.header is not False:
-        for place, row in enumerate(rows[:_MOST_TITLES]):
-            named = bool(wanted) and set(wanted) <= set(map(columns.plain, row))
-            if (
-                (named or columns.named_ends(row, certain=True))
-                and len(row) >= min(width - 1, 3)
-                and not _is_prose(row, width)
-            ):
-                return Layout(place, True)
-            if numeric[place] or (len(row) == width and place + 1 < len(rows) and _recurs(row, rows[place + 1 :])):
-                break
-
-    # Without telling names, a title is a lone cell of text, or any text above edges that are numbers.
-    first_numeric = numeric.index(True) if True in numeric else len(rows)
-    if 0 < first_numeric <= _MOST_TITLES and all(numeric[first_numeric:]) and first_numeric < len(rows):
-        above = rows[:first_numeric]
-        if not any(len(row) == width and _recurs(row, rows[place + 1 :]) for place, row in enumerate(above)):
-            header = options.header is not False and len(above[-1]) in (width, max(2, width - 1))
-            if options.header is not False or len(above[-1]) != width:
-                return Layout(first_numeric - header, header)
+    if layout := _by_names(rows, width, options) or _by_numbers(rows, width, options):
+        return layout
     titles = 0
     while titles < min(len(rows) - 1, _MOST_TITLES) and _is_lone_title(rows[titles], rows[titles + 1 :]):
         titles += 1
@@ -132,9 +113,37 @@ def find_layout(rows: list[Row], options: ReadOptions) -> Layout:
     return Layout(titles, len(first) > 1 and (_is_header(first) or _differs(first, rest)), certain=False)
 
 
-def _is_prose(row: Row, width: int) -> bool:
-    """A title such as "roads from A to B", split at its spaces."""
-    return len(row) > width and any(cell.lower() in ("from", "to") for cell in row) and len(row) > width + 1
+def _by_names(rows: list[Row], width: int, options: ReadOptions) -> Layout | None:
+    """A row above the data is the header if it has telling names, or those that the flags ask for."""
+    asked = (options.source, options.target, options.weight)
+    wanted = {columns.plain(name) for name in asked if isinstance(name, str) and not name.isdecimal()}
+    for place, row in enumerate([] if options.header is False else rows[:_MOST_TITLES]):
+        named = (wanted and wanted <= set(map(columns.plain, row))) or columns.named_ends(row, certain=True)
+        is_prose = len(row) > width + 1 and "to" in row  # "roads from A to B", split at its spaces
+        if named and len(row) >= min(width - 1, 3) and not is_prose:
+            return Layout(place, True)
+        if _has_numbered_ends(row) or (len(row) == width and _recurs(row, rows[place + 1 :])):
+            break
+    return None
+
+
+def _by_numbers(rows: list[Row], width: int, options: ReadOptions) -> Layout | None:
+    """Above edges that are all numbers, text is a title; its last row is the header if it is as wide."""
+    numeric = [_has_numbered_ends(row) for row in rows]
+    count = numeric.index(True) if True in numeric else 0
+    if not 0 < count <= _MOST_TITLES or not all(numeric[count:]):
+        return None
+    if any(len(row) == width and _recurs(row, rows[place + 1 :]) for place, row in enumerate(rows[:count])):
+        return None
+    last = len(rows[count - 1])
+    if options.header is False:
+        return None if last == width else Layout(count, False)
+    header = last in (width, max(2, width - 1))
+    return Layout(count - header, header)
+
+
+def _has_numbered_ends(row: Row) -> bool:
+    return all(map(looks_numeric, row[:2]))
 
 
 def _is_lone_title(row: Row, rest: list[Row]) -> bool:

@@ -1,0 +1,62 @@
+"""How a `LocalCluster`'s worker processes come to be. Imports nothing heavy, so it can run first."""
+
+import importlib.machinery
+import multiprocessing.forkserver
+import multiprocessing.resource_tracker
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
+_PRELOADED = ["distributed", "distributed.nanny", "zarr", "scipy.linalg", "kdist.methods", "kdist.measures.needs"]
+_method = "spawn"
+
+
+def warm_up() -> None:
+    """Have another process import what workers need, while this one reads the graph. Workers then fork from it.
+
+    That process lives as long as ours, so this is for the command, not for a library call.
+    """
+    global _method
+    if sys.platform == "linux":
+        with fit_for_workers():
+            multiprocessing.forkserver.set_forkserver_preload(_PRELOADED)
+            multiprocessing.forkserver.ensure_running()
+        _method = "forkserver"
+
+
+def start_method() -> str:
+    return _method
+
+
+@contextmanager
+def fit_for_workers() -> Iterator[None]:
+    """Processes started in here use one thread, and leave Ctrl-C, which reaches them all, to the driver."""
+    saved = {name: os.environ.get(name) for name in _THREAD_VARIABLES}
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    if sys.platform != "win32":
+        multiprocessing.resource_tracker.ensure_running()  # starting it later would unblock the signal
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        for name, value in saved.items():
+            del os.environ[name]
+            if value is not None:
+                os.environ[name] = value
+        if sys.platform != "win32":
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+@contextmanager
+def main_script_hidden() -> Iterator[None]:
+    """Keep new workers from running the user's script again, which then needs no `__main__` guard."""
+    main = sys.modules["__main__"]
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = importlib.machinery.ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
