@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from kdist.errors import InputError
 from kdist.graph.apply import with_new_edges
+from kdist.graph.network import build_network
+from kdist.graph.readers import about, read_edge_list
 from kdist.settings import ReadOptions
 
 
@@ -52,7 +53,8 @@ class Result(Evaluation):
     _options: ReadOptions = field(repr=False, compare=False)
 
     def apply(self, graph: Any) -> Any:
-        """A copy of `graph`, of the same type, with the new edges added."""
+        """A copy of `graph`, of the same type, with the new edges added. A path gives a `Network`."""
         if isinstance(graph, str | os.PathLike):
-            raise InputError("apply does not rewrite files. Pass kdist.read_graph(path), or a graph object.")
+            with about(graph):
+                graph = build_network(read_edge_list(graph, self._options), self._options)
         return with_new_edges(graph, self.edges, np.array(self.weights), self._options)

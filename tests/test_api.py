@@ -73,7 +73,7 @@ def test_a_network_from_a_file_has_text_labels(tmp_path):
     network = kdist.read_graph(truth.write_edges(tmp_path / "graph", nx.path_graph(4)))
     result = pickle.loads(pickle.dumps(kdist.optimize(network, 1)))
     assert result.edges == [("0", "3")]
-    assert (network.edges, result.apply(network).edges) == (3, 4)
+    assert (network.edges, result.apply(network).edges, result.apply(tmp_path / "graph").edges) == (3, 4, 4)
 
 
 @pytest.mark.parametrize(

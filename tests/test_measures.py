@@ -104,3 +104,11 @@ def test_the_theorems_hold_against_brute_force(graph):
                 assert value[large] - value[large - {edge}] >= (1 - found.curvature) * (
                     value[small] - value[small - {edge}]
                 )
+
+
+def test_unconverged_eigenvalues_give_no_bound_and_cost_no_result(monkeypatch):
+    monkeypatch.setattr("kdist.measures.spectrum._ITERATIONS", 1)
+    with pytest.raises(kdist.RunError, match="did not converge"):
+        kdist.bounds(truth.tendrils(1_100), 2)
+    with pytest.warns(kdist.KdistWarning, match="no certificate"):
+        assert kdist.optimize(truth.tendrils(1_100), 2).summary["max_decrease"] is None

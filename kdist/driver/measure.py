@@ -17,7 +17,6 @@ from kdist.measures.index import Index, estimated_index, exact_index
 from kdist.measures.needs import gain_needs, index_needs, spectrum_needs
 from kdist.progress import Progress
 from kdist.result import Evaluation
-from kdist.runtime.threads import one_blas_thread
 from kdist.settings import Compute, Settings
 
 ALWAYS_EXACT_NODES = 16_000
@@ -31,10 +30,9 @@ def index(network: Network, estimate: bool, settings: Settings, compute: Compute
     core = 0 if estimate else ALWAYS_EXACT_NODES if graph.n <= ALWAYS_EXACT_NODES else _EXACT_CORE
     # Elimination leaves at most as many nodes as the graph has independent cycles.
     needs = index_needs(graph.n, min(core, graph.m - graph.n + 1), probe_blocks=4)
-    with temporary_run("index", graph, needs, settings, compute, progress) as run, one_blas_thread():
-        found = (None if estimate else exact_index(run, run.system, core)) or estimated_index(
-            run, run.system, _AIMED_ERROR
-        )
+    with temporary_run("index", graph, needs, settings, compute, progress) as run:
+        exact = None if estimate else exact_index(run, run.system, core)
+        found = exact or estimated_index(run, run.system, _AIMED_ERROR)
     if found.stderr > _PROMISED_ERROR * found.kirchhoff:
         progress.warn(f"the standard error is {found.stderr / found.kirchhoff:.2%}, even with the most probes")
     return Index(found.kirchhoff / prepared.scale, found.stderr / prepared.scale)
@@ -49,20 +47,10 @@ def evaluate(network: Network, edges: Any, settings: Settings, compute: Compute,
     given = np.full(len(pairs), settings.new_weight) if listed.weights is None else listed.weights
     weights = conductances(given, network._options.weight_is)
     prepared = prepare(network._graph.with_edges(pairs[:joins], weights[:joins]), network._labels)
-    with (
-        temporary_run(
-            "evaluate", prepared.graph, gain_needs(network.nodes, len(pairs)), settings, compute, progress
-        ) as run,
-        one_blas_thread(),
-    ):
-        gains = (
-            true_gains(run, np.argsort(prepared.order)[pairs[joins:]], prepared.scaled(weights[joins:]))
-            / prepared.scale
-        )
-    labels = network._labels.take(pairs.ravel()).tolist()
-    return Evaluation(
-        list(zip(labels[0::2], labels[1::2], strict=True)), [*[None] * joins, *gains.tolist()], float(gains.sum())
-    )
+    needs, renumbered = gain_needs(network.nodes, len(pairs)), np.argsort(prepared.order)[pairs[joins:]]
+    with temporary_run("evaluate", prepared.graph, needs, settings, compute, progress) as run:
+        gains = true_gains(run, renumbered, prepared.scaled(weights[joins:])) / prepared.scale
+    return Evaluation(network._labels.of_pairs(pairs), [*[None] * joins, *gains.tolist()], float(gains.sum()))
 
 
 def _check_new(graph: Graph, listed: NodePairs) -> None:
@@ -102,11 +90,8 @@ def bounds(network: Network, settings: Settings, compute: Compute, progress: Pro
         raise InputError("say how many edges the bounds are for, with -k.")
     prepared = prepare_connected(network)
     weight = prepared.scaled(conductances(np.array([settings.new_weight]), network._options.weight_is))[0]
-    with (
-        temporary_run(
-            "bounds", prepared.graph, spectrum_needs(network.nodes, settings.k), settings, compute, progress
-        ) as run,
-        one_blas_thread(),
-    ):
+    with temporary_run(
+        "bounds", prepared.graph, spectrum_needs(network.nodes, settings.k), settings, compute, progress
+    ) as run:
         found = compute_bounds(run, settings.k, weight)
     return replace(found, lambda2=found.lambda2 * prepared.scale, max_decrease=found.max_decrease / prepared.scale)

@@ -10,6 +10,7 @@ import numpy as np
 import kdist
 from kdist.driver.constraints import fill_up
 from kdist.driver.job import Job
+from kdist.errors import ConvergenceError
 from kdist.graph.network import conductances
 from kdist.measures import needs as measure_needs
 from kdist.measures.bounds import compute_bounds
@@ -95,9 +96,13 @@ def compute_outcome(run: Run, job: Job) -> Outcome:
 
 
 def certify(run: Run, job: Job, outcome: Outcome) -> None:
-    # Under a budget, the best answer may have as many edges as the cheapest candidates allow.
-    with one_blas_thread():
-        outcome.max_decrease = compute_bounds(run, job.problem.k, job.problem.weight).max_decrease / job.prepared.scale
+    try:
+        with one_blas_thread():  # under a budget, k is as many edges as the cheapest candidates allow
+            bounds = compute_bounds(run, job.problem.k, job.problem.weight)
+    except ConvergenceError as error:
+        run.tally.progress.warn(f"the edges stand, but have no certificate: {error}")
+    else:
+        outcome.max_decrease = bounds.max_decrease / job.prepared.scale
 
 
 def _indices(run: Run, grown: System, decrease: float) -> tuple[float, float, float]:
@@ -119,7 +124,6 @@ def to_result(job: Job, outcome: Outcome) -> Result:
     pairs, joins = np.array(outcome.pairs, np.int64).reshape(-1, 2), len(job.joins)
     ends = np.concatenate([job.joins, pairs])
     ends = np.where(np.diff(job.prepared.order[ends], axis=1) > 0, ends, ends[:, ::-1])  # as ordered in the input
-    labels = job.prepared.labels.take(ends.ravel()).tolist()
     weights = conductances(problem.weights(pairs) * job.prepared.scale, network._options.weight_is)
     decrease, before = sum(outcome.decreases, 0.0), None if joins else outcome.kirchhoff_before
     stage_seconds = outcome.stage_seconds or {}
@@ -147,7 +151,7 @@ def to_result(job: Job, outcome: Outcome) -> Result:
         "version": kdist.__version__,
     }
     return Result(
-        edges=list(zip(labels[0::2], labels[1::2], strict=True)),
+        edges=job.prepared.labels.of_pairs(ends),
         decreases=[*[None] * joins, *outcome.decreases],
         decrease=decrease,
         weights=[settings.new_weight] * joins + [float(f"{weight:.15g}") for weight in weights],

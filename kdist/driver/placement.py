@@ -4,7 +4,7 @@ import os
 import sys
 import tempfile
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +18,7 @@ from kdist.runtime.executor import Executor, ThreadExecutor
 from kdist.runtime.files import Files
 from kdist.runtime.run import Run
 from kdist.runtime.tally import Tally
+from kdist.runtime.threads import one_blas_thread
 from kdist.settings import Compute, Settings
 from kdist.sizes import parse_bytes
 
@@ -114,13 +115,11 @@ def temporary_run(
     """A run that leaves nothing behind, for a measurement."""
     with place(graph, needs, compute, progress) as placement:
         store = placement.temporary_store()
-        placement.plan.check(what, store, _no_remedies)
+        placement.plan.check(what, store, remedies=lambda fits: [])
         placement.stack.callback(progress.close)
-        yield placement.start(graph, settings, Tally(progress, needs.steps), store)
-
-
-def _no_remedies(fits: Callable[[Needs], bool]) -> list[str]:
-    return []
+        run = placement.start(graph, settings, Tally(progress, needs.steps), store)
+        with one_blas_thread():
+            yield run
 
 
 def _dask_may_be_configured() -> bool:

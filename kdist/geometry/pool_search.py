@@ -27,7 +27,7 @@ class PoolSearch(ABC):
     def weights(self, edges: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def complete(self, edges: np.ndarray, count: int, swap: bool = True) -> np.ndarray:
+    def complete(self, edges: np.ndarray, count: int) -> np.ndarray:
         """Add edges greedily up to `count`, then replace each by the best in its place until none improves.
 
         Fewer come back if no more are admissible, or if the next gain would be lost in the noise.
@@ -67,7 +67,7 @@ class NodeSearch(PoolSearch):
     def weights(self, edges: np.ndarray) -> np.ndarray:
         return np.full(len(edges), self.weight)
 
-    def complete(self, edges: np.ndarray, count: int, swap: bool = True) -> np.ndarray:
+    def complete(self, edges: np.ndarray, count: int) -> np.ndarray:
         distances = self._distances(edges)
         room = self.capacity - np.bincount(edges.ravel(), minlength=len(self.capacity))
         chosen = edges.tolist()
@@ -86,7 +86,7 @@ class NodeSearch(PoolSearch):
         edges = np.array(chosen, np.int64).reshape(-1, 2)
 
         removals, settled = self._removals(edges), 0
-        for turn in range(_SWEEPS * len(edges) if swap else 0):
+        for turn in range(_SWEEPS * len(edges)):
             place = turn % len(edges)
             removal, (u, v) = removals[place], edges[place]
             room[[u, v]] += 1
@@ -135,18 +135,19 @@ class CandidateSearch(PoolSearch):
     def weights(self, edges: np.ndarray) -> np.ndarray:
         return self.pair_weights[edges]
 
-    def complete(self, edges: np.ndarray, count: int, swap: bool = True) -> np.ndarray:
+    def complete(self, edges: np.ndarray, count: int) -> np.ndarray:
+        plain = self._complete(edges, count, per_cost=False)
         if np.isinf(self.budget):
-            return self._complete(edges, count, swap, np.ones(len(self.costs)))
+            return plain
         # Gain per cost is the rule for a budget, but loses when one dear edge, or the count, is what matters.
-        per_cost = self._complete(edges, count, swap, np.maximum(self.costs, 1e-12 * self.budget))
-        return self.better(per_cost, self._complete(edges, count, swap, np.ones(len(self.costs))))
+        return self.better(self._complete(edges, count, per_cost=True), plain)
 
     def thrifty(self, count: int) -> np.ndarray:
         """Greedy by gain per cost alone."""
-        return self._complete(np.empty(0, int), count, False, np.maximum(self.costs, 1e-12 * self.budget))
+        return self._complete(np.empty(0, int), count, per_cost=True, swap=False)
 
-    def _complete(self, edges: np.ndarray, count: int, swap: bool, prices: np.ndarray) -> np.ndarray:
+    def _complete(self, edges: np.ndarray, count: int, per_cost: bool, swap: bool = True) -> np.ndarray:
+        prices = np.maximum(self.costs, 1e-12 * self.budget) if per_cost else 1
         floor = self._noise_floor()
         for _ in range(_SWEEPS):
             while len(edges) < count:

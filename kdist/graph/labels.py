@@ -41,6 +41,10 @@ class Labels:
         values = self.values.tolist()
         return [str(value) for value in values] if self.as_text else values
 
+    def of_pairs(self, pairs: np.ndarray) -> list[tuple[Hashable, Hashable]]:
+        ends = self.take(pairs.ravel()).tolist()
+        return list(zip(ends[0::2], ends[1::2], strict=True))
+
     def text(self) -> pa.Array:
         if not isinstance(self.values, np.ndarray):
             return self.values.cast(pa.large_string())

@@ -62,7 +62,8 @@ class NamedGraph:
         ids, where, weights = list(self.places), at_lines(self.lines), None
         labels, remark, warnings = labels_or_ids(ids, [self.labels.get(node) for node in ids])
         if self.options.weight is not None and self.lines:
-            if (self.default_weight is None and None in self.weights) or (not any(self.weights) and kind == "GEXF"):
+            all_missing = all(text is None for text in self.weights)
+            if None in self.weights and (self.default_weight is None or all_missing):
                 known = ", ".join(map(repr, self.numeric_attributes)) or "none"
                 raise InputError(
                     f"{where(self.weights.index(None))}: the edge has no attribute {self.options.weight!r} "

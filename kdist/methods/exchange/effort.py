@@ -41,7 +41,7 @@ class _Level:
 _LEVELS = {
     "fast": _Level(500, 16_384, 32, 3.0, 64, 0, 0),
     "default": _Level(1_500, 32_768, 64, 4.0, 192, 1, 8),
-    "best": _Level(4_000, 65_536, 192, 8.0, 640, 2, 40),
+    "best": _Level(2_000, 65_536, 128, 6.0, 320, 2, 12),
 }
 _LARGE = 1_000_000  # nodes plus edges; below this, solves are cheap enough to search more widely
 _TINY = 200  # nodes; here a caller with thousands of graphs wants milliseconds
