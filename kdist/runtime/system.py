@@ -1,6 +1,7 @@
 """A task's handle on the graph. Each process loads the graph and sets its solver up once."""
 
 import threading
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ class _Loaded:
     added: bytes = b""
     grown: Graph | None = None
     solver: Solver | None = None
+    kept: dict[Hashable, tuple[Hashable, np.ndarray]] = field(default_factory=dict)
     lock: threading.RLock = field(default_factory=threading.RLock)
 
 
@@ -56,6 +58,13 @@ class System:
             if loaded.solver is None:
                 loaded.solver = Solver(graph, self.solver_name)
             return loaded.solver
+
+    def keep(self, slot: Hashable, version: Hashable, read: Callable[[], np.ndarray]) -> np.ndarray:
+        """`read()`, which this process keeps until the slot is asked for another version."""
+        kept = self._load().kept
+        if (entry := kept.get(slot)) is None or entry[0] != version:
+            entry = kept[slot] = version, read()
+        return entry[1]
 
     def _load(self) -> _Loaded:
         with _loading:

@@ -14,6 +14,7 @@ from kdist.runtime.system import System
 from kdist.settings import Settings
 from kdist.solvers.blocks import currents, voltages
 
+KEPT_VALUES = 40_000_000
 _PILOT_DIMENSIONS = 32
 _UPDATE_TOLERANCE = 1e-6
 
@@ -31,6 +32,13 @@ class Points:
     def read(self, partition: range, rows: np.ndarray | None = None) -> np.ndarray:
         """A partition's coordinates, or those of some rows of the array that lie in it."""
         wanted = slice(None) if rows is None else rows - partition.start
+        if self.x.rows * self.x.columns > KEPT_VALUES:
+            return self._corrected(partition, wanted)
+        # A hull makes dozens of passes, and on a small array opening the chunks would be most of their time.
+        version = self.x.url, len(self.shifts)
+        return self.system.keep(partition.start, version, partial(self._corrected, partition, slice(None)))[wanted]
+
+    def _corrected(self, partition: range, wanted: slice | np.ndarray) -> np.ndarray:
         points = self.x.read(partition)[wanted]
         if self.columns is not None:
             points -= self.columns.read(partition, range(len(self.shifts)))[wanted] @ self.shifts
