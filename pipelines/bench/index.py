@@ -8,7 +8,7 @@ from measure import KDIST, Measured, measure
 
 
 def index() -> Iterator[list[str]]:
-    yield ["graph", "kdist", "kdist `--estimate`", "NetworkX", "NetworKit (ε = 0.1)"]
+    yield ["graph", "kdist", "kdist `--estimate`", "NetworkX", "NetworKit (ε = 0.9)"]
     for graph in ("power-grid", "gnutella08"):
         runs = [measure([*KDIST, "index", data.path(graph), "--json", *flags]) for flags in ([], ["--estimate"])]
         found = [(run, json.loads(run.output)["kirchhoff"]) for run in runs]

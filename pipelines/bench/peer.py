@@ -46,7 +46,7 @@ def main(name: str, path: str, k: str = "0") -> object:
         graph = networkit.Graph(n)
         for u, v in edges.tolist():
             graph.addEdge(u, v)
-        return n * sum(networkit.centrality.ApproxElectricalCloseness(graph, eps=0.1).run().getDiagonal())
+        return n * sum(networkit.centrality.ApproxElectricalCloseness(graph, eps=0.9).run().getDiagonal())
     if name == "inverse":  # seconds of the inversion alone
         laplacian = 1 / n - adjacency(edges).toarray()
         laplacian[np.diag_indices(n)] += np.bincount(edges.ravel())
