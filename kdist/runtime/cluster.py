@@ -23,7 +23,7 @@ CONNECT_SECONDS = 5
 @contextmanager
 def local_cluster(workers: int, memory: int | None) -> Iterator[Client]:
     """Single-threaded worker processes that listen on loopback only."""
-    settings = {
+    settings: dict[str, object] = {
         # A worker holds no Dask data to spill, so a paused worker would never go on.
         "distributed.worker.memory.target": False,
         "distributed.worker.memory.spill": False,
