@@ -131,6 +131,7 @@ def test_compare(cli, small, tmp_path):
     rows = list(csv.DictReader((tmp_path / "out/summary.csv").read_text().splitlines()))
     assert ran.code == 0
     assert [row["method"] for row in rows] == ["exchange", "deter", "oneconv"]
+    assert "\\n" not in ran.out  # only users' text has its control characters spelled out
     exchange, deter, oneconv = (float(row["share_of_best"]) for row in rows)
     assert deter <= exchange <= max(exchange, oneconv) == 1
     assert all((tmp_path / "out" / name).read_bytes().startswith(b"\x89PNG") for name in ("kirchhoff.png", "time.png"))

@@ -211,7 +211,7 @@ def _run_study(study: "Study") -> None:
             for graph, method, k, decrease, share, _, seconds, solves in findings.rows
         ]
         print_table(rows, ("graph", "method", "k", "decrease", "of best", "time", "solves"), text_columns=2)
-    print(wording.printable(f"\nTables and plots are in {study.out.url}"))
+    print(f"\nTables and plots are in {wording.printable(study.out.url)}")
 
 
 def _print_edges(found: "Evaluation", most: int) -> None:
