@@ -36,7 +36,7 @@ def true_gains(run: Run, pairs: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _segment(run: Run, system: System, pairs: np.ndarray, weights: np.ndarray) -> Record:
     """The gains of a leading part of these edges: it ends where cancellation would cost accuracy."""
     if system.n <= DENSE_NODES:
-        columns = across(pseudoinverse(run.graph.with_edges(system.pairs, system.weights)), pairs)
+        columns = across(pseudoinverse(run.graph_of(system)), pairs)
         resistances, gram = across(columns.T, pairs), columns.T @ columns
     else:
         array = run.array("potentials", system.n, len(pairs), "float64")

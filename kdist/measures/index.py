@@ -32,7 +32,7 @@ def exact_index(run: Run, system: System, largest_core: int) -> Index | None:
 
     def compute() -> Record:
         if system.n <= DENSE_NODES:
-            return {"trace": pseudoinverse(run.graph.with_edges(system.pairs, system.weights)).trace()}
+            return {"trace": pseudoinverse(run.graph_of(system)).trace()}
         return {"trace": run.map(invert_selectively, [system], largest_core)[0]}
 
     trace = float(run.step(f"exact-index-{len(system.pairs)}", compute)["trace"])

@@ -54,6 +54,10 @@ class Run:
     def close(self) -> None:
         self._executor.broadcast(partial(forget, self.system.token))
 
+    def graph_of(self, system: System) -> Graph:
+        """A system's graph, for the driver. `System.graph` is for tasks, and would evict their solver."""
+        return self.graph.with_edges(system.pairs, system.weights)
+
     def stage(self, name: str) -> None:
         self.tally.enter(name)
 

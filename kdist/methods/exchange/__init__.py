@@ -48,7 +48,7 @@ def _keep_coordinates(run: Run) -> Record:
 
 
 def _wave(run: Run, system: System, problem: Problem, effort: Effort) -> Record:
-    graph = run.graph.with_edges(system.pairs, system.weights)
+    graph = run.graph_of(system)
     space = (NodeSpace if problem.candidates is None else CandidateSpace).of(graph, problem)
     if effort.dense:
         pairs = search_densely(run, graph, space, effort)

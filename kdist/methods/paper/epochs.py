@@ -54,7 +54,7 @@ def choose_in_epochs(run: Run, problem: Problem, settings: Settings, rounds: Rou
 def _epoch(run: Run, problem: Problem, settings: Settings, added: np.ndarray, rounds: Rounds) -> Record:
     assert settings.mu is not None
     system = run.system.with_edges(added, problem.weight)
-    graph = run.graph.with_edges(system.pairs, system.weights)
+    graph = run.graph_of(system)
     kept, unresolved = outer_nodes(run, system, graph)
     nodes, points = project(run, system, kept, settings)
     count = min(problem.k - len(added), LONGEST)

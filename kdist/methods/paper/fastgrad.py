@@ -20,7 +20,7 @@ def choose(run: Run, problem: Problem, settings: Settings) -> Choice:
 
     def best_edge(system: System) -> Record:
         nodes, points = project(run, system, np.arange(n), settings)
-        graph = run.graph.with_edges(system.pairs, system.weights)
+        graph = run.graph_of(system)
         return farthest_pair(run, graph, points, nodes, np.full(n, np.inf), mu)
 
     choice = Choice(details={"dimensions": paper_dimensions(n, settings), "nodes_kept": n})
