@@ -5,7 +5,7 @@ import truth
 from hypothesis import given
 
 from kdist.errors import ConvergenceError, InputError
-from kdist.solvers import cg, solver
+from kdist.solvers import cg, powers, solver
 from kdist.solvers.blocks import new_block
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.elimination import eliminate
@@ -77,6 +77,25 @@ def test_inverses_equal_numpy(graph):
     graph = truth.weighted(graph)
     assert np.allclose(pseudoinverse(truth.as_kdist(graph)), truth.pinv(graph), atol=1e-7)
     assert np.allclose(inverse_diagonal(eliminate(truth.as_kdist(graph))), truth.pinv(graph).diagonal())
+
+
+@pytest.mark.parametrize(
+    ("graph", "by_solves"),
+    [
+        (truth.weighted(truth.tendrils(1_203), orders=4), True),
+        (truth.grid(35, 31), True),
+        (nx.path_graph(1_000), True),
+        (nx.random_regular_graph(10, 1_000, seed=0), False),
+        (truth.weighted(truth.tendrils(1_000), orders=7), False),
+    ],
+)
+def test_both_ways_to_the_inverse_and_its_square_equal_numpy(graph, by_solves):
+    assert powers._solving_pays(truth.as_kdist(graph)) == by_solves
+    expected = truth.pinv(graph)
+    for found, power in zip(
+        powers.inverse_and_square(truth.as_kdist(graph)), (expected, expected @ expected), strict=True
+    ):
+        assert np.abs(found - power).max() <= 1e-7 * power.max()  # NumPy's own error, at these condition numbers
 
 
 @given(truth.graphs(most=9))

@@ -13,7 +13,7 @@ from kdist.methods.problem import Choice, Method, Needs, Problem
 from kdist.runtime.files import Record
 from kdist.runtime.run import Run
 from kdist.settings import Settings
-from kdist.solvers.dense import pseudoinverse
+from kdist.solvers.powers import inverse_and_square
 
 _CANCELLATION = 1e-9  # invert again once ‖Pb‖² has fallen this far: updates would have lost its digits
 
@@ -76,8 +76,7 @@ class _Tables:
     def _current(self) -> Distances:
         if self.distances is None:
             self.run.stage("invert")
-            inverse, nodes = pseudoinverse(self.graph), np.arange(self.graph.n)
-            squared = inverse.T @ inverse
+            (inverse, squared), nodes = inverse_and_square(self.graph), np.arange(self.graph.n)
             self.scale = squared.diagonal().max()
             self.distances = Distances(inverse, squared, self.graph.joined(nodes, nodes))
         self.run.stage("rounds")
