@@ -18,18 +18,18 @@ class Hull:
     def __init__(self, vertices: np.ndarray) -> None:
         self.vertices, self.gram = vertices, vertices @ vertices.T
 
-    def gaps(self, points: np.ndarray, tolerance: float) -> np.ndarray:
-        """An upper bound on each point's distance from the hull; above `tolerance` only if it lies outside."""
-        tiles = range(0, len(points), _TILE)
-        return np.concatenate([self._walk(points[start : start + _TILE], tolerance)[0] for start in tiles])
+    def approach(self, points: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each point: how near the walk came, and where it ended, as a mixture of the vertices.
 
-    def witnesses(self, points: np.ndarray, tolerance: float) -> np.ndarray:
-        """For points outside, directions along which each lies beyond every vertex."""
-        return points - self._walk(points, tolerance)[1] @ self.vertices
-
-    def _walk(self, points: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-        mixtures = np.zeros((len(points), len(self.vertices)), np.float32)
-        return _walk(self.gram, points @ self.vertices.T, squared_norms(points), tolerance, mixtures), mixtures
+        A gap is above `tolerance` only if the point lies outside. The point then lies beyond every
+        vertex, along the line from that end to it.
+        """
+        gaps, mixtures = np.empty(len(points)), np.zeros((len(points), len(self.vertices)), np.float32)
+        for start in range(0, len(points), _TILE):
+            tile = slice(start, start + _TILE)
+            products = points[tile] @ self.vertices.T
+            gaps[tile] = _walk(self.gram, products, squared_norms(points[tile]), tolerance, mixtures[tile])
+        return gaps, mixtures
 
 
 @reordering_kernel

@@ -56,9 +56,8 @@ def approx_conv(
         if wanted <= 0:
             break
         if len(directions):
-            directions = directions[diverse(directions, depths, wanted)]
             tiles = shares(points.x, rows[tested[measured > tolerance]], nodes)
-            extremes = _extremes(run, points, tiles, directions)
+            extremes = _extremes(run, points, tiles, _at_most(wanted, directions, depths)[0])
             chosen = np.append(chosen, extremes)
             vertices = np.vstack([vertices, read_points(run, points, nodes, extremes)])
     return Vertices(chosen, vertices, float(gaps.max()))
@@ -69,13 +68,16 @@ def check_points(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each point's gap; and up to `wanted` separating directions, with the gaps that they would close."""
     hull, own = Hull(vertices.load()["points"]), points.read(share.partition, share.rows)
-    gaps = hull.gaps(own, tolerance)
-    outside = np.flatnonzero(gaps > tolerance)
+    gaps, mixtures = hull.approach(own, tolerance)
+    outside = np.flatnonzero((gaps > tolerance) & (wanted > 0))
     if len(outside) > _WITNESSES:  # the deepest may all lie in one corner, so take some from everywhere
         outside = np.union1d(top(gaps, _WITNESSES // 2), outside[:: 2 * len(outside) // _WITNESSES])
-    directions = hull.witnesses(own[outside], tolerance)
-    picks = diverse(directions, gaps[outside], max(wanted, 0))
-    return gaps, directions[picks], gaps[outside[picks]]
+    return gaps, *_at_most(wanted, own[outside] - mixtures[outside] @ hull.vertices, gaps[outside])
+
+
+def _at_most(count: int, directions: np.ndarray, depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    picks = diverse(directions, depths, count) if len(depths) > max(count, 0) else slice(None)
+    return directions[picks], depths[picks]
 
 
 def _extremes(run: Run, points: Points, tiles: list[Share], directions: np.ndarray) -> np.ndarray:
