@@ -144,6 +144,7 @@ def test_components_are_joined_at_their_centres():
     assert result.decreases[:2] == [None, None]
     assert result.decreases[2:] == pytest.approx(truth.gains(truth.grown(graph, result.edges[:2]), result.edges[2:]))
     assert kdist.evaluate(graph, result.edges, components="connect").decrease == pytest.approx(result.decrease)
-    assert kdist.optimize(graph, 2, components="connect").decrease == 0
+    with pytest.warns(kdist.KdistWarning, match="--certify gives no bound"):
+        assert kdist.optimize(graph, 2, components="connect", certify=True).decrease == 0
     with pytest.raises(kdist.InputError, match="needs 2 edges"):
         kdist.optimize(graph, 1, components="connect")

@@ -101,6 +101,8 @@ class Job:
                 raise InputError(
                     f"joining the {needed + 1} components needs {needed} edges, and k is {settings.k}. Raise -k."
                 )
+            if settings.certify:
+                progress.warn("--certify gives no bound here: before its components are joined, the index is infinite")
             joins = joining_edges(graph)
             graph = graph.with_edges(
                 joins, conductances(np.full(needed, settings.new_weight), network._options.weight_is)
