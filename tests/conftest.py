@@ -61,7 +61,7 @@ def small_partitions(monkeypatch):
     """Call with a number of rows, to cut even tiny arrays into several partitions."""
 
     def use(rows):
-        for module in ("kdist.runtime.arrays", "kdist.methods.paper.points"):
-            monkeypatch.setattr(f"{module}.PARTITION_ROWS", (rows, rows))
+        for limit in ("runtime.arrays.LEAST", "runtime.arrays.MOST", "methods.paper.points.MOST"):
+            monkeypatch.setattr(f"kdist.{limit}_PARTITION_ROWS", rows)
 
     return use

@@ -153,11 +153,24 @@ def test_a_job_runs_and_resumes(cli, small, tmp_path):
     assert first.out == second.out
 
 
+def test_methods_with_their_own_k_are_compared_at_equal_k(cli, small, tmp_path):
+    job = 'out = "out"\ngraphs = "small.txt"\nmethods = ["grad", "deter"]\nk = 3\nk_by_method = { deter = [1, 3] }'
+    (tmp_path / "job.toml").write_text(job)
+    assert cli("run", tmp_path / "job.toml").code == 0
+    with (tmp_path / "out/summary.csv").open(encoding="utf-8-sig") as table:
+        alone, *rivals = csv.DictReader(table)
+    assert (alone["method"], alone["k"], float(alone["share_of_best"])) == ("deter", "1", 1)
+    assert [(row["method"], row["k"]) for row in rivals] == [("grad", "3"), ("deter", "3")]
+    decreases = [float(row["decrease"]) for row in rivals]
+    assert [float(row["share_of_best"]) for row in rivals] == [each / max(decreases) for each in decreases]
+
+
 @pytest.mark.parametrize(
     ("job", "message"),
     [
         (JOB + "seeds = 1", "unknown key `seeds`"),
         (JOB + "[options]\nefort = 1", "unknown key `efort`"),
+        (JOB + "[k_by_method]\ngrud = 1", "unknown key `grud`"),
         (JOB.replace("name", "nom"), "unknown key `nom`"),
         (JOB.replace("$b$", "../b"), "cannot name"),
         (JOB.replace("grad", "grud"), "grud"),

@@ -24,6 +24,7 @@ def main() -> NoReturn:
     signal.signal(signal.SIGINT, _interrupt)
     if not os.environ.get("KDIST_DEBUG"):
         logging.disable()  # Dask logs tracebacks of failures that we explain in a line
+    gc.set_threshold(20_000)  # by default, a fifth of the imports' time goes to finding no garbage
     atexit.register(gc.freeze)  # collecting numba's and Dask's objects at exit would take half a second
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

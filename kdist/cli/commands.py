@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from kdist.result import Evaluation
 
 _SHOWN_EDGES = 5
+_LIKELY_A_CLUSTER = 3e6  # bytes of a graph's file; a wrong guess only wastes a second of another core
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -44,7 +45,7 @@ def kdist() -> None:
 @flags.reading
 def optimize(graph: str, out: str, dry_run: bool, candidates: str | None, nodes: str | None, **options: Any) -> None:
     """Choose the edges. The same command resumes an unfinished run."""
-    settings, reading, compute = _split(options)
+    settings, reading, compute = _split(graph, options)
     from kdist.driver import optimize as optimizer
     from kdist.driver.job import Request
 
@@ -158,12 +159,12 @@ def bounds(graph: str, as_json: bool, **options: Any) -> None:
 @flags.reading
 def compare(graph: str, k: int | None, methods: str, out: str, **options: Any) -> None:
     """Run several methods on one graph, and plot quality and time against k."""
-    reading, compute = ReadOptions.take_from(options), _compute(options)
+    reading, compute = ReadOptions.take_from(options), _compute(graph, options)
     from kdist.driver.study import Study, requests_for
     from kdist.runtime.files import Files
 
-    name, names = os.path.basename(graph), [method.strip() for method in methods.split(",")]
-    requests = list(requests_for(graph, reading, names, [k], options, compute, Files.at(out)))
+    name, ks = os.path.basename(graph), {method.strip(): [k] for method in methods.split(",")}
+    requests = list(requests_for(graph, reading, ks, options, compute, Files.at(out)))
     _run_study(Study(Files.at(out), {name: requests}, {name: (graph, reading)}))
 
 
@@ -179,21 +180,22 @@ def run(job: str, **overrides: Any) -> None:
     _run_study(read_study(job, overrides, ConsoleProgress()))
 
 
-def _compute(options: dict[str, Any]) -> Compute:
+def _compute(graph: str, options: dict[str, Any]) -> Compute:
     options["automatic"] = True
     compute = Compute.take_from(options)
-    if compute.workers:
+    is_large = os.path.isfile(graph) and os.path.getsize(graph) > _LIKELY_A_CLUSTER
+    if compute.workers or (is_large and not (compute.scheduler or compute.scheduler_file)):
         spawning.warm_up()
     return compute
 
 
-def _split(options: dict[str, Any]) -> tuple[Settings, ReadOptions, Compute]:
-    return Settings.take_from(options), ReadOptions.take_from(options), _compute(options)
+def _split(graph: str, options: dict[str, Any]) -> tuple[Settings, ReadOptions, Compute]:
+    return Settings.take_from(options), ReadOptions.take_from(options), _compute(graph, options)
 
 
 def _read(graph: str, options: dict[str, Any]) -> "tuple[Network, Any, Any, Any]":
     """The network, then the settings, compute and progress that a measurement takes."""
-    (settings, reading, compute), progress = _split(options), ConsoleProgress()
+    (settings, reading, compute), progress = _split(graph, options), ConsoleProgress()
     from kdist.driver.inputs import read_network
 
     return read_network(graph, reading, progress), settings, compute, progress

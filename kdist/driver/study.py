@@ -15,11 +15,13 @@ from kdist.errors import DoesNotFit, InputError
 from kdist.progress import Progress
 from kdist.report.plots import Runs, index_figure, time_figure
 from kdist.report.spreadsheet import to_csv
+from kdist.result import Result
 from kdist.runtime.files import Files
-from kdist.settings import Compute, ReadOptions, Settings, method_takes
+from kdist.settings import METHODS, Compute, ReadOptions, Settings, method_takes
 
 COLUMNS = ("graph", "method", "k", "decrease", "share_of_best", "kirchhoff_after", "seconds", "solves")
 _OUTPUTS = ("graphs.csv", "summary.csv", "kirchhoff.png", "time.png")
+_JOB = ("out", "data", "graphs", "methods", "k", "k_by_method", "skip_missing", "options", "compute")
 _READING = [field.name for field in fields(ReadOptions)]
 _SETTINGS = [field.name for field in fields(Settings) if field.name not in ("k", "method")]
 _COMPUTE = ("workers", "scheduler", "scheduler_file", "memory")
@@ -41,14 +43,13 @@ class Findings:
 def requests_for(
     path: str,
     reading: ReadOptions,
-    methods: list[str],
-    ks: list[int | None],
+    ks_by_method: dict[str, list[int | None]],
     options: dict[str, Any],
     compute: Compute,
     out: Files,
 ) -> Iterator[Request]:
     """An option goes to the methods that take it."""
-    for method in dict.fromkeys(methods):
+    for method, ks in ks_by_method.items():
         for k in ks:
             own = {name: value for name, value in options.items() if method_takes(method, name)}
             settings = Settings.take_from({**own, "k": k, "method": method})
@@ -67,10 +68,10 @@ def read_study(path: str, overrides: dict[str, Any], progress: Progress) -> Stud
             job = tomllib.loads(Path(path).read_text("utf-8-sig"))
         except (OSError, ValueError) as error:
             raise InputError(f"it is not a readable TOML file ({error}). Check the path and the syntax.") from None
-        _only(job, ("out", "data", "graphs", "methods", "k", "skip_missing", "options", "compute"), "the job")
-        options, compute = (
+        _only(job, _JOB, "the job")
+        options, compute, own_ks = (
             _only(job.get(name, {}), keys, f"[{name}]")
-            for name, keys in (("options", _SETTINGS), ("compute", _COMPUTE))
+            for name, keys in (("options", _SETTINGS), ("compute", _COMPUTE), ("k_by_method", METHODS))
         )
         if missing := [key for key in ("out", "graphs") if not (job.get(key) or overrides.get(key))]:
             raise InputError(f"the key `{missing[0]}` is missing. See docs/commands.md for an example.")
@@ -98,9 +99,8 @@ def read_study(path: str, overrides: dict[str, Any], progress: Progress) -> Stud
                 continue
             methods = _listed(entry.pop("methods", job.get("methods", ["exchange"])))
             study.graphs[name] = file, ReadOptions(**entry)
-            study.requests[name] = list(
-                requests_for(*study.graphs[name], methods, _listed(job.get("k")), options, placed, out / name)
-            )
+            ks = {str(method): _listed(own_ks.get(str(method), job.get("k"))) for method in methods}
+            study.requests[name] = list(requests_for(*study.graphs[name], ks, options, placed, out / name))
         if not study.graphs:
             raise InputError(f"none of its graphs is in {data or '.'}. Download them, or pass --data.")
         return study
@@ -134,6 +134,7 @@ def run_study(study: Study, progress: Progress) -> Findings:
     for name, (path, reading) in study.graphs.items():
         network = read_network(path, reading, progress)
         findings.graphs.append((name, network.nodes, network.edges))
+        rivals: dict[int | None, list[Result]] = {}  # by the k that was asked for
         for request in sorted(study.requests[name], key=lambda request: request.settings.k or 0):
             progress.say(f"{name}: {request.settings.method}, k = {request.settings.k}")
             try:
@@ -142,18 +143,12 @@ def run_study(study: Study, progress: Progress) -> Findings:
                 progress.warn(f"leaving out a run: {error}")
                 continue
             runs.setdefault(name, {}).setdefault(request.settings.method, []).append(result)
+            rivals.setdefault(request.settings.k, []).append(result)
+        for results in rivals.values():
+            findings.rows.extend(_summary_rows(name, results))
     if not runs and any(study.requests.values()):
         raise DoesNotFit("none of the runs fits. The warnings above name flags under which they would.")
 
-    for name, methods in runs.items():
-        for place in range(max(map(len, methods.values()))):
-            rivals = {method: results[place] for method, results in methods.items() if place < len(results)}
-            best = max(result.decrease for result in rivals.values()) or 1.0
-            for method, result in rivals.items():
-                spent = result.summary["seconds"], result.summary["solves"]
-                findings.rows.append(
-                    (name, method, result.k, result.decrease, result.decrease / best, result.kirchhoff_after, *spent)
-                )
     marker.write_json({"format": 1})
     (study.out / "graphs.csv").write(to_csv(("graph", "nodes", "edges"), findings.graphs))
     if runs:
@@ -161,3 +156,10 @@ def run_study(study: Study, progress: Progress) -> Findings:
         (study.out / "kirchhoff.png").write(index_figure(runs))
         (study.out / "time.png").write(time_figure(runs))
     return findings
+
+
+def _summary_rows(graph: str, rivals: list[Result]) -> Iterator[tuple[Any, ...]]:
+    best = max(result.decrease for result in rivals) or 1.0
+    for result in rivals:
+        method, *spent = (result.summary[name] for name in ("method", "seconds", "solves"))
+        yield graph, method, result.k, result.decrease, result.decrease / best, result.kirchhoff_after, *spent

@@ -57,7 +57,7 @@ def solve_edges(system: System, array: Chunked, pairs: np.ndarray, block: int) -
 
 def gram_matrix(run: Run, array: Chunked) -> np.ndarray:
     """AᵀA, summed over partitions in a fixed order."""
-    return np.sum(run.map(multiply_partitions, grouped(array.partitions), array), axis=0)
+    return np.sum(run.map(multiply_partitions, array.partition_groups, array), axis=0)
 
 
 def multiply_partitions(partitions: list[range], array: Chunked) -> np.ndarray:
@@ -66,8 +66,3 @@ def multiply_partitions(partitions: list[range], array: Chunked) -> np.ndarray:
         rows = array.read(partition).astype(np.float64, copy=False)
         gram += rows.T @ rows
     return gram
-
-
-def grouped(partitions: list[range], size: int = 4) -> list[list[range]]:
-    """Partitions for one task, where a single one is too little work."""
-    return [partitions[start : start + size] for start in range(0, len(partitions), size)]

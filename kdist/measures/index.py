@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.measures.gains import DENSE_NODES, grouped
+from kdist.measures.gains import DENSE_NODES
 from kdist.runtime.arrays import Chunked
 from kdist.runtime.files import Record
 from kdist.runtime.run import Run
@@ -63,7 +63,7 @@ def _estimate(run: Run, system: System, relative_error: float | None) -> Record:
     while True:
         tasks = {block: partial(solve_probes, system, array, block, keys[block]) for block in range(solved, count)}
         forms += [record["forms"] for record in run.blocks(array, tasks)]
-        parts = run.map(multiply_probes, grouped(array.partitions), array, keys[:count])
+        parts = run.map(multiply_probes, array.partition_groups, array, keys[:count])
         gram, cross = (np.sum(terms, axis=0) for terms in zip(*parts, strict=True))
         trace, stderr = _nystrom(gram, cross, np.concatenate(forms[1::2]))
         if relative_error is None or stderr <= relative_error * trace or count == len(keys):

@@ -4,6 +4,7 @@ from kdist.measures.gains import DENSE_NODES, SEGMENT
 from kdist.measures.spectrum import is_dense, subspace_width
 from kdist.methods.problem import Needs
 from kdist.methods.projection import block_count, stored_bytes
+from kdist.runtime.arrays import MOST_PARTITION_ROWS
 
 
 def gain_needs(n: int, k: int) -> Needs:
@@ -26,7 +27,7 @@ def spectrum_needs(n: int, k: int) -> Needs:
     return Needs(
         steps=typical_iterations * block_count(width),
         driver_bytes=32.0 * width**2 * (8 + n / 65_536),
-        task_bytes=1_000.0 * n + 32.0 * min(n, 16_384) * width,
+        task_bytes=1_000.0 * n + 32.0 * min(n, MOST_PARTITION_ROWS) * width,
         disk_bytes=typical_iterations * 2 * stored_bytes(n, 2 * width),
     )
 

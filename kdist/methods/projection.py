@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from kdist.runtime.arrays import Chunked, Shared
+from kdist.runtime.arrays import MOST_PARTITION_ROWS, Chunked, Shared
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
 from kdist.settings import Settings
@@ -75,4 +75,4 @@ def block_count(columns: int) -> int:
 
 def stored_bytes(rows: int, columns: int) -> float:
     """Chunks at the edges are stored whole."""
-    return 4.0 * (rows + min(rows, 16_384)) * WIDTH * block_count(columns)
+    return 4.0 * (rows + min(rows, MOST_PARTITION_ROWS)) * WIDTH * block_count(columns)

@@ -9,7 +9,7 @@ import numpy as np
 
 from kdist.runtime.files import Files, Record
 
-PARTITION_ROWS = (4_096, 16_384)  # least and most
+LEAST_PARTITION_ROWS, MOST_PARTITION_ROWS = 4_096, 16_384
 
 
 class Damaged(Exception):
@@ -52,13 +52,18 @@ class Chunked(ABC):
 
     @property
     def partition_rows(self) -> int:
-        least, most = PARTITION_ROWS
-        return min(self.rows, int(np.clip(-(-self.rows // 4), least, most)))
+        return min(self.rows, int(np.clip(-(-self.rows // 4), LEAST_PARTITION_ROWS, MOST_PARTITION_ROWS)))
 
     @property
     def partitions(self) -> list[range]:
         size = self.partition_rows
         return [range(start, min(start + size, self.rows)) for start in range(0, self.rows, size)]
+
+    @property
+    def partition_groups(self) -> list[list[range]]:
+        """Partitions by fours, for a pass in which a single one is too little work for a task."""
+        partitions = self.partitions
+        return [partitions[start : start + 4] for start in range(0, len(partitions), 4)]
 
     def span(self, block: int) -> slice:
         return slice(block * self.width, min((block + 1) * self.width, self.columns))

@@ -28,10 +28,9 @@ class DaskExecutor:
         # The dashboard groups keys by the words before the token. A fresh token never finds a stale result.
         token = uuid.uuid4().hex
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        futures = {}
-        for number, task in tasks.items():
-            future = self.client.submit(attempt, task, key=f"{name}-{token}-{number}", priority=-number)
-            futures[future] = number
+        keys = [f"{name}-{token}-{number}" for number in tasks]
+        futures = dict(zip(self.client.map(attempt, list(tasks.values()), key=keys), tasks, strict=True))
+        for future in futures:
             future.add_done_callback(finished.put)
         try:
             while futures:

@@ -8,7 +8,7 @@ once. On the way the run learns how each stored block was made, so it can remake
 import hashlib
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Any, TypeVar
@@ -129,13 +129,14 @@ class Run:
         self._execute(tasks, results.__setitem__)
         return [results[number] for number in tasks]
 
-    def gather(self, array: Chunked, rows: np.ndarray) -> np.ndarray:
-        """A few rows of an array, from wherever they lie."""
-        owners = rows // array.partition_rows
-        wanted = [(array.partitions[owner], rows[owners == owner]) for owner in np.unique(owners)]
-        gathered = np.empty((len(rows), array.columns), array.dtype)
-        if wanted:
-            gathered[np.argsort(owners, kind="stable")] = np.concatenate(self.map(gather_rows, wanted, array))
+    def gather(self, arrays: Sequence[Chunked], rows: np.ndarray) -> list[np.ndarray]:
+        """The same few rows of some arrays of one height, from wherever they lie."""
+        partitions, owners = arrays[0].partitions, rows // arrays[0].partition_rows
+        wanted = [(partitions[owner], rows[owners == owner]) for owner in np.unique(owners)]
+        gathered = [np.empty((len(rows), array.columns), array.dtype) for array in arrays]
+        for owner, parts in zip(np.unique(owners), self.map(gather_rows, wanted, arrays), strict=True):
+            for whole, part in zip(gathered, parts, strict=True):
+                whole[owners == owner] = part
         return gathered
 
     def _url(self, name: str) -> str:
@@ -193,6 +194,6 @@ class Run:
         self._execute({block: self._writers[url][block] for block in blocks}, lambda *_: None)
 
 
-def gather_rows(wanted: tuple[range, np.ndarray], array: Chunked) -> np.ndarray:
+def gather_rows(wanted: tuple[range, np.ndarray], arrays: Sequence[Chunked]) -> list[np.ndarray]:
     partition, rows = wanted
-    return array.read(partition)[rows - partition.start]
+    return [array.read(partition)[rows - partition.start] for array in arrays]

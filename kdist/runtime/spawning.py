@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
-_PRELOADED = ["distributed", "distributed.nanny", "zarr", "scipy.linalg", "kdist.methods", "kdist.measures.needs"]
 _method = "spawn"
 
 
@@ -22,7 +21,7 @@ def warm_up() -> None:
     global _method
     if sys.platform == "linux":
         with fit_for_workers():
-            multiprocessing.forkserver.set_forkserver_preload(_PRELOADED)
+            multiprocessing.forkserver.set_forkserver_preload(["kdist.runtime.preload"])
             multiprocessing.forkserver.ensure_running()
         _method = "forkserver"
 

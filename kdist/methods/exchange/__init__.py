@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from kdist.graph.graph import Graph
-from kdist.methods.exchange.effort import Effort, choose_effort
+from kdist.methods.exchange.effort import choose_effort
 from kdist.methods.exchange.search import SKETCH_TOLERANCE, search, search_densely
 from kdist.methods.exchange.shortlist import shortlist, surroundings
 from kdist.methods.exchange.spaces import CandidateSpace, NodeSpace
 from kdist.methods.problem import Choice, Method, Needs, Problem
 from kdist.methods.projection import biharmonic_coordinates, block_count, stored_bytes
+from kdist.runtime.arrays import MOST_PARTITION_ROWS
 from kdist.runtime.files import Record
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
@@ -24,13 +25,12 @@ _KEPT_DIMENSIONS = 128
 
 def choose(run: Run, problem: Problem, settings: Settings) -> Choice:
     choice, system = Choice(), run.system
-    effort = choose_effort(run.graph, problem, settings)
-    choice.details = {"pool": effort.pool, "dimensions": 0 if effort.dense else effort.dimensions, "waves": 0}
+    first = choose_effort(run.graph, problem, settings)
+    choice.details = {"pool": first.pool, "dimensions": 0 if first.dense else first.dimensions, "waves": 0}
     if settings.keep_coordinates:
         run.step("coordinates", _keep_coordinates, run)
     while problem.is_open:
-        effort = choose_effort(run.graph, problem, settings)
-        wave = run.step(f"wave-{len(choice.pairs)}", _wave, run, system, problem, effort)
+        wave = run.step(f"wave-{len(choice.pairs)}", _wave, run, system, problem, settings)
         if not len(wave["pairs"]):
             break
         choice.add(wave["pairs"], wave["seconds"])
@@ -47,8 +47,8 @@ def _keep_coordinates(run: Run) -> Record:
     return {}
 
 
-def _wave(run: Run, system: System, problem: Problem, effort: Effort) -> Record:
-    graph = run.graph_of(system)
+def _wave(run: Run, system: System, problem: Problem, settings: Settings) -> Record:
+    graph, effort = run.graph_of(system), choose_effort(run.graph, problem, settings)
     space = (NodeSpace if problem.candidates is None else CandidateSpace).of(graph, problem)
     if effort.dense:
         pairs = search_densely(run, graph, space, effort)
@@ -83,7 +83,7 @@ def _search_needs(graph: Graph, problem: Problem, settings: Settings) -> Needs:
     return Needs(
         steps=waves * (6 + searches * (sketch_blocks + pool_blocks + effort.growth_rounds + effort.refinements)),
         driver_bytes=tables + 64.0 * probes,
-        task_bytes=4.0 * min(rows, 16_384) * (4 * effort.pool + 6 * effort.dimensions + 40 * effort.edges),
+        task_bytes=4.0 * min(rows, MOST_PARTITION_ROWS) * (4 * effort.pool + 6 * effort.dimensions + 40 * effort.edges),
         disk_bytes=max(
             stored_bytes(probes, 64) + 32.0 * probes,
             stored_bytes(rows, 2 * (effort.dimensions + effort.pool) + 32 * effort.growth_rounds) + tables,

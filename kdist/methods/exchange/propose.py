@@ -114,7 +114,7 @@ def _describe(
 ) -> tuple[Tentative, Rows, np.ndarray]:
     """The tentative edges for the tasks, and each possible move's anchor and edge."""
     ends = edges.ravel()
-    x, z = (run.gather(half, pool.rows[ends]) for half in sketch)
+    x, z = run.gather(sketch, pool.rows[ends])
     at_ends = Rows(x, z, across(pool.inverse[ends], edges), across(pool.squared[ends], edges))
     if edges.ndim == 2:  # either end of an edge can move
         x, z, anchors, moved = x[0::2] - x[1::2], z[0::2] - z[1::2], at_ends, np.arange(len(ends)) // 2

@@ -23,8 +23,9 @@ def shortlist(run: Run, system: System, space: Space, effort: Effort) -> Record:
     x = biharmonic_coordinates(run, system, space.probes, _DIMENSIONS, SKETCH_TOLERANCE)
     z = resistance_coordinates(run, system, space.probes, _DIMENSIONS, SKETCH_TOLERANCE)
     series = (space.resistances() / (2 if isinstance(space, NodeSpace) else 1)).astype(np.float32)
-    shares = [(rows, series[rows.start : rows.stop]) for rows in x.partitions]
-    score = np.concatenate(run.map(score_partition, shares, x, z)) / space.prices(0)
+    spans = [range(group[0].start, group[-1].stop) for group in x.partition_groups]
+    shares = [(rows, series[rows.start : rows.stop]) for rows in spans]
+    score = np.concatenate(run.map(score_rows, shares, x, z)) / space.prices(0)
 
     priority = score / run.random("sample").exponential(size=len(score))
     best = [top(score, effort.shortlist // 4)]
@@ -39,9 +40,9 @@ def shortlist(run: Run, system: System, space: Space, effort: Effort) -> Record:
     return {"rows": np.sort(top(priority, effort.shortlist))}
 
 
-def score_partition(share: tuple[range, np.ndarray], x: Chunked, z: Chunked) -> np.ndarray:
-    partition, series = share
-    return scores(x.read(partition), z.read(partition), series)
+def score_rows(share: tuple[range, np.ndarray], x: Chunked, z: Chunked) -> np.ndarray:
+    rows, series = share
+    return scores(x.read(rows), z.read(rows), series)
 
 
 def surroundings(graph: Graph, nodes: np.ndarray, pairs: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:

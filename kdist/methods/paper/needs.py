@@ -3,11 +3,11 @@
 from kdist.methods.paper.points import KEPT_VALUES
 from kdist.methods.problem import Needs
 from kdist.methods.projection import block_count, stored_bytes
-from kdist.runtime.arrays import PARTITION_ROWS
+from kdist.runtime.arrays import MOST_PARTITION_ROWS
 
 
 def scan_needs(n: int, k: int, dimensions: int) -> Needs:
-    rows = min(n, PARTITION_ROWS[1])
+    rows = min(n, MOST_PARTITION_ROWS)
     return Needs(
         steps=k * (2 * block_count(dimensions) + 1),
         driver_bytes=48.0 * n,
@@ -17,7 +17,7 @@ def scan_needs(n: int, k: int, dimensions: int) -> Needs:
 
 
 def hull_needs(n: int, dimensions: int, cap: int, updates: int, steps: int) -> Needs:
-    rows, vertices = min(n, PARTITION_ROWS[1]), min(n, cap)
+    rows, vertices = min(n, MOST_PARTITION_ROWS), min(n, cap)
     return Needs(
         steps=steps,
         driver_bytes=100.0 * n + 4.0 * dimensions * (8 * vertices + 3 * min(n, 40_000)),

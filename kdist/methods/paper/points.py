@@ -7,7 +7,7 @@ import numpy as np
 
 from kdist.geometry.pairs import squared_norms
 from kdist.methods.projection import biharmonic_coordinates, paper_dimensions, paper_tolerance
-from kdist.runtime.arrays import PARTITION_ROWS, Chunked, Shared
+from kdist.runtime.arrays import MOST_PARTITION_ROWS, Chunked, Shared
 from kdist.runtime.files import Record
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
@@ -51,7 +51,7 @@ def project(run: Run, system: System, nodes: np.ndarray, settings: Settings) -> 
     Rows are sorted by a cheap estimate of their norm, so the few that matter share a few partitions.
     """
     run.stage("project")
-    if len(nodes) > PARTITION_ROWS[1]:
+    if len(nodes) > MOST_PARTITION_ROWS:
         nodes = run.step("pilot", _by_falling_norm, run, system, nodes)["nodes"]
     dimensions, tolerance = paper_dimensions(system.n, settings), paper_tolerance(settings)
     return nodes, Points(system, biharmonic_coordinates(run, system, nodes, dimensions, tolerance, keep=True))
