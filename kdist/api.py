@@ -1,6 +1,7 @@
 """The Python interface. Keyword options are the command's flags, with `_` for `-`: see docs/python.md."""
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
 from kdist.driver import measure
@@ -98,16 +99,16 @@ def read_graph(graph: Any, **options: Any) -> Network:
 def _split(
     function: str, options: dict[str, Any], only: tuple[str, ...] | None = None
 ) -> tuple[Settings, ReadOptions, Compute]:
-    _refuse_unknown(function, {"automatic": None} if "automatic" in options else {})
+    _refuse_unknown(function, options.keys() & {"automatic"})  # the command line's own
     reading, compute = ReadOptions.take_from(options), Compute.take_from(options)
-    _refuse_unknown(function, {name: None for name in options if only is not None and name not in only})
+    _refuse_unknown(function, [name for name in options if only is not None and name not in only])
     settings = Settings.take_from(options)
     _refuse_unknown(function, options)
     return settings, reading, compute
 
 
-def _refuse_unknown(function: str, options: dict[str, Any]) -> None:
-    for name in options:
+def _refuse_unknown(function: str, names: Iterable[str]) -> None:
+    for name in names:
         raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
 
 

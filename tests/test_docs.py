@@ -9,7 +9,7 @@ import pytest
 from processes import PATH, ROOT
 
 from kdist.cli.commands import kdist as commands
-from kdist.driver.study import read_study
+from kdist.driver.study_file import read_study
 from kdist.progress import Progress
 
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "pipelines/README.md"]

@@ -88,10 +88,10 @@ def status(folder: str, as_json: bool) -> None:
 @flags.reading
 def index(graph: str, estimate: bool, as_json: bool, **options: Any) -> None:
     """Compute the Kirchhoff index, exactly or with a standard error."""
-    network, *how = _read(graph, options)
+    network, settings, compute, progress = _read(graph, options)
     from kdist.driver import measure
 
-    found = measure.index(network, estimate, *how)
+    found = measure.index(network, estimate, settings, compute, progress)
     error = f" ± {wording.number(found.stderr)}" if found.stderr else " (exact)"
     rows = [
         ("Nodes", f"{network.nodes:,}"),
@@ -111,10 +111,10 @@ def index(graph: str, estimate: bool, as_json: bool, **options: Any) -> None:
 @flags.reading
 def evaluate(graph: str, edges: str, as_json: bool, **options: Any) -> None:
     """Compute the exact decrease from the EDGES in a table, edge by edge."""
-    network, *how = _read(graph, options)
+    network, settings, compute, progress = _read(graph, options)
     from kdist.driver import measure
 
-    found = measure.evaluate(network, edges, *how)
+    found = measure.evaluate(network, edges, settings, compute, progress)
     if not as_json:
         _print_edges(found, found.k)
     each = [
@@ -135,10 +135,10 @@ def evaluate(graph: str, edges: str, as_json: bool, **options: Any) -> None:
 @flags.reading
 def bounds(graph: str, as_json: bool, **options: Any) -> None:
     """Bound what k edges can gain, and what greedy is sure to."""
-    network, *how = _read(graph, options)
+    network, settings, compute, progress = _read(graph, options)
     from kdist.driver import measure
 
-    found = measure.bounds(network, *how)
+    found = measure.bounds(network, settings, compute, progress)
     rows = [
         ("Algebraic connectivity λ₂", f"{found.lambda2:.6g}"),
         ("Submodularity ratio", f"at least {found.submodularity_ratio:.3g}"),
@@ -175,7 +175,7 @@ def compare(graph: str, k: int | None, methods: str, out: str, **options: Any) -
 @flags.cluster
 def run(job: str, **overrides: Any) -> None:
     """Run graphs × methods × k from a job file. The same command resumes."""
-    from kdist.driver.study import read_study
+    from kdist.driver.study_file import read_study
 
     _run_study(read_study(job, overrides, ConsoleProgress()))
 
@@ -193,8 +193,7 @@ def _split(graph: str, options: dict[str, Any]) -> tuple[Settings, ReadOptions, 
     return Settings.take_from(options), ReadOptions.take_from(options), _compute(graph, options)
 
 
-def _read(graph: str, options: dict[str, Any]) -> "tuple[Network, Any, Any, Any]":
-    """The network, then the settings, compute and progress that a measurement takes."""
+def _read(graph: str, options: dict[str, Any]) -> "tuple[Network, Settings, Compute, ConsoleProgress]":
     (settings, reading, compute), progress = _split(graph, options), ConsoleProgress()
     from kdist.driver.inputs import read_network
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from kdist.driver.constraints import pose
 from kdist.driver.inputs import is_path, read_network
-from kdist.driver.prepare import Prepared, joining_edges, prepare
+from kdist.driver.joining import joining_edges
+from kdist.driver.prepare import Prepared, prepare
 from kdist.errors import InputError
 from kdist.graph.network import Network, conductances
 from kdist.methods import BY_NAME

@@ -1,6 +1,6 @@
 """From edges as listed to a simple graph with labels, with an account of what was dropped."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -65,7 +65,7 @@ def conductances(weights: np.ndarray, weight_is: str) -> np.ndarray:
     return 1 / weights if weight_is == "resistance" else weights
 
 
-def check_weights(weights: np.ndarray, where: Any) -> None:
+def check_weights(weights: np.ndarray, where: Callable[[int], str]) -> None:
     low, high = WEIGHT_RANGE
     if len(bad := np.flatnonzero(~((weights >= low) & (weights <= high)))):
         value = weights[bad[0]]
