@@ -63,8 +63,8 @@ def optimize(
 def kirchhoff_index(graph: Any, *, estimate: bool = False, progress: bool = False, **options: Any) -> Index:
     """The sum of the effective resistances of all pairs of nodes, n·tr L†, and its standard error.
 
-    It is exact up to 16,000 nodes, and on roads and grids of power lines at any size. Otherwise, or with
-    `estimate`, the standard error is at most 0.5%.
+    It is exact up to 16,000 nodes, and on larger graphs that eliminate well, such as most power grids.
+    Otherwise, or with `estimate`, the standard error is at most 0.5%.
 
     Example:
         >>> round(kirchhoff_index([(0, 1), (1, 2), (2, 3)]).kirchhoff, 6)

@@ -15,6 +15,7 @@ from kdist.solvers.factor import Factor, chain
 
 DENSE_CORE = 2_000  # the largest core that is worth inverting
 _CG_PASSES = 50  # a typical CG solve reads the core's entries about this often
+_LEAST_SAVING = 0.005  # a round that saves this share of a solve pays for itself within a job
 _WORK_PER_EDGE = 6_000  # set-up may cost this many operations for each edge of the graph
 
 
@@ -50,7 +51,7 @@ def eliminate(graph: Graph, dense_limit: int | None = None) -> Reduction:
         core, nodes = _schur_complement(core, kept, pairs), nodes[kept]
         swept += 2 * len(rounds[-1].neighbours)
         cost = swept + _core_cost(core)
-        stalled = cost > 0.93 * best_cost
+        stalled = cost > (1 - _LEAST_SAVING) * best_cost
         if dense_limit is not None or cost < best_cost:
             best, best_cost = (len(rounds), core, nodes), cost
         if dense_limit is not None:
