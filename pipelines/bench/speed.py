@@ -49,9 +49,11 @@ def growth() -> Iterator[list[str]]:
     yield row(f"reading dblp-sized: kdist (in {sized.memory / 1e9:.1f} GB), Arrow and SciPy", reading, bare)
     yield row("reading: dblp-sized, dblp-tenth", reading, tenth)
 
-    one, two = (seconds("dblp-tenth", "--workers", workers) for workers in (1, 2))
-    yield row("dblp-tenth: 1 worker, 2 workers", one, two)
-    serial = 2 * two - one  # Amdahl's law
-    for workers in (16, 64):
-        what = f"dblp-tenth: 1 worker, {workers} workers (a **projection** from the serial {serial / one:.0%})"
-        yield row(what, one, serial + (one - serial) / workers)
+    for graph, repeats in (("dblp-tenth", 5), ("dblp-sized", 1)):  # short runs are the noisiest
+        times = [[seconds(graph, "--workers", workers) for workers in (1, 2)] for _ in range(repeats)]
+        one, two = np.median(times, axis=0)
+        yield row(f"{graph}: 1 worker, 2 workers" + f" (medians of {repeats})" * (repeats > 1), one, two)
+        serial = 2 * two - one  # Amdahl's law
+        for workers in (16, 64):
+            what = f"{graph}: 1 worker, {workers} workers (a **projection** from the serial {serial / one:.0%})"
+            yield row(what, one, serial + (one - serial) / workers)
