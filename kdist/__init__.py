@@ -10,15 +10,16 @@ from kdist.errors import InputError, KdistError, RunError
 from kdist.progress import KdistWarning
 
 if TYPE_CHECKING:
-    from kdist.api import bounds, evaluate, kirchhoff_index, optimize, read_graph
-    from kdist.graph.network import Network
+    from kdist.api import bounds, critical, evaluate, kirchhoff_index, optimize, read_graph
     from kdist.measures.bounds import Bounds
     from kdist.measures.index import Index
-    from kdist.result import Evaluation, Result
+    from kdist.network import Network
+    from kdist.result import Critical, Evaluation, Result
 
 __version__ = "0.1.0"
 __all__ = [
     "Bounds",
+    "Critical",
     "Evaluation",
     "Index",
     "InputError",
@@ -28,6 +29,7 @@ __all__ = [
     "Result",
     "RunError",
     "bounds",
+    "critical",
     "evaluate",
     "kirchhoff_index",
     "optimize",
@@ -35,11 +37,13 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    # Importing on first use keeps numba out of `kdist --help`.
-    if name in __all__:
-        return getattr(importlib.import_module("kdist.api"), name)
-    raise AttributeError(f"module 'kdist' has no attribute {name!r}")
+if not TYPE_CHECKING:  # a checker that saw this would accept any name
+
+    def __getattr__(name: str) -> Any:
+        # Importing on first use keeps numba out of `kdist --help`.
+        if name in __all__:
+            return getattr(importlib.import_module("kdist.api"), name)
+        raise AttributeError(f"module 'kdist' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -19,3 +19,25 @@ class Progress:
 
     def close(self) -> None:
         """The run has ended."""
+
+
+class Quiet(Progress):
+    """For going over what has been reported already."""
+
+    def warn(self, text: str) -> None:
+        pass
+
+
+class Noting(Progress):
+    """Passes everything on, and keeps the warnings for the run's record."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.warnings: list[str] = []
+        self._progress = progress
+
+    def say(self, text: str) -> None:
+        self._progress.say(text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        self._progress.warn(text)

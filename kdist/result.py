@@ -1,16 +1,16 @@
-"""What `optimize` and `evaluate` return."""
+"""What `optimize`, `evaluate` and `critical` return."""
 
-import os
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kdist.graph.apply import with_new_edges
-from kdist.graph.network import build_network
-from kdist.graph.readers import about, read_edge_list
-from kdist.settings import ReadOptions
+from kdist.io.apply import with_new_edges
+from kdist.io.inputs import read
+from kdist.io.loaded import LoadedGraph
+from kdist.network import Network, unwrap
+from kdist.options import ReadOptions, is_path
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,30 @@ class Result(Evaluation):
 
     def apply(self, graph: Any) -> Any:
         """A copy of `graph`, of the same type, with the new edges added. A path gives a `Network`."""
-        if isinstance(graph, str | os.PathLike):
-            with about(graph):
-                graph = build_network(read_edge_list(graph, self._options), self._options)
-        return with_new_edges(graph, self.edges, np.array(self.weights), self._options)
+        graph = read(graph, self._options) if is_path(graph) else unwrap(graph)
+        grown = with_new_edges(graph, self.edges, np.array(self.weights), self._options)
+        return Network(grown) if isinstance(grown, LoadedGraph) else grown
+
+
+class CriticalEdge(NamedTuple):
+    """An edge, and the objective's exact rise if it alone is lost."""
+
+    source: Hashable
+    target: Hashable
+    increase: float
+
+
+class Bridge(NamedTuple):
+    """An edge whose loss splits the network, and the summed weight of the pairs that it would part."""
+
+    source: Hashable
+    target: Hashable
+    separated: float
+
+
+@dataclass(frozen=True)
+class Critical:
+    """The existing edges whose loss hurts most. Each list has its worst first."""
+
+    edges: list[CriticalEdge]
+    bridges: list[Bridge]

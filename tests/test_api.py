@@ -64,6 +64,13 @@ def test_objects_go_in_unchanged_and_come_back_grown(graph, options, capsys):
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("weight_is", ["conductance", "resistance"])
+def test_a_list_of_pairs_keeps_the_new_weight(weight_is):
+    result = kdist.optimize(list(GRAPH.edges), 2, new_weight=5, weight_is=weight_is)
+    grown = kdist.kirchhoff_index(result.apply(list(GRAPH.edges)), weight=True, weight_is=weight_is)
+    assert grown.kirchhoff == pytest.approx(result.kirchhoff_after)
+
+
 def test_an_edge_index_gets_both_directions():
     edge_index = UNWEIGHTED["edge_index"]
     assert kdist.optimize(edge_index, 2).apply(edge_index).shape == (2, edge_index.shape[1] + 4)
@@ -102,7 +109,7 @@ def test_unknown_options_are_type_errors():
 
 
 def test_docstring_examples():
-    assert doctest.testmod(kdist.api) == (0, 3)
+    assert doctest.testmod(kdist.api) == (0, 4)
 
 
 def python(folder, source):

@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import pty
+import re
 import shlex
 import socket
 import subprocess
@@ -12,6 +13,8 @@ import processes
 import pyarrow.parquet
 import pytest
 import truth
+
+from kdist.report import plots
 
 
 @pytest.fixture
@@ -111,6 +114,24 @@ def test_the_plan(cli, tmp_path):
     assert (crowded.code, "--workers 2" in crowded.err) == (2, True), crowded.err
     assert "per worker" in cli(*command, "--workers", 2, "--memory", "2GB", "--dry-run").out
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("flags", [[], ["--method", "oneconv", "--dimensions", 256], ["--max-hops", 6]], ids=str)
+def test_peak_memory_is_within_the_plan(cli, tmp_path, flags):
+    graph = truth.write_edges(tmp_path / "graph", truth.tendrils(40_000))
+    words = ("optimize", graph, "-k", 3, "--out", tmp_path / "out", *flags)
+    planned = float(re.search(r"at most ([\d.]+) (M|G)B", plan := cli(*words, "--dry-run").out)[1]) * (
+        1e9 if " GB of mem" in plan else 1e6
+    )
+    peak = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
+    ran = processes.run(*words, at="write", do=peak)
+    assert 0.15 * planned < 1024 * int(re.search(r"VmHWM:\s+(\d+)", ran.stdout)[1]) <= planned
+
+
+def test_a_ninth_method_has_a_style_of_its_own(monkeypatch):
+    methods = (*plots.METHODS, "ninth", "tenth")
+    monkeypatch.setattr(plots, "METHODS", methods)
+    assert len({(plots.style(method)["color"], plots.style(method)["marker"]) for method in methods}) == len(methods)
 
 
 def test_a_terminal_gets_a_progress_bar_and_no_markup_from_labels(tmp_path):

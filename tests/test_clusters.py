@@ -15,7 +15,7 @@ from distributed import Client
 from processes import ROOT, Cluster
 
 import kdist
-from kdist.settings import METHODS, method_takes
+from kdist.options import METHODS, method_takes
 
 
 @pytest.fixture
@@ -70,13 +70,37 @@ def test_a_lost_scheduler(job, tmp_path, undisturbed):
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
 
 
-def test_late_tasks_of_a_dead_driver_spoil_nothing(job, tmp_path, undisturbed):
-    with Cluster(tmp_path) as cluster:
-        pids = [worker.pid for worker in cluster.workers]
-        freeze = f"[os.kill(pid, signal.SIGSTOP) for pid in {pids}]; {processes.KILL}"
-        assert processes.run(*job, "--scheduler", cluster.address, at="sketch", after=1, do=freeze).returncode == -9
-        thaw = f"[os.kill(pid, signal.SIGCONT) for pid in {pids}]"
-        assert processes.run(*job, at="sketch", after=3, do=thaw).returncode == 0
+def test_late_tasks_of_a_dead_driver_spoil_nothing(job, graph_file, tmp_path, undisturbed):
+    """A worker is held just before it writes a block, until the successor has committed that same block."""
+    held, go = tmp_path / "held", tmp_path / "go"
+
+    def hold_the_next_write():
+        import time
+
+        from kdist.runtime.arrays import InZarr
+
+        write = InZarr._write
+
+        def late(self, block, values):
+            held.write_text(f"{self.url}/c/0/{block}")
+            while not go.exists():
+                time.sleep(0.01)
+            write(self, block, values)
+            held.unlink()
+
+        InZarr._write = late
+
+    with Cluster(tmp_path, workers=1) as cluster, Client(cluster.address, set_as_default=False) as client:
+        client.run(hold_the_next_write)
+        with processes.background(processes.command(*job, "--scheduler", cluster.address)):
+            chunk = Path(processes.wait_for(lambda: held.exists() and held.read_text()))
+        processes.run(*job, at="pool")
+        written = chunk.stat().st_mtime_ns
+        go.touch()
+        processes.wait_for(lambda: not held.exists())
+    assert chunk.stat().st_mtime_ns > written
+    ran = processes.run(*job)
+    assert (ran.returncode, "Recomputing" in ran.stderr) == (0, False)
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
 
 

@@ -116,7 +116,7 @@ def test_k_is_reached_where_greedy_would_box_itself_in(method):
         ({"nodes": [0, 1, 2]}, "only 1 edge is admissible"),
         ({"nodes": [0, 2, 4, 6, 8], "max_per_node": 1}, "only 2 edges are admissible"),
         ({"nodes": [0, 99]}, "no node 99"),
-        ({"budget": 3}, "needs --candidates"),
+        ({"budget": 3}, "needs the nodes' positions"),
         ({"method": "oneconv", "nodes": [0, 5]}, "cannot honour --nodes"),
     ],
 )
@@ -148,3 +148,17 @@ def test_components_are_joined_at_their_centres():
         assert kdist.optimize(graph, 2, components="connect", certify=True).decrease == 0
     with pytest.raises(kdist.InputError, match="needs 2 edges"):
         kdist.optimize(graph, 1, components="connect")
+
+
+def test_the_centre_of_a_component_too_large_to_invert(monkeypatch):
+    monkeypatch.setattr("kdist.driver.centres.LARGEST_INVERTED_CORE", 0)
+    large = truth.tendrils(600, 1)
+    result = kdist.optimize(nx.disjoint_union(large, nx.empty_graph(1)), 1, components="connect")
+    assert result.edges == [(truth.pinv(large).diagonal().argmin(), 600)]
+
+
+@both_methods
+@pytest.mark.parametrize(("k", "costs", "count"), [(3, [1, 1, 50], 2), (9, [1, 1, 1], 3), (1, [1, 1, 1], 1)])
+def test_under_a_budget_k_is_an_upper_limit(method, k, costs, count):
+    table = pd.DataFrame({"source": [0, 1, 2], "target": [8, 6, 7], "cost": costs})
+    assert kdist.optimize(nx.path_graph(9), k, method, candidates=table, budget=10).k == count

@@ -7,20 +7,23 @@ import truth
 from hypothesis import given
 
 import kdist
-from kdist.geometry.diversity import diverse
-from kdist.geometry.sketch_scores import Rows, Tentative
 from kdist.methods.exchange import effort
+from kdist.objective.diversity import diverse
+from kdist.objective.sketch_scores import Rows, Tentative
 
 
-@given(truth.graphs())
-def test_never_worse_than_exact_greedy_on_small_graphs(graph):
-    assert kdist.optimize(graph, 4).decrease >= kdist.optimize(graph, 4, "deter").decrease * (1 - 1e-9)
+def test_it_beats_exact_greedy_and_is_never_worse():
+    graphs = [truth.weighted(truth.tendrils(40, seed=seed), seed=seed) for seed in range(20)]
+    found = [kdist.optimize(graph, 4, weight="weight").decrease for graph in graphs]
+    ratios = np.divide(found, [truth.constrained_greedy(graph, 4, list(nx.non_edges(graph))) for graph in graphs])
+    assert ratios.min() >= 1 - 1e-9
+    assert ratios.mean() > 1.005
 
 
 @given(truth.graphs(most=8))
 def test_close_to_brute_force(graph):
     best = truth.brute_force(graph, 2)
-    assert 0.9 * best <= kdist.optimize(graph, 2, effort="best").decrease <= best * (1 + 1e-9)
+    assert 0.98 * best <= kdist.optimize(graph, 2, effort="best").decrease <= best * (1 + 1e-9)
 
 
 @given(truth.graphs(most=20))
@@ -64,7 +67,7 @@ def test_move_ratios_are_exact_when_the_sketch_is():
         new.T @ z,
         np.eye(z.shape[1])[-2:],
     )
-    ratios, _ = tentative.move_ratios(
+    ratios, _ = tentative.moves(
         rows, Rows(*(part[edges.ravel()] for part in rows)), np.array([0, 0, 1, 1]), np.ones(30)
     )
     for move, anchor in enumerate(edges.ravel()):

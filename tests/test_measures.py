@@ -68,30 +68,22 @@ def test_gains_after_a_bridge_across_nine_orders(solver):
     assert result.kirchhoff_after == pytest.approx(truth.index(result.apply(graph)), rel=1e-6)
 
 
-def spider(legs):
-    """Equal legs make one eigenvalue repeat more often than a block is wide."""
-    graph = truth.tendrils(1_000, 2)
-    for leg in range(legs):
-        nx.add_path(graph, [0, *range(1_000 + 4 * leg, 1_004 + 4 * leg)])
-    return graph
-
-
-@pytest.mark.parametrize(
-    "graph",
-    [truth.grid(20, 60), spider(40), nx.path_graph(1_200), nx.star_graph(1_200)],
-    ids=["grid", "spider", "path", "star"],
-)
-def test_the_spectral_bound_is_tight_and_never_low(graph):
-    values, found = np.linalg.eigvalsh(truth.laplacian(graph))[1:], kdist.bounds(graph, 30)
-    assert 1 - 1e-8 <= found.max_decrease / (len(graph) * (1 / values[:30]).sum()) <= 1.001
-    assert found.lambda2 == pytest.approx(values[0], rel=1e-4)
-
-
 @settings(max_examples=10)
 @given(truth.graphs(most=7))
 def test_the_theorems_hold_against_brute_force(graph):
     for network, weight, options in ((graph, 1, {}), (truth.weighted(graph), 3, {"weight": "weight", "new_weight": 3})):
         found, best = kdist.bounds(network, 2, **options), truth.brute_force(network, 2, weight=weight)
+        # Theorem III.2, with the completed graph's true largest eigenvalue; on a weighted graph kdist bounds that.
+        completed = truth.grown(network, nx.non_edges(network), weight)
+        lambda2, largest = (
+            np.linalg.eigvalsh(truth.laplacian(network))[1],
+            np.linalg.eigvalsh(truth.laplacian(completed))[-1],
+        )
+        ratio = (lambda2 / largest) ** 2
+        assert (0.05 if options else 1 - 1e-6) * ratio <= found.submodularity_ratio <= ratio * (1 + 1e-9)
+        assert found.greedy_guarantee == pytest.approx(
+            -np.expm1(-found.curvature * found.submodularity_ratio) / found.curvature
+        )
         assert found.greedy_guarantee * best <= kdist.optimize(network, 2, "deter", **options).decrease
         assert best <= found.max_decrease
         missing = list(nx.non_edges(network))[:5]
@@ -104,11 +96,3 @@ def test_the_theorems_hold_against_brute_force(graph):
                 assert value[large] - value[large - {edge}] >= (1 - found.curvature) * (
                     value[small] - value[small - {edge}]
                 )
-
-
-def test_unconverged_eigenvalues_give_no_bound_and_cost_no_result(monkeypatch):
-    monkeypatch.setattr("kdist.measures.spectrum._ITERATIONS", 1)
-    with pytest.raises(kdist.RunError, match="did not converge"):
-        kdist.bounds(truth.tendrils(1_100), 2)
-    with pytest.warns(kdist.KdistWarning, match="no certificate"):
-        assert kdist.optimize(truth.tendrils(1_100), 2).summary["max_decrease"] is None

@@ -6,7 +6,7 @@ import truth
 from hypothesis import given, settings
 
 import kdist
-from kdist.settings import METHODS, method_takes
+from kdist.options import METHODS, method_takes
 
 pytestmark = [pytest.mark.parametrize("method", METHODS), pytest.mark.filterwarnings("ignore::kdist.KdistWarning")]
 

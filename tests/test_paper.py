@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 import kdist
-from kdist.methods.paper import farthest, pruning
+from kdist.methods.paper import pruning
 from kdist.methods.paper.approx_conv import approx_conv
-from kdist.methods.paper.points import Points, Updates, project
-from kdist.settings import Settings
+from kdist.methods.paper.cloud import Cloud
+from kdist.methods.paper.points import Points
+from kdist.methods.paper.updates import Updates
 
 
 def stored(run, cloud):
@@ -40,17 +41,18 @@ def test_every_point_is_within_mu_of_the_hull(small_partitions, n, dimensions, m
     assert pdist(cloud[hull.rows]).max(initial=0) ** 2 >= (1 - 8 * mu) * diameter**2  # the paper's equation 6
 
 
-def test_a_capped_hull_reports_the_mu_that_it_reached():
+def test_a_capped_hull_reports_the_mu_that_it_reached(monkeypatch):
+    monkeypatch.setattr("kdist.methods.paper.cloud.HULL_CAP", 40)
     cloud = np.random.default_rng(0).standard_normal((300, 30))
     run, rows = truth.new_run(nx.path_graph(300)), np.arange(300)
-    hull, reached = farthest.hull_of(run, stored(run, cloud), rows, np.full(300, np.inf), 0.01, 40, for_one_pair=False)
+    hull = Cloud(run, stored(run, cloud), rows).hull_of_all(0.01)
     worst = max(distance_to_hull(point, hull.points) for point in cloud) / pdist(cloud).max()
-    assert len(hull.rows) <= 40
-    assert 0.01 < worst <= reached * 1.001 < 2 * worst
+    assert len(hull.nodes) <= 40
+    assert 0.01 < worst <= hull.mu_reached * 1.001 < 2 * worst
 
 
 def test_a_run_says_when_its_hull_was_capped(monkeypatch):
-    monkeypatch.setattr("kdist.methods.paper.oneconv.HULL_CAP", 20)
+    monkeypatch.setattr("kdist.methods.paper.cloud.HULL_CAP", 20)
     with pytest.warns(kdist.KdistWarning, match="capped"):
         summary = kdist.optimize(truth.tendrils(200), 2, "oneconv").summary
     assert summary["hull_size"] <= 20 < summary["nodes_kept"]
@@ -63,7 +65,7 @@ def test_eccentricities_equal_networkx(graph):
     run, expected = truth.new_run(graph), nx.eccentricity(graph)
     lower, upper = pruning.eccentricity_bounds(run, run.system, run.graph, len(graph))
     assert lower.tolist() == upper.tolist() == [expected[node] for node in graph]
-    kept, _ = pruning.outer_nodes(run, run.system, run.graph)
+    kept, _ = pruning.outer_nodes(run, run.system)
     assert kept.tolist() == [u for u in graph if all(expected[u] >= expected[v] for v in graph[u])]
 
 
@@ -77,14 +79,15 @@ def test_a_spent_budget_leaves_true_bounds():
 
 @given(truth.graphs())
 def test_updated_coordinates_equal_a_fresh_projection(graph):
-    run, nodes, how = truth.new_run(graph), np.arange(len(graph)), Settings(method="oneconv", dimensions=20)
+    run, nodes = truth.new_run(graph), np.arange(len(graph))
     edges, everything = np.array(list(nx.non_edges(graph))[:4]), range(len(graph))
-    updates = Updates(run, project(run, run.system, nodes, how)[1], nodes, 4)
+    points = Cloud.project(run, run.system, nodes, 20, 0.1).points
+    updates = Updates(run, points, nodes, 4)
     for u, v in edges:
-        current = updates.points.read(everything)
-        updates.add(np.array([[u, v]]), 0.7, current[u] - current[v])
-    _, fresh = project(run, run.system.with_edges(edges, 0.7), nodes, how)
-    assert np.allclose(updates.points.read(everything), fresh.read(everything), atol=1e-4)
+        current = points.read(everything)
+        points = updates.shift(updates.solve(np.array([[u, v]]), 0.7), current[u] - current[v]).points
+    fresh = Cloud.project(run, run.system.with_edges(edges, 0.7), nodes, 20, 0.1).points
+    assert np.allclose(points.read(everything), fresh.read(everything), atol=1e-4)
 
 
 @pytest.mark.parametrize("method", ["approx", "fastgrad", "fastgrad+", "colstochjlt"])

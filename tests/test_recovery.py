@@ -3,7 +3,6 @@
 import json
 import os
 import resource
-import shutil
 import subprocess
 import time
 
@@ -16,7 +15,9 @@ import truth
 import zarr
 
 import kdist
+from kdist.progress import Progress
 from kdist.runtime import lease
+from kdist.runtime.files import Files
 
 
 @pytest.fixture
@@ -163,10 +164,17 @@ def test_a_driver_elsewhere_counts_as_dead_once_its_heartbeat_is_old(cli, job, s
         ({"graph": nx.cycle_graph(9)}, "the graph differs"),
         ({"graph": nx.path_graph("abcdefghi")}, "the graph differs"),
         ({"nodes": [0, 3, 8]}, "nodes"),
+        ({"demand": [(0, 8, 1), (1, 5, 3)]}, "the demand differs"),
+        ({"max_hops": 4}, "max_hops is unset there, 4 here"),
     ],
 )
 def test_another_job_is_refused_and_nothing_is_touched(tmp_path, change, named):
-    first = {"graph": nx.path_graph(9), "k": 2, "out": tmp_path}
+    first = {
+        "graph": nx.path_graph(9),
+        "k": 2,
+        "out": tmp_path,
+        **({"demand": [(0, 8, 1), (1, 5, 2)]} if "demand" in change else {}),
+    }
     kdist.optimize(**first)
     before = snapshot(tmp_path)
     with pytest.raises(kdist.InputError, match=named):
@@ -198,21 +206,48 @@ def test_kept_coordinates_open_with_plain_zarr(tmp_path, method):
     assert np.allclose(np.linalg.norm(coordinates, axis=1), np.linalg.norm(truth.pinv(graph)[nodes], axis=1), rtol=0.3)
 
 
-@pytest.mark.parametrize("name", ["finished", "interrupted"])
-def test_folders_of_format_1_open(cli, tmp_path, name):
-    """These folders stand for users' stored work. Never regenerate them: migrate instead."""
-    stored = processes.ROOT / "tests/format-1"
-    shutil.copytree(stored / name, tmp_path / "out")
-    ran = cli(
-        "optimize", stored / "graph.txt", "-k", 3, "--method", "oneconv", "--dimensions", 20, "--out", tmp_path / "out"
-    )
-    assert ("finished already" if name == "finished" else "Resuming") in ran.err
-    assert "Recomputing" not in ran.err
-    ends = [
-        [line.split(",")[1:3] for line in (folder / "edges.csv").read_text().splitlines()]
-        for folder in (tmp_path / "out", stored / "finished")
+def test_a_stalled_driver_never_overwrites_its_successor(tmp_path, monkeypatch):
+    monkeypatch.setattr(lease.Lease, "_lock", lambda self: None)  # as on a store without locks
+    monkeypatch.setattr(lease, "driver_lives", lambda status: False)  # as after a long silence
+    stalled, successor = (lease.Lease(Files.at(tmp_path), Progress()) for _ in range(2))
+    successor.release(state="done")
+    written = (tmp_path / "status.json").read_text()
+    with pytest.raises(kdist.RunError, match="took over"):
+        stalled.update(stage="pool")
+    stalled.release(state="failed")
+    assert (tmp_path / "status.json").read_text() == written
+
+
+def test_a_job_with_an_objective_and_rules_is_killed_and_resumed(cli, tmp_path):
+    graph = truth.placed(truth.planar(4_000))
+    edges, nodes = truth.write_edges(tmp_path / "edges", graph), tmp_path / "nodes.csv"
+    truth.node_table(graph).to_csv(nodes, index=False)
+    job = [
+        "optimize",
+        edges,
+        "--node-table",
+        nodes,
+        "--supply",
+        "supply",
+        "--load",
+        "load",
+        "-k",
+        5,
+        "--effort",
+        "fast",
     ]
-    assert ends[0] == ends[1]
+    job += ["--max-length", 16, "--resistance-per-length", 0.5, "--same", "kind"]
+    assert cli(*job, "--out", tmp_path / "whole").code == 0
+    for stage, after, workers in (("shortlist", 3, 2), ("pool", 2, 1), ("verify", 0, 2)):
+        ran = processes.run(*job, "--out", tmp_path / "out", "--workers", workers, at=stage, after=after)
+        assert ran.returncode == -9, ran.stderr
+    table = truth.node_table(graph)
+    table.assign(load=table.load + (table.id == 7)).to_csv(nodes, index=False)
+    refused = cli(*job, "--out", tmp_path / "out")
+    assert (refused.code, "the node table differs" in refused.err) == (2, True)
+    table[::-1].to_csv(nodes, index=False)  # the same job
+    assert "Resuming" in cli(*job, "--out", tmp_path / "out").err
+    assert (tmp_path / "out/edges.csv").read_text() == (tmp_path / "whole/edges.csv").read_text()
 
 
 def test_a_newer_format_is_refused(cli, job, tmp_path):

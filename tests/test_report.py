@@ -3,6 +3,7 @@ import json
 import shutil
 
 import networkx as nx
+import numpy as np
 import pyarrow.parquet
 import pytest
 import truth
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kdist
-from kdist.report.spreadsheet import neutralise, restore
+from kdist.io.spreadsheet import neutralise, restore
 
 LABELS = [
     "=1+1",
@@ -76,7 +77,7 @@ def test_the_page_of_a_large_graph_is_small(tmp_path):
 
 def test_a_failed_report_loses_no_result(tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.warns(kdist.KdistWarning, match="report.html could not be made"):
-        patch.setattr("kdist.report.page.draw", lambda *_: 1 / 0)
+        patch.setattr("kdist.report.diagram.draw", lambda *_: 1 / 0)
         result = kdist.optimize(nx.path_graph(9), 1, out=tmp_path)
     assert json.loads((tmp_path / "result.json").read_text())["decrease"] == result.decrease
     kdist.optimize(nx.path_graph(9), 1, out=tmp_path)
@@ -87,3 +88,42 @@ def test_a_failed_report_loses_no_result(tmp_path, monkeypatch):
 def test_a_disconnected_graph_has_a_page(tmp_path, k):
     kdist.optimize(nx.disjoint_union(nx.path_graph(4), nx.path_graph(3)), k, components="connect", out=tmp_path)
     assert "connects the network" in (tmp_path / "report.html").read_text()
+
+
+@pytest.fixture
+def mapped_run(tmp_path):
+    graph = nx.relabel_nodes(truth.placed(truth.tendrils(11), globe=True), dict(enumerate(LABELS)))
+    return kdist.optimize(graph, 20, importance="load", resistance_per_length=0.1, out=tmp_path), graph
+
+
+def test_the_geojson_is_cut_at_the_180th_meridian(mapped_run, tmp_path):
+    result, graph = mapped_run
+    features = json.loads((tmp_path / "edges.geojson").read_text())["features"]
+    assert {feature["geometry"]["type"] for feature in features} == {"LineString", "MultiLineString"}
+    for feature, (source, target) in zip(features, result.edges, strict=True):
+        parts = np.reshape(feature["geometry"]["coordinates"], (-1, 2, 2))
+        assert (np.abs(parts[:, 0, 0] - parts[:, 1, 0]) <= 2).all()
+        assert parts[-1, -1].tolist() == [graph.nodes[target][axis] for axis in ("lon", "lat")]
+        assert feature["properties"]["source"] == source
+    page = (tmp_path / "report.html").read_text()
+    assert ('class="scale"' in page, " km</text>" in page, "<script" in page) == (True, True, False)
+
+
+def test_a_gis_library_reads_the_geojson(mapped_run, tmp_path):
+    meta, _, geometries, fields = pytest.importorskip("pyogrio.raw").read(tmp_path / "edges.geojson")
+    assert (meta["crs"], len(geometries)) == ("EPSG:4326", 20)
+    assert fields[list(meta["fields"]).index("decrease")] == pytest.approx(mapped_run[0].decreases)
+
+
+def test_the_map_of_a_large_network_is_small_and_has_close_ups(tmp_path):
+    side, random = 260, np.random.default_rng(0)
+    nodes = np.arange(side**2).reshape(side, side)
+    edges = np.vstack([np.column_stack([each[:-1].ravel(), each[1:].ravel()]) for each in (nodes, nodes.T)])
+    table = {"id": nodes.ravel(), "x": nodes.ravel() // side, "y": nodes.ravel() % side}
+    table |= {name: random.random(side**2) for name in ("a", "b")}
+    options = {"node_table": table, "supply": "a", "load": "b", "max_length": 1.5, "effort": "fast"}
+    kdist.optimize(edges, 20, out=tmp_path, **options)
+    page = (tmp_path / "report.html").read_text()
+    assert len(page) < 3e6
+    assert "Close-up A" in page
+    assert not (tmp_path / "edges.geojson").exists()

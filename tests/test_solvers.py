@@ -5,7 +5,9 @@ import truth
 from hypothesis import given
 
 from kdist.errors import ConvergenceError, InputError
-from kdist.solvers import cg, powers, solver
+from kdist.objective import powers
+from kdist.objective.plain import Plain
+from kdist.solvers import cg, solver
 from kdist.solvers.blocks import new_block
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.elimination import eliminate
@@ -93,7 +95,9 @@ def test_both_ways_to_the_inverse_and_its_square_equal_numpy(graph, by_solves):
     assert powers._solving_pays(truth.as_kdist(graph)) == by_solves
     expected = truth.pinv(graph)
     for found, power in zip(
-        powers.inverse_and_square(truth.as_kdist(graph)), (expected, expected @ expected), strict=True
+        powers.inverse_and_square(truth.as_kdist(graph), Plain(len(graph))),
+        (expected, expected @ expected),
+        strict=True,
     ):
         assert np.abs(found - power).max() <= 1e-7 * power.max()  # NumPy's own error, at these condition numbers
 
@@ -103,3 +107,10 @@ def test_the_dense_inverse_keeps_its_digits_over_twelve_orders(graph):
     graph = truth.weighted(graph, orders=12)
     found = len(graph) * pseudoinverse(truth.as_kdist(graph)).trace()
     assert found == pytest.approx(float(truth.rational_index(graph)), rel=1e-12)
+
+
+def test_a_graph_beyond_32_bit_indices_is_refused(monkeypatch):
+    monkeypatch.setattr("kdist.graph.graph.MOST_INDEX", 15)
+    truth.as_kdist(nx.path_graph(8))
+    with pytest.raises(InputError, match="32-bit"):
+        truth.as_kdist(nx.path_graph(9))

@@ -5,10 +5,14 @@ from fractions import Fraction
 
 import networkx as nx
 import numpy as np
+import pandas as pd
+import scipy.spatial
 from hypothesis import strategies as st
 
 import kdist
 from kdist.graph.graph import Graph
+from kdist.objective.plain import Plain
+from kdist.options import Solving
 from kdist.progress import Progress
 from kdist.runtime.executor import ThreadExecutor
 from kdist.runtime.run import Run
@@ -25,6 +29,97 @@ def tendrils(n, chords=0.4, seed=0):
 
 def grid(rows, columns):
     return nx.convert_node_labels_to_integers(nx.grid_2d_graph(rows, columns))
+
+
+def planar(n, seed=0):
+    """Like a road network: a spanning tree of short links and some loops, among points about 1 apart."""
+    random = np.random.default_rng(seed)
+    points = random.random((n, 2)) * n**0.5
+    links = nx.empty_graph(n)
+    for u, v in scipy.spatial.Delaunay(points).simplices[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2).tolist():
+        links.add_edge(u, v, length=float(np.linalg.norm(points[u] - points[v])))
+    graph = grown(nx.empty_graph(n), nx.minimum_spanning_tree(links, "length").edges)
+    graph.add_edges_from(
+        (u, v) for u, v, length in links.edges(data="length") if length < 1.5 and random.random() < 0.3
+    )
+    for node, (x, y) in enumerate(points.tolist()):
+        graph.nodes[node].update(x=x, y=y)
+    return graph
+
+
+def placed(graph, seed=0, globe=False):
+    """With attributes for every objective and rule. On the globe, it lies across the 180th meridian."""
+    graph, random, n = graph.copy(), np.random.default_rng(seed), len(graph)
+    columns = {
+        "load": random.exponential(size=n) * (random.random(n) < 0.7) + (np.arange(n) < 2),
+        "supply": random.exponential(size=n) * (random.random(n) < 0.2) + (np.arange(n) == 2),
+        "kind": random.integers(2, size=n),
+        **{name: (values := random.standard_normal(n)) - values.mean() for name in ("day", "night")},
+    }
+    if globe:
+        columns |= {"lon": (random.uniform(179, 181, n) + 180) % 360 - 180, "lat": random.uniform(60, 61, n)}
+    elif "x" not in graph.nodes[0]:
+        columns |= {"x": random.random(n) * 100, "y": random.random(n) * 100}
+    for name, values in columns.items():
+        nx.set_node_attributes(graph, dict(enumerate(values.tolist())), name)
+    return graph
+
+
+def node_table(graph):
+    return pd.DataFrame([{"id": node, **data} for node, data in graph.nodes(data=True)])
+
+
+def attribute(graph, name):
+    return np.array([graph.nodes[node][name] for node in sorted(graph)])
+
+
+OBJECTIVES = ("plain", "importance", "supply", "demand", "injections")
+
+
+def objective(graph, name, seed=0):
+    """kdist's options for an objective, and the weight d_ij of each unordered pair."""
+    n, load = len(graph), attribute(graph, "load")
+    if name == "importance":
+        return {"importance": "load"}, np.outer(load, load)
+    if name == "supply":
+        flows = np.outer(attribute(graph, "supply"), load)
+        return {"supply": "supply", "load": "load"}, flows + flows.T
+    if name == "injections":
+        scenarios = np.array([attribute(graph, each) for each in ("day", "night")])
+        return {"injections": "day,night"}, -scenarios.T @ scenarios / 2
+    if name == "demand":
+        random, trips = np.random.default_rng(seed), np.zeros((n, n))
+        rows = [
+            (0, n - 1, 1.0),
+            *((*random.integers(n, size=2).tolist(), float(random.integers(5))) for _ in range(2 * n)),
+        ]
+        for u, v, amount in rows:
+            trips[u, v] += amount
+        return {"demand": rows}, trips + trips.T
+    return {}, np.ones((n, n))
+
+
+def value(graph, weights):
+    """Σ d_ij·R_ij over the pairs within each component."""
+    parts = [sorted(part) for part in nx.connected_components(graph) if len(part) > 1]
+    return sum(np.vdot(weights[np.ix_(part, part)], distances(pinv(graph.subgraph(part)))) for part in parts) / 2
+
+
+def reinforced(graph, edges, conductances):
+    graph = graph.copy()
+    for (u, v), conductance in zip(edges, conductances, strict=True):
+        graph.add_edge(u, v, weight=conductance + (graph[u][v].get("weight", 1) if graph.has_edge(u, v) else 0))
+    return graph
+
+
+def lengths(graph):
+    """Between all nodes. On the globe, by the angle between unit vectors."""
+    if "x" in graph.nodes[0]:
+        points = np.column_stack([attribute(graph, "x"), attribute(graph, "y")])
+        return scipy.spatial.distance.cdist(points, points)
+    lon, lat = np.radians(attribute(graph, "lon")), np.radians(attribute(graph, "lat"))
+    points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return 2 * 6371.0088 * np.arcsin(scipy.spatial.distance.cdist(points, points) / 2)
 
 
 def weighted(graph, orders=2, seed=0):
@@ -55,7 +150,7 @@ def as_kdist(graph):
 
 
 def new_run(graph, seed=0):
-    return Run(as_kdist(graph), "auto", seed, ThreadExecutor(1), Tally(Progress(), 0))
+    return Run(as_kdist(graph), Plain(len(graph)), Solving(seed=seed), ThreadExecutor(1), Tally(Progress(), 0))
 
 
 def laplacian(graph):

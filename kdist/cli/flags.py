@@ -1,84 +1,76 @@
-"""The flags that several commands share."""
+"""A command's flags, made from its request's fields."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import MISSING, fields
 from typing import Any
 
 import click
 
-from kdist.settings import COMPONENT_RULES, EFFORTS, FORMATS, SOLVERS, WEIGHT_KINDS
+from kdist.options import Option, flag, options_of
+from kdist.options.checks import OneOf, Positive, Whole, switch
+from kdist.options.option import Group
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
-def _group(*options: Decorator) -> Decorator:
+
+class _Flag(click.Option):
+    heading = "Options"
+
+
+class Command(click.Command):
+    """Lists its flags under the headings of their groups."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for parameter in self.get_params(ctx):
+            if row := parameter.get_help_record(ctx):
+                sections.setdefault(getattr(parameter, "heading", "Options"), []).append(row)
+        for heading, rows in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
+
+def of(request: type[Group], without: Collection[str] = ()) -> Decorator:
+    """A flag for each option of the request. One that is not given comes as None."""
+    defaults = {field.name: field.default for field in fields(request)}
+
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
-        for option in reversed(options):
-            command = option(command)
+        for group in reversed(_groups_in_help_order(request)):
+            for name in reversed(vars(group).get("__annotations__", {})):
+                option = options_of(request).get(name)
+                if option is not None and not option.python_only and name not in without:
+                    command = _flag(name, option, defaults[name])(command)
+                    command.__click_params__[-1].heading = _heading(group)  # type: ignore[attr-defined]
         return command
 
     return decorate
 
 
-as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-new_weight = click.option("--new-weight", type=float, metavar="W", help="Weight of each new edge.  [default: 1]")
-scratch = click.option("--scratch", metavar="DIR", help="Folder or URL for temporary arrays, which workers must see.")
+def _groups_in_help_order(request: type[Group]) -> list[type]:
+    order = ("Settings", "ObjectiveOptions", "RuleOptions", "NewEdgeOptions", "NodeOptions", "ReadOptions")
+    return sorted(request.__mro__, key=lambda group: (*order, group.__name__).index(group.__name__))
 
-reading = _group(
-    click.option(
-        "--format",
-        type=click.Choice(FORMATS),
-        metavar="NAME",
-        help=f"One of {', '.join(FORMATS)}.  [default: by content]",
-    ),
-    click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
-    click.option("--source", metavar="COLUMN", help="Column of one end: a name, or a position from 1."),
-    click.option("--target", metavar="COLUMN", help="Column of the other end."),
-    click.option("--weight", metavar="COLUMN", help="Column or attribute of edge weights.  [default: unweighted]"),
-    click.option(
-        "--weight-is",
-        type=click.Choice(WEIGHT_KINDS),
-        help="What weights mean, new edges' too.  [default: conductance]",
-    ),
-    click.option(
-        "--components", type=click.Choice(COMPONENT_RULES), help="If the graph is disconnected.  [default: largest]"
-    ),
-    click.option("--encoding", metavar="NAME", help="Text encoding, such as cp1251."),
-    click.option("--delimiter", metavar="CHAR", help="What separates columns: a character, tab or space."),
-    click.option("--decimal", metavar="MARK", help="The decimal mark: . or ,"),
-)
 
-cluster = _group(
-    click.option("--workers", type=int, metavar="N", help="Start a local Dask cluster of N processes."),
-    click.option("--scheduler", metavar="ADDRESS", help="Join the Dask cluster at this address."),
-    click.option("--scheduler-file", metavar="FILE", help="Join the Dask cluster that wrote this file."),
-    click.option("--memory", metavar="SIZE", help="Memory for all workers together, such as 8GB."),
-)
+def _heading(group: type) -> str:
+    is_group = group.__module__.endswith(".groups")
+    return str(group.__doc__).partition(".")[0] if is_group else "Options"
 
-solving = _group(
-    click.option("--seed", type=int, metavar="S", help="Seed of all random numbers.  [default: 0]"),
-    click.option("--solver", type=click.Choice(SOLVERS), help="Laplacian solver.  [default: auto]"),
-    cluster,
-)
 
-choosing = _group(
-    click.option("--effort", type=click.Choice(EFFORTS), help="How hard exchange searches.  [default: default]"),
-    click.option(
-        "--batch",
-        type=int,
-        metavar="B",
-        help="Nodes that exchange solves a round; 16 keep a worker busy.  [default: 32]",
-    ),
-    click.option(
-        "--candidates", metavar="FILE", help="Only these pairs: source, target, and optional weight and cost."
-    ),
-    click.option("--budget", type=float, metavar="C", help="Spend at most C on candidates; -k is then optional."),
-    click.option("--nodes", metavar="FILE", help="Only ends from these nodes, one label a line."),
-    click.option("--max-per-node", type=int, metavar="D", help="At most D new edges at a node."),
-    new_weight,
-    click.option("--certify", is_flag=True, help="Bound the best possible decrease, even where that is slow."),
-    click.option("--keep-coordinates", is_flag=True, help="Keep the projection, as DIR/coordinates.zarr."),
-    click.option("--epsilon", type=float, metavar="E", help="The paper's ε: sets μ = ε/24 and β = ε/3."),
-    click.option("--mu", type=float, metavar="M", help="The paper's hull tolerance μ.  [default: 0.01]"),
-    click.option("--beta", type=float, metavar="B", help="The paper's projection error β.  [default: 0.1]"),
-    click.option("--dimensions", type=int, metavar="T", help="The paper's t.  [default: ln n / β²]"),
-)
+def _flag(name: str, option: Option, default: Any) -> Decorator:
+    if option.check is switch:
+        declared = flag(name) if default is False else f"{flag(name)}/{flag('no_' + name)}"
+        return click.option(declared, cls=_Flag, is_flag=True, default=None, help=option.help)
+    shown = option.help if default is None or default is MISSING else f"{option.help}  [default: {default}]"
+    return click.option(
+        flag(name), cls=_Flag, type=_type(option), metavar=option.metavar, required=default is MISSING, help=shown
+    )
+
+
+def _type(option: Option) -> Any:
+    if isinstance(option.check, OneOf):
+        return click.Choice(option.check.choices)
+    if isinstance(option.check, Whole):
+        return int
+    return float if isinstance(option.check, Positive) else str

@@ -1,139 +1,118 @@
 """An `optimize` request, read and checked: all that is known before any solve."""
 
-import hashlib
-import os
-import shlex
-from dataclasses import asdict, dataclass, fields
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdist.driver.constraints import pose
-from kdist.driver.inputs import is_path, read_network
-from kdist.driver.joining import joining_edges
-from kdist.driver.prepare import Prepared, prepare
+from kdist.driver.aims import Aim, aim_of
+from kdist.driver.centres import star_of_centres
+from kdist.driver.joining import join_under_rules
+from kdist.driver.new_edges import Taken, take_new_edges
+from kdist.driver.posing import pose, settle_k
+from kdist.driver.prepare import Prepared, check_spread, load_request, prepare
 from kdist.errors import InputError
-from kdist.graph.network import Network, conductances
+from kdist.graph.graph import pair_keys
+from kdist.io.loaded import LoadedGraph
 from kdist.methods import BY_NAME
-from kdist.methods.problem import Problem
-from kdist.progress import Progress
-from kdist.settings import Compute, ReadOptions, Settings, flag
-
-
-@dataclass(frozen=True)
-class Request:
-    graph: Any
-    settings: Settings
-    reading: ReadOptions
-    compute: Compute
-    out: str | os.PathLike[str] | None = None
-    candidates: Any = None
-    nodes: Any = None
-
-    def check(self) -> None:
-        settings = self.settings
-        if settings.budget is not None and self.candidates is None:
-            raise InputError("--budget needs --candidates, a table of pairs with a `cost` column.")
-        if settings.k is None and settings.budget is None:
-            raise InputError("say how many edges to add with -k, or give a --budget.")
-        if settings.keep_coordinates and self.out is None:
-            raise InputError("keep_coordinates needs a folder to keep them in. Give out=.")
-        if self.constraints() and not BY_NAME[settings.method].honours_constraints:
-            raise InputError(
-                f"the method {settings.method} cannot honour {' and '.join(self.constraints())}. "
-                "Use --method exchange or deter."
-            )
-
-    def constraints(self) -> list[str]:
-        given = {"candidates": self.candidates, "nodes": self.nodes, "max_per_node": self.settings.max_per_node}
-        return [flag(name) for name, value in given.items() if value is not None]
-
-    def command(self) -> str:
-        """What repeats this request: a shell command if its inputs are files, else a Python call."""
-        plain = Settings(method=self.settings.method, epsilon=self.settings.epsilon)
-        options = {
-            **_changed(self.settings, plain),
-            "method": self.settings.method,
-            "seed": self.settings.seed,
-            **({"epsilon": plain.epsilon} if plain.epsilon else {}),
-            **_changed(self.reading, ReadOptions()),
-            **{name: value for name in ("candidates", "nodes", "out") if (value := getattr(self, name)) is not None},
-        }
-        if not all(is_path(source) for source in (self.graph, self.candidates, self.nodes) if source is not None):
-            shown = {
-                name: repr(os.fspath(v)) if is_path(v) else name if name in ("candidates", "nodes") else repr(v)
-                for name, v in options.items()
-            }
-            return f"kdist.optimize(graph, {', '.join(f'{name}={value}' for name, value in shown.items())})"
-        path = os.fspath(self.graph)
-        words = ["kdist", "optimize", f"./{path}" if path.startswith("-") and path != "-" else path]
-        for name, value in options.items():
-            if isinstance(value, bool) and name != "weight":
-                words.append(flag(name if value else f"no-{name}"))
-            else:
-                words += [flag(name), "weight" if value is True else str(value)]
-        return shlex.join(words)
-
-
-def _changed(options: Any, defaults: Any) -> dict[str, Any]:
-    values = {field.name: getattr(options, field.name) for field in fields(options)}
-    return {name: value for name, value in values.items() if value != getattr(defaults, name)}
+from kdist.options import ObjectiveOptions, OptimizeRequest, RuleOptions, flag
+from kdist.problem.candidates import Candidates
+from kdist.problem.problem import Problem
+from kdist.progress import Noting, Progress, Quiet
 
 
 @dataclass(frozen=True)
 class Job:
-    request: Request
-    network: Network
+    request: OptimizeRequest
+    loaded: LoadedGraph
     prepared: Prepared  # with the joining edges in it
-    joins: np.ndarray  # the edges spent on connecting components
+    aim: Aim
+    taken: Taken
+    joins: Candidates  # the edges spent on connecting components, in the input's numbering and units
     problem: Problem
+    warnings: list[str]
 
-    @classmethod
-    def read(cls, request: Request, progress: Progress, network: Network | None = None) -> "Job":
-        request.check()
-        settings, network = request.settings, network or read_network(request.graph, request.reading, progress)
-        graph, joins = network._graph, np.empty((0, 2), np.int64)
-        if (needed := network._components - 1) > 0:
-            if request.constraints():
-                raise InputError(
-                    f"--components connect cannot honour {' and '.join(request.constraints())}. Drop one of them."
-                )
-            if (settings.k or 0) < needed:
-                raise InputError(
-                    f"joining the {needed + 1} components needs {needed} edges, and k is {settings.k}. Raise -k."
-                )
-            if settings.certify:
-                progress.warn("--certify gives no bound here: before its components are joined, the index is infinite")
-            joins = joining_edges(graph)
-            graph = graph.with_edges(
-                joins, conductances(np.full(needed, settings.new_weight), network._options.weight_is)
-            )
-        prepared = prepare(graph, network._labels)
-        problem = pose(network, prepared, settings, request.candidates, request.nodes, needed, progress)
-        return cls(request, network, prepared, np.argsort(prepared.order)[joins] if needed else joins, problem)
-
-    def parameters(self) -> dict[str, Any]:
-        parameters, options = asdict(self.request.settings), self.network._options
-        return {**parameters, "weight_is": options.weight_is, "components": options.components}
-
-    def identity(self) -> dict[str, Any]:
-        """Everything that decides the edges. A run folder belongs to one identity."""
-        graph, problem = self.network._graph, self.problem
-        identity = {
-            "graph": _digest(graph.indptr, graph.indices, graph.weights, *self.network._labels.encoded()),
-            "graph_nodes": graph.n,
-            "graph_edges": graph.m,
-            **self.parameters(),
-            "nodes": None if self.request.nodes is None else _digest(problem.capacity > 0),
-            "candidates": problem.candidates
-            and _digest(problem.candidates.pairs, problem.candidates.weights, problem.candidates.costs),
-        }
-        del identity["certify"]  # it can be added to a finished run
-        return identity
+    @property
+    def connects(self) -> bool:
+        """Whether the objective is infinite before any edge is added."""
+        return self.loaded.components > 1 and self.loaded.options.components == "connect"
 
 
-def _digest(*arrays: np.ndarray) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()[:24]
+def check_method(request: OptimizeRequest, components: str) -> None:
+    beyond_the_paper = [flag(name) for group in (ObjectiveOptions, RuleOptions) for name in group.given_in(request)]
+    beyond_the_paper += [flag(name) for name in ("resistance_per_length", "reinforce") if getattr(request, name)]
+    beyond_the_paper += ["--components each"] * (components == "each")
+    if beyond_the_paper and not BY_NAME[request.method].is_general:
+        raise InputError(
+            f"the method {request.method} cannot honour {' and '.join(beyond_the_paper)}. "
+            f"Use --method exchange or deter."
+        )
+
+
+def read_job(request: OptimizeRequest, progress: Progress, loaded: LoadedGraph | None = None) -> Job:
+    """`loaded` is the request's graph, if the caller has read it already."""
+    check_method(request, request.components)
+    loaded = loaded or load_request(request, progress)
+    check_method(request, loaded.options.components)  # a Network was read with its own
+    noting = Noting(progress)
+    taken = take_new_edges(loaded, request, noting)
+    joins = Candidates.sorted_union([])
+    posing: Progress = noting
+    if loaded.components > 1 and loaded.options.components == "connect":
+        joins = _joins(loaded, taken, request, noting)
+        prepared = prepare(loaded, loaded.graph.with_edges(joins.pairs, joins.weights))
+        _report_joining(loaded, prepared, joins, request, noting)
+        posing = Quiet()  # `_joins` has read the constraints once
+    else:
+        prepared = prepare(loaded)
+
+    aim = aim_of(prepared.loaded, request, prepared.component, noting)
+    new_edges = taken.new_edges.take(prepared.order, prepared.scale)
+    problem = pose(prepared.loaded, new_edges, prepared.scale, prepared.component, request, posing)
+    problem = settle_k(_after_joins(problem, joins, prepared), request, len(joins))
+    check_spread(prepared.graph, np.array([problem.weight]) if problem.is_of_nodes else _listed_weights(problem))
+    return Job(request, loaded, prepared, aim, taken, joins, problem, noting.warnings)
+
+
+def _listed_weights(problem: Problem) -> np.ndarray | None:
+    return None if problem.candidates is None else problem.candidates.weights
+
+
+def _joins(loaded: LoadedGraph, taken: Taken, request: OptimizeRequest, progress: Progress) -> Candidates:
+    if RuleOptions.given_in(request) or not taken.new_edges.are_alike:
+        problem = pose(loaded, taken.new_edges, 1.0, None, request, progress)
+        return join_under_rules(problem, aim_of(loaded, request, None, Quiet()).objective)
+    needed = loaded.components - 1
+    if (request.k or 0) < needed:
+        raise InputError(f"joining the {needed + 1} components needs {needed} edges, and k is {request.k}. Raise -k.")
+    return Candidates(star_of_centres(loaded.graph), np.full(needed, taken.new_edges.conductance), np.zeros(needed))
+
+
+def _report_joining(
+    loaded: LoadedGraph, prepared: Prepared, joins: Candidates, request: OptimizeRequest, progress: Progress
+) -> None:
+    if request.certify:
+        progress.warn("--certify gives no bound here: before its components are joined, the index is infinite")
+    if left := loaded.components - 1 - len(joins):
+        outside = np.flatnonzero(prepared.place < 0)
+        progress.warn(
+            f"{left:,} piece{'s' * (left > 1)} of the graph could not be joined to the largest within these "
+            f"constraints, "
+            f"which leaves out {len(outside):,} nodes, such as {loaded.name_of(outside[0])}. "
+            f"The figures are of the largest."
+        )
+
+
+def _after_joins(problem: Problem, joins: Candidates, prepared: Prepared) -> Problem:
+    if not len(joins):
+        return problem
+    inside = np.sort(prepared.place[joins.pairs], axis=1).astype(np.int64)
+    inside = inside[inside[:, 0] >= 0]
+    capacity = problem.capacity - np.bincount(inside.ravel(), minlength=len(problem.capacity)).astype(np.int32)
+    problem = replace(
+        problem, k=problem.k - len(joins), capacity=capacity, budget=problem.budget - joins.costs.sum(), taken=inside
+    )
+    if problem.candidates is None:
+        return problem
+    untaken = problem.candidates[~np.isin(pair_keys(*problem.candidates.pairs.T), pair_keys(*inside.T))]
+    problem = replace(problem, candidates=untaken).after(inside[:0])
+    return replace(problem, pair_count=len(problem.candidates or ()))

@@ -1,47 +1,75 @@
-"""The edges that `--components connect` spends on making a graph connected."""
+"""The edges that `--components connect` spends on joining a graph's pieces."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from kdist.graph.graph import Graph
-from kdist.measures.gains import DENSE_NODES
-from kdist.solvers.blocks import currents, edge_signs
-from kdist.solvers.dense import pseudoinverse
-from kdist.solvers.lanes import WIDTH
-from kdist.solvers.selected_inverse import inverse_diagonal
-from kdist.solvers.solver import Solver
+from kdist.graph.graph import pair_keys
+from kdist.objective.objective import Objective
+from kdist.objective.pair_search import affordable
+from kdist.objective.plain import Plain
+from kdist.problem.candidates import Candidates
+from kdist.problem.classes import Different
+from kdist.problem.form import ALWAYS_LISTED_NODES, with_form
+from kdist.problem.problem import Problem
+
+_KEPT_LINKS = 64  # between two pieces; more than one, since a cap may fill the ends of the best
 
 
-def joining_edges(graph: Graph) -> np.ndarray:
-    """A star from the largest component's centre to each other's. A centre has the least diag L†."""
-    roots = graph.component_roots()
-    order = np.argsort(roots, kind="stable")
-    grouped, sizes = graph.subgraph(order), np.unique(roots, return_counts=True)[1]
-    starts = np.cumsum(sizes) - sizes
-    centres = starts.copy()
-    for component in np.flatnonzero(sizes > 2):
-        start, indptr = starts[component], grouped.indptr[starts[component] :][: sizes[component] + 1]
-        slots = slice(indptr[0], indptr[-1])
-        centres[component] += _centre(
-            Graph(indptr - indptr[0], grouped.indices[slots] - int(start), grouped.weights[slots])
-        )
-    centres = order[centres[np.argsort(-sizes, kind="stable")]]
-    return np.column_stack([np.full(len(centres) - 1, centres[0]), centres[1:]])
+def join_under_rules(problem: Problem, objective: Objective) -> Candidates:
+    """Greedily, by the most pair weight joined for its cost, until no admissible edge joins two pieces."""
+    component = problem.graph.components()
+    count = int(component.max()) + 1
+    links = _links(problem, component)
+    aims = [each.moved(component, count) for each in (objective, Plain(problem.graph.n))]  # the second breaks ties
+    piece = np.arange(count)  # of each component
+    room = problem.capacity.copy()
+    chosen: list[int] = []
+    while len(chosen) < problem.k:
+        first, second = piece[component[links.pairs]].T
+        admissible = (first != second) & (room[links.pairs] > 0).all(axis=1)
+        admissible &= affordable(links.costs, links.costs[chosen].sum(), problem.budget)
+        if not len(rows := np.flatnonzero(admissible)):
+            break
+        prices = np.maximum(links.costs[rows], 1e-12 * problem.budget) if np.isfinite(problem.budget) else 1
+        worth, nodes_joined = (aim.moved(piece, count).pair_weights(first[rows], second[rows]) / prices for aim in aims)
+        best = int(rows[np.lexsort((-nodes_joined, -worth))[0]])
+        chosen.append(best)
+        room[links.pairs[best]] -= 1
+        piece[piece == second[best]] = first[best]
+    return links[np.array(chosen, np.int64)]
 
 
-def _centre(graph: Graph) -> int:
-    if graph.n <= DENSE_NODES:
-        return _least(pseudoinverse(graph).diagonal())
-    solver = Solver(graph)
-    if solver.reduction.core.n <= 4_000:
-        return _least(inverse_diagonal(solver.reduction))
-    # Too large to invert: a sketch finds the likely centres, and solves tell them apart.
-    sketches = (solver.solve(edge_signs(graph, key, np.float64), 1e-3) for key in range(8))
-    likely = np.argsort(sum(np.square(sketch).sum(axis=1) for sketch in sketches))[: 2 * WIDTH]
-    solved = (
-        solver.solve(currents(graph.n, nodes, np.float64), 1e-6)[nodes].diagonal() for nodes in np.split(likely, 2)
-    )
-    return int(likely[_least(np.concatenate(list(solved)))])
+def _links(problem: Problem, component: np.ndarray) -> Candidates:
+    """For each two pieces, their best few admissible pairs, best first."""
+    if problem.candidates is None:
+        problem = with_form(replace(problem, rules=(*problem.rules, Different(component)), reach=None))
+    if problem.is_of_nodes:
+        problem = replace(problem, capacity=problem.capacity * _representatives(problem, component))
+    degrees = problem.graph.degrees
+    kept = Candidates.sorted_union([])
+    for batch in problem.admissible_from(np.arange(problem.graph.n)):
+        links = Candidates.sorted_union([kept, batch[component[batch.pairs[:, 0]] != component[batch.pairs[:, 1]]]])
+        pieces = pair_keys(*component[links.pairs].T)
+        places = problem.new_edges.places
+        lengths = np.zeros(len(links)) if places is None else places.lengths(*links.pairs.T)
+        # The cheapest, then the strongest, then the shortest, then between the best-connected nodes.
+        order = np.lexsort((-degrees[links.pairs].sum(axis=1), lengths, -links.weights, links.costs, pieces))
+        kept = links[order[_ranks(pieces[order]) < _KEPT_LINKS]]
+    return kept
 
 
-def _least(values: np.ndarray) -> int:
-    return int((values <= values.min() * (1 + 1e-9)).argmax())
+def _representatives(problem: Problem, component: np.ndarray) -> np.ndarray:
+    """Where most pairs are allowed, the best-connected nodes of the largest pieces offer enough of them."""
+    sizes = np.bincount(component)
+    largest = np.argsort(-sizes, kind="stable")[: 4 * (problem.k + 1)]
+    nodes = np.flatnonzero((problem.capacity > 0) & np.isin(component, largest))
+    nodes = nodes[np.lexsort((-problem.graph.degrees[nodes], component[nodes]))]
+    count = max(ALWAYS_LISTED_NODES, min(problem.k + 1, len(largest)))
+    chosen = nodes[np.lexsort((-sizes[component[nodes]], _ranks(component[nodes])))[:count]]
+    return np.isin(np.arange(problem.graph.n), chosen)
+
+
+def _ranks(groups: np.ndarray) -> np.ndarray:
+    """Each item's place within its group, for sorted groups."""
+    return np.arange(len(groups)) - np.searchsorted(groups, groups)

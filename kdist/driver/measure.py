@@ -1,36 +1,42 @@
 """The requests that measure and choose nothing: `index`, `evaluate` and `bounds`."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from kdist.driver.inputs import LEFT_OUT, NodePairs, about, read_pairs
-from kdist.driver.placement import temporary_run
-from kdist.driver.prepare import prepare, prepare_connected
+from kdist.driver.aims import aim_of
+from kdist.driver.new_edges import take_new_edges
+from kdist.driver.prepare import load_request, prepare
 from kdist.errors import InputError
-from kdist.graph.graph import Graph, pair_keys
-from kdist.graph.network import Network, conductances
+from kdist.graph.graph import pair_keys
+from kdist.io.inputs import about
+from kdist.io.loaded import LEFT_OUT, LoadedGraph
+from kdist.io.node_lists import NodePairs, read_pairs
 from kdist.measures.bounds import Bounds, compute_bounds
-from kdist.measures.gains import true_gains
-from kdist.measures.index import Index, estimated_index, exact_index
-from kdist.measures.needs import gain_needs, index_needs, spectrum_needs
+from kdist.measures.gains import gain_needs, true_gains
+from kdist.measures.index import FEW_SOLVES, Index, estimated_index, exact_index, index_needs
+from kdist.measures.spectrum import spectrum_needs
+from kdist.options import BoundsRequest, EvaluateRequest, IndexRequest
 from kdist.progress import Progress
 from kdist.result import Evaluation
-from kdist.settings import Compute, Settings
+from kdist.runtime.placement import temporary_run
 
 ALWAYS_EXACT_NODES = 16_000
-_EXACT_CORE = 6_000
-_PROMISED_ERROR, _AIMED_ERROR = 0.005, 0.004
+_EXACT_CORE = 6_000  # nodes; a larger graph's index is exact if elimination leaves no more
+_PROMISED_ERROR = 0.005
+_AIMED_ERROR = 0.004
 
 
-def index(network: Network, estimate: bool, settings: Settings, compute: Compute, progress: Progress) -> Index:
-    prepared = prepare_connected(network)
+def index(loaded: LoadedGraph, request: IndexRequest, progress: Progress) -> Index:
+    prepared = prepare(loaded)
     graph = prepared.graph
+    objective = aim_of(prepared.loaded, request, prepared.component, progress).objective
+    # Random probes cannot do better than solving for each of a few rows.
+    estimate = request.estimate and not objective.rank < min(FEW_SOLVES, graph.n)
     core = 0 if estimate else ALWAYS_EXACT_NODES if graph.n <= ALWAYS_EXACT_NODES else _EXACT_CORE
-    # Elimination leaves at most as many nodes as the graph has independent cycles.
-    needs = index_needs(graph.n, min(core, graph.m - graph.n + 1), probe_blocks=4)
-    with temporary_run("index", graph, needs, settings, compute, progress) as run:
+    cycles = graph.m - graph.n + 1  # elimination leaves at most this many nodes
+    needs = index_needs(objective, min(core, cycles), probe_blocks=4)
+    with temporary_run("index", graph, objective, needs, request, progress) as run:
         exact = None if estimate else exact_index(run, run.system, core)
         found = exact or estimated_index(run, run.system, _AIMED_ERROR)
     if found.stderr > _PROMISED_ERROR * found.kirchhoff:
@@ -38,46 +44,74 @@ def index(network: Network, estimate: bool, settings: Settings, compute: Compute
     return Index(found.kirchhoff / prepared.scale, found.stderr / prepared.scale)
 
 
-def evaluate(network: Network, edges: Any, settings: Settings, compute: Compute, progress: Progress) -> Evaluation:
-    with about(edges):
-        listed = read_pairs(edges, network._labels, network, progress)
-        _check_new(network._graph, listed)
-        pairs = listed.pairs
-        joins = _joining_prefix(network, pairs)
-    given = np.full(len(pairs), settings.new_weight) if listed.weights is None else listed.weights
-    weights = conductances(given, network._options.weight_is)
-    prepared = prepare(network._graph.with_edges(pairs[:joins], weights[:joins]), network._labels)
-    needs, renumbered = gain_needs(network.nodes, len(pairs)), np.argsort(prepared.order)[pairs[joins:]]
-    with temporary_run("evaluate", prepared.graph, needs, settings, compute, progress) as run:
-        gains = true_gains(run, renumbered, prepared.scaled(weights[joins:])) / prepared.scale
-    return Evaluation(network._labels.of_pairs(pairs), [*[None] * joins, *gains.tolist()], float(gains.sum()))
-
-
-def _check_new(graph: Graph, listed: NodePairs) -> None:
-    def refuse(bad: np.ndarray, cause: str) -> None:
-        if bad.any():
-            raise InputError(f"{listed.where(int(bad.argmax()))}: {cause}")
-
+def evaluate(request: EvaluateRequest, progress: Progress) -> Evaluation:
+    loaded = load_request(request, progress)
+    with about(request.edges):
+        listed = read_pairs(request.edges, loaded, progress)
+        _check_new(loaded, listed, request.reinforce)
+        joins = _joining_prefix(loaded, listed.pairs)
     pairs = listed.pairs
-    refuse((pairs == LEFT_OUT).any(axis=1), "an end lies outside the largest component. Try --components connect.")
-    refuse(pairs[:, 0] == pairs[:, 1], "it is a loop, which changes nothing. Remove it.")
-    refuse(graph.has_edges(pairs), "the graph has this edge already. Remove it.")
+    weights = _conductances(loaded, listed, request, progress)
+    prepared = prepare(loaded, loaded.graph.with_edges(pairs[:joins], weights[:joins]) if joins else None)
+    objective = aim_of(prepared.loaded, request, prepared.component, progress).objective
+    with temporary_run(
+        "evaluate", prepared.graph, objective, gain_needs(objective, len(pairs)), request, progress
+    ) as run:
+        rest = prepared.place[pairs[joins:]].astype(np.int64)
+        gains = true_gains(run, rest, prepared.scaled(weights[joins:])) / prepared.scale
+    return Evaluation(loaded.labels.of_pairs(pairs), [*[None] * joins, *gains.tolist()], float(gains.sum()))
+
+
+def _conductances(loaded: LoadedGraph, listed: NodePairs, request: EvaluateRequest, progress: Progress) -> np.ndarray:
+    if listed.weights is not None:
+        return loaded.conductances(listed.weights)
+    taken = take_new_edges(loaded, request, progress)
+    progress.say(f"A new edge {taken.words}")
+    if (places := taken.new_edges.places) is not None:
+        _refuse(
+            listed, places.lengths(*listed.pairs.T) == 0, "its ends share a position, so it has no length. Remove it."
+        )
+    return taken.new_edges.conductances(listed.pairs)
+
+
+def _refuse(listed: NodePairs, bad: np.ndarray, cause: str) -> None:
+    if bad.any():
+        raise InputError(f"{listed.where(int(bad.argmax()))}: {cause}")
+
+
+def _check_new(loaded: LoadedGraph, listed: NodePairs, reinforce: bool) -> None:
+    pairs = listed.pairs
+    u, v = pairs.T
+    _refuse(
+        listed, (pairs == LEFT_OUT).any(axis=1), "an end lies outside the largest component. Try --components connect."
+    )
+    _refuse(listed, u == v, "it is a loop, which changes nothing. Remove it.")
+    if not reinforce:
+        _refuse(
+            listed, loaded.graph.has_edges(pairs), "the graph has this edge already. Remove it, or pass --reinforce."
+        )
+    if loaded.options.components == "each":
+        component = loaded.graph.components()
+        _refuse(
+            listed, component[u] != component[v], "it joins two components. Remove it, or use --components connect."
+        )
     repeated = np.ones(len(pairs), bool)
-    repeated[np.unique(pair_keys(*pairs.T), return_index=True)[1]] = False
-    refuse(repeated, "this edge is listed twice. Remove one.")
+    repeated[np.unique(pair_keys(u, v), return_index=True)[1]] = False
+    _refuse(listed, repeated, "this edge is listed twice. Remove one.")
 
 
-def _joining_prefix(network: Network, pairs: np.ndarray) -> int:
+def _joining_prefix(loaded: LoadedGraph, pairs: np.ndarray) -> int:
     """How many of the first edges it takes to connect the graph."""
-    if network._components == 1:
+    if loaded.components == 1 or loaded.options.components == "each":
         return 0
-    roots, merged, left = network._graph.component_roots(), dict[int, int](), network._components - 1
-    for count, ends in enumerate(roots[pairs].tolist(), 1):
-        for end in range(2):
-            while ends[end] in merged:
-                ends[end] = merged[ends[end]]
-        if ends[0] != ends[1]:
-            merged[max(ends)], left = min(ends), left - 1
+    component = loaded.graph.components()
+    piece = np.arange(loaded.components)  # of each component
+    left = loaded.components - 1
+    for count, ends in enumerate(component[pairs], 1):
+        first, second = piece[ends]
+        if first != second:
+            piece[piece == second] = first
+            left -= 1
         if not left:
             return count
     raise InputError(
@@ -85,13 +119,13 @@ def _joining_prefix(network: Network, pairs: np.ndarray) -> int:
     )
 
 
-def bounds(network: Network, settings: Settings, compute: Compute, progress: Progress) -> Bounds:
-    if settings.k is None:
-        raise InputError("say how many edges the bounds are for, with -k.")
-    prepared = prepare_connected(network)
-    weight = prepared.scaled(conductances(np.array([settings.new_weight]), network._options.weight_is))[0]
+def bounds(request: BoundsRequest, progress: Progress) -> Bounds:
+    loaded = load_request(request, progress)
+    prepared = prepare(loaded)
+    objective = aim_of(prepared.loaded, request, prepared.component, progress).objective
+    weight = prepared.scaled(loaded.conductances(np.array([request.new_weight])))[0]
     with temporary_run(
-        "bounds", prepared.graph, spectrum_needs(network.nodes, settings.k), settings, compute, progress
+        "bounds", prepared.graph, objective, spectrum_needs(objective, request.k), request, progress
     ) as run:
-        found = compute_bounds(run, settings.k, weight)
+        found = compute_bounds(run, request.k, weight, prepared.component)
     return replace(found, lambda2=found.lambda2 * prepared.scale, max_decrease=found.max_decrease / prepared.scale)

@@ -4,42 +4,46 @@ import errno
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
 
-import numpy as np
-
-from kdist.driver.job import Job, Request
-from kdist.driver.outcome import Outcome, certify, compute_outcome, job_needs, to_result, wants_certificate
-from kdist.driver.placement import Placement, place
-from kdist.driver.plan import Plan
+from kdist.driver.identity import identity
+from kdist.driver.job import Job, read_job
+from kdist.driver.outcome import (
+    Outcome,
+    certify,
+    compute_outcome,
+    has_doubtful_certificate,
+    job_needs,
+    lacks_certificate,
+    wants_certificate,
+)
+from kdist.driver.results import announce, to_result, write_results
+from kdist.driver.salvage import adopt
 from kdist.errors import InputError, RunError
-from kdist.graph.network import Network
-from kdist.methods.problem import Needs
+from kdist.io.loaded import LoadedGraph
+from kdist.options import OptimizeRequest, Settings, method_takes
 from kdist.progress import Progress
-from kdist.report.outputs import write_coordinate_labels, write_report, write_tables
 from kdist.result import Result
 from kdist.runtime.files import Files
-from kdist.runtime.folder import OUTPUTS, RunFolder
+from kdist.runtime.folder import RunFolder
 from kdist.runtime.lease import Lease
+from kdist.runtime.needs import Needs
+from kdist.runtime.placement import Placement, place
+from kdist.runtime.plan import Plan
 from kdist.runtime.tally import Tally
-from kdist.settings import Settings, method_takes
 
 
-def optimize(request: Request, progress: Progress, network: Network | None = None) -> Result:
-    """`network` is the request's graph, if the caller has read it already."""
+def optimize(request: OptimizeRequest, progress: Progress, loaded: LoadedGraph | None = None) -> Result:
+    """`loaded` is the request's graph, if the caller has read it already."""
     started = time.perf_counter()
-    job = Job.read(request, progress, network)
-    folder, reading_seconds = _folder(job), time.perf_counter() - started
+    job = read_job(request, progress, loaded)
+    folder = _folder(job)
+    reading_seconds = time.perf_counter() - started
     outcome = None if folder is None else Outcome.from_record(folder.outcome.read_record())
-    if folder is not None and outcome is not None and not _lacks_certificate(job, outcome):
-        progress.say("This run has finished already")
-        if not folder.is_complete():
-            with _owning(folder, progress, 0) as tally:
-                _write(job, outcome, folder, tally)
+    if folder is not None and outcome is not None and not lacks_certificate(job, outcome):
+        _finished(job, outcome, folder, progress)
     else:
-        with place(job.prepared.graph, job_needs(job, request.settings), request.compute, progress) as placement:
-            store = placement.temporary_store() if folder is None else folder.scratch
-            _check_plan(job, placement, store)
+        announce(job, progress)
+        with _placed(job, folder, progress) as (placement, store):
             progress.say(f"Plan: {placement.plan.describe()}")
             with _owning(folder, progress, placement.plan.needs.steps) as tally:
                 tally.book("read", reading_seconds)
@@ -51,31 +55,46 @@ def optimize(request: Request, progress: Progress, network: Network | None = Non
     return to_result(job, outcome)
 
 
-def dry_run(request: Request, progress: Progress) -> Plan:
-    job = Job.read(request, progress)
-    folder = _folder(job)
-    with place(
-        job.prepared.graph, job_needs(job, request.settings), request.compute, progress, wait=False
-    ) as placement:
-        _check_plan(job, placement, placement.temporary_store() if folder is None else folder.scratch)
+def dry_run(request: OptimizeRequest, progress: Progress) -> Plan:
+    job = read_job(request, progress)
+    announce(job, progress)
+    with _placed(job, _folder(job), progress, wait=False) as (placement, _):
         return placement.plan
 
 
 def _folder(job: Job) -> RunFolder | None:
     if job.request.out is None:
         return None
-    folder = RunFolder(Files.at(job.request.out), job.identity())
+    places = job.taken.new_edges.places
+    folder = RunFolder(Files.at(job.request.out), identity(job), has_geojson=places is not None and places.on_globe)
     with _unusable(folder):
         folder.check()
     return folder
 
 
-def _lacks_certificate(job: Job, outcome: Outcome) -> bool:
-    return wants_certificate(job) and outcome.max_decrease is None
+def _finished(job: Job, outcome: Outcome, folder: RunFolder, progress: Progress) -> None:
+    progress.say("This run has finished already")
+    if has_doubtful_certificate(job, outcome):
+        progress.say("Its certificate is of format 1, which could miss an eigenvalue. --certify computes it again.")
+    if not folder.is_complete():
+        with _owning(folder, progress, 0) as tally:
+            _write(job, outcome, folder, tally)
+
+
+@contextmanager
+def _placed(
+    job: Job, folder: RunFolder | None, progress: Progress, wait: bool = True
+) -> Iterator[tuple[Placement, Files | None]]:
+    """Where the tasks will run and keep their arrays, once the plan says that they fit."""
+    needs = job_needs(job, job.request)
+    with place(job.prepared.graph, needs, job.request, progress, folder is not None, wait) as placement:
+        store = placement.temporary_store() if folder is None else folder.scratch
+        _check_plan(job, placement, store)
+        yield placement, store
 
 
 def _check_plan(job: Job, placement: Placement, store: Files | None) -> None:
-    settings = job.request.settings
+    settings = job.request
 
     def remedies(fits: Callable[[Needs], bool]) -> list[str]:
         options = {
@@ -87,7 +106,7 @@ def _check_plan(job: Job, placement: Placement, store: Files | None) -> None:
             smaller = (
                 size
                 for size in (1024, 512, 256, 128, 64)
-                if fits(job_needs(job, replace(settings, dimensions=size, epsilon=None)))
+                if fits(job_needs(job, Settings(settings.k, settings.method, dimensions=size)))
             )
             found += [f"--dimensions {size}" for size in smaller][:1]
         return found
@@ -98,14 +117,17 @@ def _check_plan(job: Job, placement: Placement, store: Files | None) -> None:
 def _work(
     job: Job, outcome: Outcome | None, placement: Placement, tally: Tally, store: Files | None, folder: RunFolder | None
 ) -> Outcome:
-    settings = job.request.settings
-    kept = folder.coordinates if folder is not None and settings.keep_coordinates else None
-    run = placement.start(job.prepared.graph, settings, tally, store, kept)
+    kept = None
+    if folder is not None:
+        adopt(folder, tally.progress)
+        kept = folder.coordinates if job.request.keep_coordinates else None
+    run = placement.start(job.prepared.graph, job.aim.objective, job.request, tally, store, kept)
     outcome = outcome or compute_outcome(run, job)
     if wants_certificate(job):
         certify(run, job, outcome)
-    tally.seconds()
-    outcome.solves, outcome.stage_seconds = outcome.solves + tally.solves, dict(tally.stage_seconds)
+    tally.publish()  # which books the time, and fails if another driver has taken the folder over
+    outcome.solves += tally.solves
+    outcome.stage_seconds = dict(tally.stage_seconds)
     if folder is not None:
         folder.outcome.write_record(outcome.to_record(), sync=True)
     return outcome
@@ -114,14 +136,7 @@ def _work(
 def _write(job: Job, outcome: Outcome, folder: RunFolder, tally: Tally) -> None:
     folder.remove_scratch()  # first, since it may be what fills the disk
     tally.enter("write")
-    result, pairs = to_result(job, outcome), np.array(outcome.pairs, np.int64).reshape(-1, 2)
-    costs = None if job.request.settings.budget is None else job.problem.costs(pairs)
-    write_tables(folder.files, result, costs)
-    write_coordinate_labels(folder.coordinates, job.prepared.labels)
-    try:
-        write_report(folder.files, result, costs, job.prepared.graph, np.concatenate([job.joins, pairs]))
-    except Exception as error:  # the results are safe, whatever went wrong with their picture
-        tally.progress.warn(f"{OUTPUTS[-1]} could not be made ({error}). The same command tries again.")
+    write_results(job, outcome, folder, tally.progress)
 
 
 @contextmanager

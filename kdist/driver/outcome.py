@@ -1,4 +1,4 @@
-"""The work of a run, for every method alike: choose, verify, and measure the index."""
+"""The work of a run, for every method alike: choose, verify, measure the objective, and certify."""
 
 import json
 from contextlib import nullcontext
@@ -7,26 +7,28 @@ from typing import Any
 
 import numpy as np
 
-import kdist
-from kdist.driver.constraints import fill_up
 from kdist.driver.job import Job
-from kdist.errors import ConvergenceError
-from kdist.graph.network import conductances
-from kdist.measures import needs as measure_needs
-from kdist.measures.bounds import compute_bounds
-from kdist.measures.gains import true_gains
-from kdist.measures.index import Index, estimated_index, exact_index
+from kdist.driver.posing import too_few
+from kdist.errors import ConvergenceError, InputError
+from kdist.measures.bounds import max_decrease
+from kdist.measures.gains import gain_needs, true_gains
+from kdist.measures.index import Index, estimated_index, exact_index, index_needs
+from kdist.measures.spectrum import spectrum_needs
 from kdist.methods import BY_NAME
-from kdist.methods.problem import Choice, Needs
-from kdist.result import Result
+from kdist.methods.method import Choice
+from kdist.options import Settings
+from kdist.problem.feasibility import fill_up
 from kdist.runtime.files import Record
+from kdist.runtime.needs import Needs, in_turn
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
 from kdist.runtime.threads import one_blas_thread
-from kdist.settings import Settings
 
-_EXACT_CORE = 2_500  # inverting this much adds little to a run
-_CHEAP_CERTIFICATE = (50_000, 100)  # nodes plus edges, and k
+_EXACT_CORE = 2_500  # nodes; inverting this many adds little to a run
+# A certificate comes unasked up to these sizes.
+_CHEAP_SIZE = 50_000  # nodes plus edges
+_CHEAP_K = 100
+_FORMAT_1_DENSE_NODES = 1_000  # up to here, the certificates of format 1 came from all eigenvalues
 
 
 @dataclass
@@ -44,6 +46,10 @@ class Outcome:
     max_decrease: float | None = None
     solves: int = 0
     stage_seconds: dict[str, float] | None = None
+    bound_is_checked: bool = False  # against eigenvalues that the iteration missed, which format 1 did not do
+
+    def array(self) -> np.ndarray:
+        return np.array(self.pairs, np.int64).reshape(-1, 2)
 
     def to_record(self) -> Record:
         return {"json": np.frombuffer(json.dumps(asdict(self)).encode(), np.uint8)}
@@ -54,110 +60,81 @@ class Outcome:
 
 
 def wants_certificate(job: Job) -> bool:
-    """The bound knows nothing of constraints, and there is none for a disconnected graph."""
-    graph, (size, k) = job.prepared.graph, _CHEAP_CERTIFICATE
-    cheap = graph.n + graph.m <= size and job.problem.k <= k
-    return (job.request.settings.certify or cheap) and not len(job.joins)
+    """There is none for a disconnected graph."""
+    graph = job.prepared.graph
+    is_cheap = graph.n + graph.m <= _CHEAP_SIZE and job.problem.k <= _CHEAP_K
+    return (job.request.certify or is_cheap) and not job.connects and job.problem.k > 0
+
+
+def has_doubtful_certificate(job: Job, outcome: Outcome) -> bool:
+    was_iterated = job.prepared.graph.n > _FORMAT_1_DENSE_NODES
+    return outcome.max_decrease is not None and was_iterated and not outcome.bound_is_checked
+
+
+def lacks_certificate(job: Job, outcome: Outcome) -> bool:
+    if job.request.certify and has_doubtful_certificate(job, outcome):
+        return True
+    return wants_certificate(job) and outcome.max_decrease is None
 
 
 def job_needs(job: Job, settings: Settings) -> Needs:
-    graph, problem = job.prepared.graph, job.problem
+    problem = job.problem
+    objective = job.aim.objective
     stages = [
-        BY_NAME[settings.method].needs(graph, problem, settings) if problem.k else Needs(0),
-        measure_needs.gain_needs(graph.n, problem.k),
-        measure_needs.index_needs(graph.n, _EXACT_CORE, 1),
+        BY_NAME[settings.method].needs(problem, objective, settings) if problem.k else Needs(0),
+        gain_needs(objective, problem.k),
+        index_needs(objective, _EXACT_CORE, probe_blocks=1),
     ]
     if wants_certificate(job):
-        stages.append(measure_needs.spectrum_needs(graph.n, problem.k))
-    return measure_needs.in_turn(*stages)
+        stages.append(spectrum_needs(objective, problem.k))
+    return in_turn(*stages)
 
 
 def compute_outcome(run: Run, job: Job) -> Outcome:
-    settings, problem, scale = job.request.settings, job.problem, job.prepared.scale
-    method = BY_NAME[settings.method]
+    request = job.request
+    problem = job.problem
+    method = BY_NAME[request.method]
     with nullcontext() if method.all_cores else one_blas_thread():
-        choice = method.choose(run, problem, settings) if problem.k else Choice()
+        choice = method.choose(run, problem, request) if problem.k else Choice()
     with one_blas_thread():
-        pairs = fill_up(run.graph, problem, choice.array())
-        weights = problem.weights(pairs)
+        pairs = fill_up(problem, choice.array())
+        if len(pairs) < problem.k and np.isinf(problem.budget) and not request.at_most:
+            raise InputError(too_few(len(pairs) + len(job.joins), request))
+        weights = problem.edges(pairs).weights
         gains = true_gains(run, pairs, weights)
-        before, after, stderr = _indices(run, run.system.with_edges(pairs, weights), float(gains.sum()))
-    seconds_at = choice.seconds + [run.tally.seconds()] * (len(pairs) - len(choice.seconds))
+        before, after = _indices(run, run.system.with_edges(pairs, weights), float(gains.sum()))
+    scale = job.prepared.scale
     return Outcome(
-        pairs.tolist(),
-        (gains / scale).tolist(),
-        seconds_at,
-        before / scale,
-        after / scale,
-        stderr / scale,
-        choice.details,
-        choice.warnings,
+        pairs=pairs.tolist(),
+        decreases=(gains / scale).tolist(),
+        seconds_at=choice.seconds + [run.tally.seconds()] * (len(pairs) - len(choice)),
+        kirchhoff_before=before.kirchhoff / scale,
+        kirchhoff_after=after / scale,
+        kirchhoff_stderr=before.stderr / scale,
+        details=choice.details,
+        warnings=choice.warnings,
     )
 
 
 def certify(run: Run, job: Job, outcome: Outcome) -> None:
     try:
-        with one_blas_thread():  # under a budget, k is as many edges as the cheapest candidates allow
-            bounds = compute_bounds(run, job.problem.k, job.problem.weight)
+        with one_blas_thread():  # under a budget, k is as many edges as the cheapest pairs allow
+            outcome.max_decrease = max_decrease(run, job.problem.k) / job.prepared.scale
+        outcome.bound_is_checked = True
     except ConvergenceError as error:
         run.tally.progress.warn(f"the edges stand, but have no certificate: {error}")
-    else:
-        outcome.max_decrease = bounds.max_decrease / job.prepared.scale
 
 
-def _indices(run: Run, grown: System, decrease: float) -> tuple[float, float, float]:
-    """K before, K after and their standard error. One is measured; the exact decrease gives the other."""
+def _indices(run: Run, grown: System, decrease: float) -> tuple[Index, float]:
+    """The objective before and after. One is measured; the exact decrease gives the other."""
 
     def measure(system: System) -> Index:
         return exact_index(run, system, _EXACT_CORE) or estimated_index(run, system)
 
-    before, stderr = measure(run.system)
-    if before - decrease > max(1e-3 * before, 50 * stderr) or decrease < 0.1 * before:
-        return before, before - decrease, stderr
+    before = measure(run.system)
+    left = before.kirchhoff - decrease
+    if left > max(1e-3 * before.kirchhoff, 50 * before.stderr) or decrease < 0.1 * before.kirchhoff:
+        return before, left
     # What is left would drown in the error. The grown graph, rid of its top eigenvalues, measures better.
-    after, stderr = measure(grown)
-    return after + decrease, after, stderr
-
-
-def to_result(job: Job, outcome: Outcome) -> Result:
-    network, problem, settings = job.network, job.problem, job.request.settings
-    pairs, joins = np.array(outcome.pairs, np.int64).reshape(-1, 2), len(job.joins)
-    ends = np.concatenate([job.joins, pairs])
-    ends = np.where(np.diff(job.prepared.order[ends], axis=1) > 0, ends, ends[:, ::-1])  # as ordered in the input
-    weights = conductances(problem.weights(pairs) * job.prepared.scale, network._options.weight_is)
-    decrease, before = sum(outcome.decreases, 0.0), None if joins else outcome.kirchhoff_before
-    stage_seconds = outcome.stage_seconds or {}
-    summary = {
-        "nodes": network.nodes,
-        "edges": network.edges,
-        "k": len(ends),
-        "method": settings.method,
-        "seed": settings.seed,
-        "decrease": decrease,
-        "kirchhoff_before": before,
-        "kirchhoff_after": outcome.kirchhoff_after,
-        "kirchhoff_stderr": outcome.kirchhoff_stderr,
-        "max_decrease": outcome.max_decrease,
-        "cost": None if settings.budget is None else float(problem.costs(pairs).sum()),
-        "seconds": sum(stage_seconds.values()),
-        "solves": outcome.solves,
-        **outcome.details,
-        "parameters": job.parameters(),
-        "input": network.summary,
-        "warnings": [*network.warnings, *outcome.warnings],
-        "stage_seconds": stage_seconds,
-        "edge_seconds": [0.0] * joins + [round(seconds, 3) for seconds in outcome.seconds_at],
-        "command": job.request.command(),
-        "version": kdist.__version__,
-    }
-    return Result(
-        edges=job.prepared.labels.of_pairs(ends),
-        decreases=[*[None] * joins, *outcome.decreases],
-        decrease=decrease,
-        weights=[settings.new_weight] * joins + [float(f"{weight:.15g}") for weight in weights],
-        kirchhoff_before=before,
-        kirchhoff_after=outcome.kirchhoff_after,
-        kirchhoff_stderr=outcome.kirchhoff_stderr,
-        summary=summary,
-        _options=network._options,
-    )
+    after = measure(grown)
+    return Index(after.kirchhoff + decrease, after.stderr), after.kirchhoff

@@ -7,7 +7,8 @@ from kdist.graph.graph import Graph
 
 def bounds_from(graph: Graph, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What searches from these nodes prove, by the triangle inequality: (lower, upper) for every node."""
-    lower, upper = np.zeros(graph.n, np.int32), np.full(graph.n, 2 * graph.n, np.int32)
+    lower = np.zeros(graph.n, np.int32)
+    upper = np.full(graph.n, 2 * graph.n, np.int32)
     for source in sources:
         order, hops = graph.breadth_first([source])
         eccentricity = hops[order[-1]]

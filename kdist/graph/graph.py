@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdist.errors import InputError
 from kdist.graph import kernels
+
+MOST_INDEX = 2**31 - 1  # nodes, and the arcs of the solver's factor, are numbered in int32
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +21,9 @@ class Graph:
     @classmethod
     def from_keys(cls, n: int, keys: np.ndarray, weights: np.ndarray | None = None) -> "Graph":
         """Build from the distinct, sorted `pair_keys` of the edges."""
-        low, high = (keys >> 32).astype(np.int32), keys.astype(np.int32)
+        check_size(n, len(keys))
+        low = (keys >> 32).astype(np.int32)
+        high = keys.astype(np.int32)
         return cls(*kernels.symmetric_csr(n, low, high, np.empty(0) if weights is None else weights))
 
     @classmethod
@@ -67,18 +72,32 @@ class Graph:
         return joined
 
     def with_edges(self, pairs: np.ndarray, weights: np.ndarray) -> "Graph":
-        """A copy that also has these edges, none of which it has yet."""
+        """A copy that also has these distinct edges. One that it has already is a parallel line, and adds."""
         if not len(pairs):
             return self
         rows, columns = np.concatenate([pairs, pairs[:, ::-1]]).T
         order = np.lexsort((columns, rows))
-        rows, columns = rows[order], columns[order]
-        slots = [self.indptr[u] + self.neighbours(u).searchsorted(v) for u, v in zip(rows, columns, strict=True)]
-        return Graph(
-            self.indptr + np.cumsum(np.bincount(rows + 1, minlength=self.n + 1)),
-            np.insert(self.indices, slots, columns),
-            np.insert(self.weights, slots, np.tile(weights, 2)[order]),
+        rows = rows[order]
+        columns = columns[order]
+        added = np.tile(weights, 2)[order]
+        slots = np.array(
+            [self.indptr[u] + self.neighbours(u).searchsorted(v) for u, v in zip(rows, columns, strict=True)]
         )
+        new = ~self.has_edges(np.column_stack([rows, columns]))
+        grown = np.insert(self.weights, slots[new], added[new])
+        grown[(slots + np.cumsum(new))[~new]] += added[~new]
+        return Graph(
+            self.indptr + np.cumsum(np.bincount(rows[new] + 1, minlength=self.n + 1)),
+            np.insert(self.indices, slots[new], columns[new]),
+            grown,
+        )
+
+    def without_edges(self, pairs: np.ndarray) -> "Graph":
+        if not len(pairs):
+            return self
+        edges, weights = self.edge_list()
+        kept = ~np.isin(pair_keys(*edges.T), pair_keys(*pairs.T))
+        return Graph.from_pairs(self.n, edges[kept], weights[kept])
 
     def subgraph(self, nodes: np.ndarray) -> "Graph":
         """The graph among `nodes`, where node i is `nodes[i]`."""
@@ -88,7 +107,8 @@ class Graph:
         pairs = renumbered[pairs]
         if len(nodes) < self.n:
             inside = (pairs[:, 0] >= 0) & (pairs[:, 1] >= 0)
-            pairs, weights = pairs[inside], weights[inside]
+            pairs = pairs[inside]
+            weights = weights[inside]
         return Graph.from_pairs(len(nodes), pairs, weights)
 
     def breadth_first(self, sources: np.ndarray | list[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -102,6 +122,11 @@ class Graph:
     def component_roots(self) -> np.ndarray:
         return kernels.component_roots(self.indptr, self.indices)
 
+    def components(self) -> np.ndarray:
+        """Each node's component, numbered from 0 in the order of their lowest nodes."""
+        roots = self.component_roots()
+        return (np.cumsum(roots == np.arange(self.n), dtype=np.int32) - 1)[roots]
+
     def dense_adjacency(self) -> np.ndarray:
         adjacency = np.zeros((self.n, self.n))
         adjacency[np.repeat(np.arange(self.n), self.degrees), self.indices] = self.weights
@@ -114,3 +139,25 @@ def pair_keys(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     keys <<= 32
     keys |= np.maximum(u, v)
     return keys
+
+
+def pairs_of_keys(keys: np.ndarray) -> np.ndarray:
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+
+
+def no_pairs() -> np.ndarray:
+    return np.empty((0, 2), np.int64)
+
+
+def inverse_permutation(order: np.ndarray) -> np.ndarray:
+    places = np.empty(len(order), np.int64)
+    places[order] = np.arange(len(order))
+    return places
+
+
+def check_size(n: int, m: int) -> None:
+    if max(n, 2 * m) > MOST_INDEX:
+        raise InputError(
+            f"a graph of {n:,} nodes and {m:,} edges is too large: kdist's 32-bit indices reach "
+            f"{MOST_INDEX:,} nodes and {MOST_INDEX // 2:,} edges. Use a part of the graph."
+        )

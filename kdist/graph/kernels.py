@@ -16,10 +16,13 @@ def symmetric_csr(
         indptr[high[edge] + 1] += 1
     indptr = np.cumsum(indptr)
     cursor = indptr[:-1].copy()
-    indices, weights = np.empty(2 * len(low), np.int32), np.ones(2 * len(low))
+    indices = np.empty(2 * len(low), np.int32)
+    weights = np.ones(2 * len(low))
     for edge in range(len(low)):
-        u, v = low[edge], high[edge]
-        indices[cursor[u]], indices[cursor[v]] = v, u
+        u = low[edge]
+        v = high[edge]
+        indices[cursor[u]] = v
+        indices[cursor[v]] = u
         if len(weight):
             weights[cursor[u]] = weights[cursor[v]] = weight[edge]
         cursor[u] += 1
@@ -52,16 +55,19 @@ def breadth_first(indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray) 
     """The nodes reached, in the order reached, and each node's hops from the nearest source (or -1)."""
     hops = np.full(len(indptr) - 1, -1, np.int32)
     queue = np.empty(len(hops), np.int32)
-    head, tail = 0, len(sources)
+    head = 0
+    tail = len(sources)
     for place, source in enumerate(sources):
-        queue[place], hops[source] = source, 0
+        queue[place] = source
+        hops[source] = 0
     while head < tail:
         u = queue[head]
         head += 1
         for slot in range(indptr[u], indptr[u + 1]):
             v = indices[slot]
             if hops[v] < 0:
-                hops[v], queue[tail] = hops[u] + 1, v
+                hops[v] = hops[u] + 1
+                queue[tail] = v
                 tail += 1
     return queue[:tail], hops
 
@@ -71,7 +77,8 @@ def are_adjacent(indptr: np.ndarray, indices: np.ndarray, pairs: np.ndarray) -> 
     found = np.zeros(len(pairs), np.bool_)
     for row in range(len(pairs)):
         u, v = pairs[row]
-        low, high = indptr[u], indptr[u + 1]
+        low = indptr[u]
+        high = indptr[u + 1]
         while low < high:
             middle = (low + high) // 2
             if indices[middle] < v:

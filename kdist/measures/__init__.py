@@ -1,1 +1,5 @@
-"""The numbers that kdist reports: true gains, the index, and bounds. All are computed in float64."""
+"""The numbers that kdist reports: true gains, the index, bounds and critical edges. All are in float64.
+
+An objective is scale·tr A for the symmetric *operator* A = FPFᵀ, which has the eigenvalues of PΛ / scale.
+For the plain index, A is P.
+"""

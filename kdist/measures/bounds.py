@@ -1,12 +1,15 @@
 """What theory says about the best k edges, before any are chosen."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kdist.graph.graph import Graph
-from kdist.measures.spectrum import top_eigenvalues
+from kdist.measures.spectrum import largest_eigenvalue, top_sum_bound
+from kdist.objective.gravity import Gravity
+from kdist.objective.objective import Objective
+from kdist.objective.plain import Plain
 from kdist.runtime.run import Run
 
 
@@ -16,10 +19,11 @@ class Bounds:
 
     Attributes:
         lambda2: The algebraic connectivity, the least positive eigenvalue of the Laplacian.
-        submodularity_ratio: A lower bound on γ (the paper's Theorem III.2).
+        submodularity_ratio: A lower bound on γ (the paper's Theorem III.2). The theorem is about the plain
+            index of a connected graph; for any other objective this is 0.
         curvature: An upper bound on α (Theorem III.2).
         greedy_guarantee: Exact greedy gets at least this share of the best decrease (Theorem III.1).
-        max_decrease: No k edges, of any weight, lower the Kirchhoff index by more.
+        max_decrease: No k edges, of any weight, lower the objective by more.
     """
 
     lambda2: float
@@ -29,14 +33,31 @@ class Bounds:
     max_decrease: float
 
 
-def compute_bounds(run: Run, k: int, new_weight: float) -> Bounds:
-    values, errors = top_eigenvalues(run, k)
-    lambda2 = 1 / float(values[0])
-    ratio = min(1.0, (lambda2 / _completed_lambda_max(run.graph, new_weight)) ** 2)
+def max_decrease(run: Run, k: int) -> float:
+    """k edges are an update of rank k, so by interlacing they can at most remove the k largest eigenvalues."""
+    return run.objective.scale * top_sum_bound(run, k)
+
+
+def compute_bounds(run: Run, k: int, new_weight: float, component: np.ndarray | None) -> Bounds:
+    """`component` numbers the pieces of a graph that was only joined to be solved."""
+    centring = _centring(run.graph.n, component)
+    system = replace(run.system, shared_objective=run.share("centring", centring))
+    largest = largest_eigenvalue(run, system, centring)
+    unit = centring.scale / (run.graph.n if component is None else 1)  # from FPFᵀ to L†
+    ratio = 0.0
+    if isinstance(run.objective, Plain):
+        least_lambda2 = 1 / largest.ceiling
+        ratio = min(1.0, (least_lambda2 / _completed_lambda_max(run.graph, new_weight)) ** 2)
     curvature = 1 - ratio
     guarantee = -math.expm1(-curvature * ratio) / curvature if curvature else ratio
-    # k edges are a rank-k update, so by interlacing they can at most remove the k largest eigenvalues of L†.
-    return Bounds(lambda2, ratio, curvature, guarantee, run.graph.n * float((values + errors).sum()))
+    return Bounds(1 / (unit * largest.floor), ratio, curvature, guarantee, max_decrease(run, k))
+
+
+def _centring(n: int, component: np.ndarray | None) -> Objective:
+    """The objective whose Λ subtracts each component's mean; times n, if there is only one."""
+    if component is None:
+        return Plain(n)
+    return Gravity(np.ones(n), 0.5 / np.bincount(component)[component], component)
 
 
 def _completed_lambda_max(graph: Graph, new_weight: float) -> float:

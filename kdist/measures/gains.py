@@ -2,67 +2,79 @@
 
 import hashlib
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from kdist.geometry.woodbury import across, sequential_gains
+from kdist.measures.operator import DENSE_NODES, TOLERANCE, gram_matrix
+from kdist.objective.objective import Objective
+from kdist.objective.woodbury import across, add_in_turn
 from kdist.runtime.arrays import Chunked
-from kdist.runtime.files import Record
+from kdist.runtime.needs import DOUBLE, Needs, block_count, stored_bytes
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
 from kdist.solvers.blocks import currents, voltages
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH
 
-TOLERANCE = 1e-9
 SEGMENT = 128  # edges solved for at once, which bounds the scratch space at any k
-DENSE_NODES = 300
-_LEAST_SHARE = 1e-5
+_LEAST_SHARE = 1e-5  # of a gradient that earlier edges may leave; the gain then still has four digits to spare
+
+
+class _Segment(NamedTuple):
+    gains: np.ndarray
+
+
+class _Solved(NamedTuple):
+    voltages: np.ndarray  # across all edges of the segment
 
 
 def true_gains(run: Run, pairs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """How much each edge lowers the Kirchhoff index, after the edges before it."""
+    """How much each edge lowers the objective, after the edges before it."""
     run.stage("verify")
     digest = hashlib.sha256(pairs.tobytes()).hexdigest()[:8]  # no commit can then describe other edges
     gains = np.empty(0)
     while (done := len(gains)) < len(pairs):
         system = run.system.with_edges(pairs[:done], weights[:done])
-        segment = slice(done, done + SEGMENT)
-        record = run.step(f"verify-{digest}-{done}", _segment, run, system, pairs[segment], weights[segment])
-        gains = np.append(gains, record["gains"])
-    return run.graph.n * gains
+        some = slice(done, done + SEGMENT)
+        segment = run.step(f"verify-{digest}-{done}", _Segment, _segment, run, system, pairs[some], weights[some])
+        gains = np.append(gains, segment.gains)
+    return run.objective.scale * gains
 
 
-def _segment(run: Run, system: System, pairs: np.ndarray, weights: np.ndarray) -> Record:
+def _segment(run: Run, system: System, pairs: np.ndarray, weights: np.ndarray) -> _Segment:
     """The gains of a leading part of these edges: it ends where cancellation would cost accuracy."""
     if system.n <= DENSE_NODES:
-        columns = across(pseudoinverse(run.graph_of(system)), pairs)
-        resistances, gram = across(columns.T, pairs), columns.T @ columns
+        columns = across(pseudoinverse(run.graph_of(system)), pairs)  # PB
+        resistances = across(columns.T, pairs)
+        measured = run.objective.measure(columns)
+        gram = measured.T @ measured
     else:
-        array = run.array("potentials", system.n, len(pairs), "float64")
+        array = run.array("potentials", run.objective.rank, len(pairs), "float64")  # FPB
         tasks = {block: partial(solve_edges, system, array, pairs, block) for block in array.blocks}
-        resistances = np.hstack([record["voltages"] for record in run.blocks(array, tasks)])
+        resistances = np.hstack([solved.voltages for solved in run.blocks_returning(_Solved, array, tasks)])
         gram = gram_matrix(run, array)
+    coupling = np.diag(1 / weights) + (resistances + resistances.T) / 2
     with np.errstate(divide="ignore", invalid="ignore"):  # past the cut, anything may happen
-        _, gains, shares = sequential_gains(np.diag(1 / weights) + (resistances + resistances.T) / 2, gram)
-    return {"gains": gains[: max(1, int(np.append(shares >= _LEAST_SHARE, False).argmin()))]}
+        added = add_in_turn(coupling, gram)
+    accurate = int(np.append(added.shares_left >= _LEAST_SHARE, False).argmin())
+    return _Segment(added.gains[: max(1, accurate)])
 
 
-def solve_edges(system: System, array: Chunked, pairs: np.ndarray, block: int) -> Record:
+def solve_edges(system: System, array: Chunked, pairs: np.ndarray, block: int) -> _Solved:
     batch = pairs[block * WIDTH : (block + 1) * WIDTH]
     potentials = system.solver().solve(currents(system.n, batch, np.float64), TOLERANCE)
-    array.write(block, potentials)
-    return {"voltages": voltages(potentials, pairs)[:, : len(batch)]}
+    array.write(block, system.objective().measure(potentials))
+    return _Solved(voltages(potentials, pairs)[:, : len(batch)])
 
 
-def gram_matrix(run: Run, array: Chunked) -> np.ndarray:
-    """AᵀA, summed over partitions in a fixed order."""
-    return np.sum(run.map(multiply_partitions, array.partition_groups, array), axis=0)
-
-
-def multiply_partitions(partitions: list[range], array: Chunked) -> np.ndarray:
-    gram = np.zeros((array.columns, array.columns))
-    for partition in partitions:
-        rows = array.read(partition).astype(np.float64, copy=False)
-        gram += rows.T @ rows
-    return gram
+def gain_needs(objective: Objective, k: int) -> Needs:
+    segments = -(-k // SEGMENT)
+    if objective.n <= DENSE_NODES:
+        return Needs(segments, solves=False)
+    return Needs(
+        steps=block_count(k) + segments,
+        task_bytes=2 * DOUBLE * WIDTH * (objective.n + objective.rank),
+        disk_bytes=2 * stored_bytes(objective.rank, min(k, SEGMENT)),  # float64
+        shared_bytes=objective.nbytes,
+    )

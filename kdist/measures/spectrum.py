@@ -1,107 +1,208 @@
-"""The largest eigenvalues of L†, by Chebyshev-filtered subspace iteration, one task a block.
+"""A true bound on the sum of A's largest eigenvalues.
 
-The subspace is wider than the eigenvalues wanted, so repeated ones are all found. A Krylov method with
-a narrow block would miss copies, and with them the bound.
+With Ritz vectors V, values Θ and residual R, and in a basis that begins with V, A is [[Θ, Rᵀ], [R, C]].
+If τ is a ceiling on C's eigenvalues, A is at most [[Θ, Rᵀ], [R, τI]], whose eigenvalues are those of a
+small matrix, and τ. That holds whatever V has missed, and is tight if it has missed nothing.
 """
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from kdist.errors import ConvergenceError
-from kdist.measures.gains import gram_matrix
-from kdist.runtime.arrays import Chunked
-from kdist.runtime.files import Record
+from kdist.measures.ceiling import Bracket, Lanczos
+from kdist.measures.operator import TOLERANCE, in_blocks, operator_columns, times_operator
+from kdist.measures.subspace import Ritz, Vectors, subspace_width, top_subspace
+from kdist.objective.objective import Objective
+from kdist.runtime.arrays import MOST_PARTITION_ROWS, Chunked
+from kdist.runtime.needs import DOUBLE, Needs, block_count, stored_bytes
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
-from kdist.solvers.blocks import centre, new_block, node_signs
+from kdist.solvers.blocks import currents
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH
 
-_ACCURACY = 5e-4  # of the sum
-_TOLERANCE = 1e-7
-_ITERATIONS = 60
+_DENSE_NODES = 1_000
+_SLACK = 5e-4  # that is aimed at, as a share of the bound; twice this is accepted
+_ATTEMPTS = 5  # each adds a block of the vectors that the last one missed
+_ERROR = 10 * TOLERANCE  # of a product with A, over ‖A‖: the solver's own error is only an estimate
+_GRAM_ROUNDING = 1e-7  # of R, over ‖A‖: it comes from the root of a difference of squares
+_KEPT_BYTES = 400e6  # of V, in the task that steps
 
 
-def subspace_width(count: int) -> int:
-    return WIDTH * math.ceil((1.25 * count + 8) / WIDTH)
+class _Bound(NamedTuple):
+    value: float
 
 
-def is_dense(n: int, count: int) -> bool:
-    return n <= max(1_000, 4 * subspace_width(count))
+class _Rest(NamedTuple):
+    floor: float
+    ceiling: float
 
 
-def top_eigenvalues(run: Run, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The `count` largest, descending, from below; and how much larger each may truly be."""
+def top_sum_bound(run: Run, count: int) -> float:
+    """At least the sum of the `count` largest eigenvalues."""
     run.stage("spectrum")
-    record = run.step(f"spectrum-{count}", _dense if is_dense(run.graph.n, count) else _iterate, run, count)
-    return record["values"], record["errors"]
+    return run.step(f"spectral-bound-{count}", _Bound, _bound, run, count).value
 
 
-def _dense(run: Run, count: int) -> Record:
-    values = np.linalg.eigvalsh(pseudoinverse(run.graph))[:0:-1][:count]
-    return {"values": values, "errors": np.full(len(values), 1e-12 * values[0])}
+def largest_eigenvalue(run: Run, system: System, objective: Objective) -> Bracket:
+    """Of the operator of a system, which has this objective."""
+    run.stage("spectrum")
+    if system.n <= _DENSE_NODES:
+        value = float(_dense_eigenvalues(pseudoinverse(run.graph), objective.weigh(np.eye(system.n)))[0])
+        return Bracket(value, value * (1 + TOLERANCE))
+    return run.map(bracket_largest, [system], run.key("largest"))[0]
 
 
-def _iterate(run: Run, count: int) -> Record:
-    n, width = run.graph.n, subspace_width(count)
-    is_basis = np.arange(2 * width) // WIDTH % 2 == 0  # each block holds 16 vectors, then L† times them
-    previous, rotation, values = None, np.empty((0, width)), np.ones(1)
-    for iteration in range(_ITERATIONS):
-        array = run.array(f"subspace-{iteration}", n, 2 * width, "float64", 2 * WIDTH)
-        cut = max(values[-1], 1e-12 * values[0])
-        # A higher degree would amplify the top eigenvector until it drowned the others.
-        degree = int(np.clip(math.log(1e6) / math.log(4 * values[0] / cut) - 1, 0, 8)) if iteration else 0
-        task = partial(filter_block, run.system, previous, array, cut, degree)
-        mixtures = np.hsplit(rotation, len(array.blocks))
-        tasks = {block: partial(task, block, mixtures[block], run.key(f"start-{block}")) for block in array.blocks}
-        run.blocks(array, tasks, solves=WIDTH * (degree + 1))
-        values, errors, vectors = _rayleigh_ritz(gram_matrix(run, array), is_basis)
-        if errors[:count].sum() <= _ACCURACY * values[:count].sum():
-            return {"values": values[:count], "errors": errors[:count] + _TOLERANCE * values[0]}
-        previous, rotation = array, np.zeros((2 * width, width))
-        rotation[~is_basis] = vectors / np.maximum(values, 1e-12 * values[0])
-    raise ConvergenceError("the eigenvalues did not converge, so there is no bound. Try a smaller k.")
+def _bound(run: Run, count: int) -> _Bound:
+    values = _all_eigenvalues(run, count)
+    if values is not None:
+        return _Bound(float(values[:count].sum() + min(count, len(values)) * _rounding(run) * values[0]))
+
+    starts: list[Vectors | int] = [run.key(f"start-{block}") for block in range(subspace_width(count) // WIDTH)]
+    best = math.inf
+    for attempt in range(_ATTEMPTS):
+        subspace = top_subspace(run, f"subspace-{attempt}", count, starts)
+        found = float(subspace.values[:count].sum())
+        ritz = _most_helpful(subspace, count, (1 + _SLACK) * found)
+        enough = _highest_ceiling(ritz, count, (1 + _SLACK) * found)
+        missed = run.array(f"missed-{attempt}", run.objective.rank, WIDTH, "float64")
+        task = partial(
+            probe_rest, run.system, ritz.vectors, ritz.values[0], enough, run.key(f"probe-{attempt}"), missed
+        )
+        (rest,) = run.blocks_returning(_Rest, missed, {0: task})
+        best = min(best, _sum_under(ritz, count, rest.ceiling))
+        if best <= (1 + 2 * _SLACK) * found or rest.floor <= enough:
+            break
+        starts = [*subspace.vectors.in_blocks(), Vectors(missed, np.eye(WIDTH))]
+    return _Bound(best)
 
 
-def filter_block(
-    system: System,
-    previous: Chunked | None,
-    array: Chunked,
-    cut: float,
-    degree: int,
-    block: int,
-    mixture: np.ndarray,
-    key: int,
-) -> None:
-    """Damp the eigenvalues below `cut` in 16 Ritz vectors, and store them beside L† times them."""
+def _most_helpful(ritz: Ritz, count: int, wanted: float) -> Ritz:
+    """The leading vectors that leave the most room above the rest. Each one more lowers C, but adds its residual."""
+    width = len(ritz.values)
 
-    def times_inverse(vectors: np.ndarray) -> np.ndarray:
-        copy = new_block(system.n, np.float64)
-        copy[:] = vectors
-        return system.solver().solve(copy, _TOLERANCE)
+    def room(size: int) -> float:
+        return _highest_ceiling(ritz.leading(size), count, wanted) - float(ritz.values[min(size, width - 1)])
 
-    if previous is None:
-        vectors = node_signs(range(system.n), key, np.float64)
-    else:
-        vectors = np.concatenate([previous.read(partition) @ mixture for partition in previous.partitions])
-    centre(vectors)
-    before = vectors
-    for step in range(degree):
-        shifted = times_inverse(vectors) * (2 / cut) - vectors
-        before, vectors = vectors, 2 * shifted - before if step else shifted
-    array.write(block, np.hstack([vectors, times_inverse(vectors)]))
+    return ritz.leading(max(np.linspace(min(count, width), width, 5).astype(int).tolist(), key=room))
 
 
-def _rayleigh_ritz(gram: np.ndarray, is_basis: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Ritz values, descending; their residual norms; and their vectors in terms of the basis."""
-    basis, image = np.flatnonzero(is_basis), np.flatnonzero(~is_basis)
-    scale = gram.diagonal()[basis] ** -0.5
-    lengths, axes = np.linalg.eigh(gram[np.ix_(basis, basis)] * np.outer(scale, scale))
-    whitening = scale[:, None] * axes / np.sqrt(np.maximum(lengths, 1e-13 * lengths[-1]))
-    projected = whitening.T @ gram[np.ix_(basis, image)] @ whitening
-    values, axes = np.linalg.eigh((projected + projected.T) / 2)
-    values, vectors = values[::-1], whitening @ axes[:, ::-1]
-    images = np.einsum("ij,ij->j", vectors, gram[np.ix_(image, image)] @ vectors)
-    return values, np.sqrt(np.abs(images - values**2)), vectors
+def _sum_under(ritz: Ritz, count: int, ceiling: float) -> float:
+    """The bound, given a ceiling on the rest."""
+    squares, axes = np.linalg.eigh(ritz.residual_gram)
+    residual = np.sqrt(np.abs(squares))[:, None] * axes.T  # R, in a basis of its own range
+    width = len(ritz.values)
+    small = np.block([[np.diag(ritz.values), residual.T], [residual, ceiling * np.eye(width)]])
+    values = np.sort(np.append(np.linalg.eigvalsh(small), np.full(count, ceiling)))[-count:]
+    error = (_ERROR * ritz.amplification * math.sqrt(width) + _GRAM_ROUNDING) * values[-1]
+    return float(values.sum() + count * error)  # Weyl's inequality
+
+
+def _highest_ceiling(ritz: Ritz, count: int, wanted: float) -> float:
+    """About the highest ceiling that keeps the bound at `wanted`."""
+    low = 0.0
+    high = wanted
+    for _ in range(24):
+        middle = (low + high) / 2
+        if _sum_under(ritz, count, middle) <= wanted:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+def probe_rest(system: System, found: Vectors, norm: float, enough: float, key: int, missed: Chunked) -> _Rest:
+    """Bracket C's largest eigenvalue. If it is above `enough`, store vectors that lie near it."""
+    array = found.array
+    fits = DOUBLE * array.rows * found.mixture.shape[1] <= _KEPT_BYTES
+    kept = {partition: found.rows(partition) for partition in array.partitions} if fits else {}
+
+    def deflate(vectors: np.ndarray) -> np.ndarray:
+        """(I - VVᵀ)·vectors, in place."""
+
+        def basis(rows: range) -> np.ndarray:
+            return kept[rows] if fits else found.rows(rows)
+
+        overlap = sum(basis(rows).T @ vectors[rows.start : rows.stop] for rows in array.partitions)
+        for rows in array.partitions:
+            vectors[rows.start : rows.stop] -= basis(rows) @ overlap
+        return vectors
+
+    lanczos = Lanczos(partial(times_operator, system), deflate, array.rows, key, _ERROR, norm)
+    noise = _noise(array.rows) * norm
+    rest = lanczos.bracket(lambda rest: rest.ceiling <= max(enough, rest.floor * (1 + _SLACK / 2) + noise))
+    if rest.floor > enough:
+        missed.write(0, np.linalg.qr(lanczos.top_vectors())[0])
+    return _Rest(*rest)
+
+
+def bracket_largest(system: System, key: int) -> Bracket:
+    rows = system.objective().rank
+    lanczos = Lanczos(partial(times_operator, system), lambda vectors: vectors, rows, key, _ERROR, norm=0)
+    return lanczos.bracket(lambda found: found.ceiling <= found.floor * (1 + 1e-6 + _noise(rows)))
+
+
+def _noise(rows: int) -> float:
+    """How near to its floor the solves' errors let a ceiling come, over ‖A‖."""
+    return 20 * math.sqrt(rows) * _ERROR
+
+
+def _dense_size(count: int) -> int:
+    return max(_DENSE_NODES, 4 * subspace_width(count))
+
+
+def _rounding(run: Run) -> float:
+    return 1e-12 if run.graph.n <= _DENSE_NODES else _ERROR * math.sqrt(_DENSE_NODES)
+
+
+def _all_eigenvalues(run: Run, count: int) -> np.ndarray | None:
+    """Descending, where the graph is small, or F has few rows or few columns that are not zero."""
+    objective = run.objective
+    if run.graph.n <= _dense_size(count):
+        return _dense_eigenvalues(pseudoinverse(run.graph), objective.weigh(np.eye(run.graph.n)))
+    if objective.rank <= _dense_size(count):
+        operator = np.hstack(run.map(operator_columns, range(block_count(objective.rank)), run.system, solves=WIDTH))
+        return np.linalg.eigvalsh((operator + operator.T) / 2)[::-1]
+    carriers = np.flatnonzero(objective.diagonal())
+    if len(carriers) <= _dense_size(count):
+        parts = run.map(columns_among, in_blocks(carriers), run.system, carriers, solves=WIDTH)
+        return _dense_eigenvalues(*(np.hstack(columns) for columns in zip(*parts, strict=True)))
+    return None
+
+
+def columns_among(nodes: np.ndarray, system: System, carriers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """These columns of P and of FᵀF, at the carriers. P is grounded at the first of those, which Λ does not see."""
+    block = currents(system.n, nodes, np.float64)
+    weighed = system.objective().weigh(block.copy())
+    block[carriers[0], : len(nodes)] -= 1
+    potentials = system.solver().solve(block, TOLERANCE)[carriers, : len(nodes)]
+    return potentials - potentials[0], weighed[carriers, : len(nodes)]
+
+
+def _dense_eigenvalues(inverse: np.ndarray, demand: np.ndarray) -> np.ndarray:
+    """Of inverse·demand, descending."""
+    if not np.array_equal(demand, np.eye(len(demand))):
+        values, vectors = np.linalg.eigh(demand)
+        root = vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0))
+        inverse = root.T @ inverse @ root
+    return np.maximum(np.linalg.eigvalsh((inverse + inverse.T) / 2)[::-1], 0)
+
+
+def spectrum_needs(objective: Objective, count: int) -> Needs:
+    rows = objective.rank
+    if objective.n <= _dense_size(count):
+        return Needs(1, driver_bytes=6 * DOUBLE * objective.n**2, solves=False)
+    width = subspace_width(count)
+    typical_iterations = 9
+    grams = 8 + rows / (4 * MOST_PARTITION_ROWS)  # one from each task, and the driver's own tables
+    blocks = 8 * DOUBLE * WIDTH * max(rows, objective.n)
+    return Needs(
+        steps=typical_iterations * block_count(width),
+        driver_bytes=DOUBLE * max((2 * width) ** 2 * grams, 6 * min(rows, _dense_size(count)) ** 2),
+        task_bytes=blocks
+        + min(_KEPT_BYTES, DOUBLE * rows * width)
+        + 4 * DOUBLE * min(rows, MOST_PARTITION_ROWS) * width,
+        disk_bytes=typical_iterations * 2 * stored_bytes(rows, 2 * width),
+    )

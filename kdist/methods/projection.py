@@ -1,33 +1,33 @@
-"""Random projections of L†: coordinates whose distances are the two halves of an edge's gain."""
+"""Random projections of P = L†: coordinates whose squared distances are the two halves of an edge's gain."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from kdist.runtime.arrays import MOST_PARTITION_ROWS, Chunked, Shared
+from kdist.runtime.arrays import Chunked
 from kdist.runtime.run import Run
+from kdist.runtime.shared import Shared
 from kdist.runtime.system import System
-from kdist.settings import Settings
-from kdist.solvers.blocks import edge_signs, node_signs, voltages
-from kdist.solvers.lanes import WIDTH
+from kdist.solvers.blocks import edge_signs, voltages
 
 
-def biharmonic_coordinates(
+def gradient_coordinates(
     run: Run, system: System, probes: np.ndarray, dimensions: int, tolerance: float, keep: bool = False
 ) -> Chunked:
-    """BDComp: X = L†Q, so that ‖X_u - X_v‖² ≈ ‖L†b‖². One row for each probe (a node or a pair).
+    """X = PQ with E[QQᵀ] = Λ, so that ‖X_u - X_v‖² ≈ bᵀPΛPb. For the plain index, this is the paper's BDComp.
 
-    With `keep`, these are the coordinates that `--keep-coordinates` asks for.
+    It has a row for each probe: a node, or a pair. With `keep`, these are the coordinates that
+    `--keep-coordinates` asks for.
     """
-    array = run.coordinates(probes, dimensions) if keep and not len(system.pairs) else None
-    return _project(run, solve_node_signs, "x", system, probes, dimensions, tolerance, array)
+    kept = run.coordinates(probes, dimensions) if keep and not len(system.pairs) else None
+    array = kept or run.array("x", len(probes), dimensions)
+    return _project(run, solve_node_signs, "x", system, probes, array, tolerance)
 
 
 def resistance_coordinates(run: Run, system: System, probes: np.ndarray, dimensions: int, tolerance: float) -> Chunked:
-    """ERComp (Spielman and Srivastava): Z = L†B√W·Q, so that ‖Z_u - Z_v‖² ≈ bᵀL†b."""
-    return _project(run, solve_edge_signs, "z", system, probes, dimensions, tolerance, None)
+    """Z = PB√W·Q, so that ‖Z_u - Z_v‖² ≈ bᵀPb. This is ERComp (Spielman and Srivastava)."""
+    return _project(run, solve_edge_signs, "z", system, probes, run.array("z", len(probes), dimensions), tolerance)
 
 
 def _project(
@@ -36,43 +36,25 @@ def _project(
     name: str,
     system: System,
     probes: np.ndarray,
-    dimensions: int,
+    array: Chunked,
     tolerance: float,
-    array: Chunked | None,
 ) -> Chunked:
-    array = array or run.array(name, len(probes), dimensions)
-    task = partial(solve, system, array, run.share(f"{name}-probes", probes=probes), tolerance)
+    task = partial(solve, system, array, run.share(f"{name}-probes", probes), tolerance)
     run.blocks(array, {block: partial(task, block, run.key(f"{name}-{block}")) for block in array.blocks})
     return array
 
 
-def solve_node_signs(system: System, array: Chunked, probes: Shared, tolerance: float, block: int, key: int) -> None:
+def solve_node_signs(
+    system: System, array: Chunked, probes: Shared[np.ndarray], tolerance: float, block: int, key: int
+) -> None:
     solver = system.solver()
-    currents = node_signs(range(system.n), key, solver.working_dtype, array.columns**-0.5)
-    array.write(block, voltages(solver.solve(currents, tolerance), probes.load()["probes"]))
+    currents = system.objective().sketch_currents(block, key, array.columns, solver.working_dtype)
+    array.write(block, voltages(solver.solve(currents, tolerance), probes.load()))
 
 
-def solve_edge_signs(system: System, array: Chunked, probes: Shared, tolerance: float, block: int, key: int) -> None:
+def solve_edge_signs(
+    system: System, array: Chunked, probes: Shared[np.ndarray], tolerance: float, block: int, key: int
+) -> None:
     solver = system.solver()
     currents = edge_signs(system.graph(), key, solver.working_dtype, array.columns**-0.5)
-    array.write(block, voltages(solver.solve(currents, tolerance), probes.load()["probes"]))
-
-
-def paper_dimensions(n: int, settings: Settings) -> int:
-    """The paper's t = ⌈ln n / β²⌉."""
-    assert settings.beta is not None
-    return settings.dimensions or math.ceil(math.log(n) / settings.beta**2)
-
-
-def paper_tolerance(settings: Settings) -> float:
-    """The paper's experiments use γ = 0.1. The γ of its theorems is beyond float64, and float32 stores 1e-6."""
-    return 1e-6 if settings.epsilon else 0.1
-
-
-def block_count(columns: int) -> int:
-    return -(-columns // WIDTH)
-
-
-def stored_bytes(rows: int, columns: int) -> float:
-    """Chunks at the edges are stored whole."""
-    return 4.0 * (rows + min(rows, MOST_PARTITION_ROWS)) * WIDTH * block_count(columns)
+    array.write(block, voltages(solver.solve(currents, tolerance), probes.load()))

@@ -35,7 +35,8 @@ class ConsoleProgress(Progress):
     def close(self) -> None:
         if self._bar is not None:
             self._bar.stop()
-        self._bar, self._logged = None, set()
+        self._bar = None
+        self._logged = set()
 
 
 def _start_bar() -> Any:

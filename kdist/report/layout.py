@@ -10,7 +10,8 @@ from kdist.jit import kernel
 WHOLE_NODES = 6_000
 REGIONS = 3_000
 MOST_LINKS = 15_000
-_PIVOTS, _SWEEPS = 120, 24
+_PIVOTS = 120
+_SWEEPS = 24
 
 
 class Drawing(NamedTuple):
@@ -23,13 +24,17 @@ class Drawing(NamedTuple):
 
 def draw(graph: Graph, pairs: np.ndarray) -> Drawing:
     """Lay a connected graph out as it was before `pairs` were added."""
-    random, sizes = np.random.default_rng(0), np.ones(graph.n, np.int64)
-    links, strengths = graph.edge_list()[0], np.ones(graph.m, np.int64)
+    random = np.random.default_rng(0)
+    sizes = np.ones(graph.n, np.int64)
+    links = graph.edge_list()[0]
+    strengths = np.ones(graph.m, np.int64)
     if graph.n > WHOLE_NODES:
         # Every node joins its nearest seed. Unlike a random sample, that keeps the shape and the connections.
         seeds = np.union1d(pairs, random.choice(graph.n, REGIONS, replace=False))
         region = _nearest_seed(graph.indptr, graph.indices, *graph.breadth_first(seeds))
-        ends, pairs, sizes = region[links], region[pairs], np.bincount(region)
+        ends = region[links]
+        pairs = region[pairs]
+        sizes = np.bincount(region)
         keys, strengths = np.unique(pair_keys(*ends.T)[ends[:, 0] != ends[:, 1]], return_counts=True)
         graph = Graph.from_keys(len(seeds), keys)
         links = graph.edge_list()[0]
@@ -80,7 +85,8 @@ def _relax(
 
 @kernel
 def _pull(positions: np.ndarray, node: int, other: int, wanted: float, share: float) -> None:
-    across, up = positions[other, 0] - positions[node, 0], positions[other, 1] - positions[node, 1]
+    across = positions[other, 0] - positions[node, 0]
+    up = positions[other, 1] - positions[node, 1]
     move = share * (1 - wanted / (np.sqrt(across**2 + up**2) + 1e-9))
     positions[node, 0] += move * across
     positions[node, 1] += move * up

@@ -1,19 +1,25 @@
 """The files of a finished run."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from kdist.graph.graph import Graph
 from kdist.graph.labels import Labels
-from kdist.report.spreadsheet import to_csv
+from kdist.io.spreadsheet import to_csv
+from kdist.problem.places import Places
+from kdist.progress import Progress
+from kdist.report.geojson import feature_collection
 from kdist.result import Result
 from kdist.runtime.files import Files
 
+Columns = dict[str, list[Any]]
+_TYPES = {"rank": pa.int64(), "source": pa.string(), "target": pa.string()}  # the others are float64
 
-def edge_columns(result: Result, costs: np.ndarray | None) -> dict[str, list[Any]]:
-    columns: dict[str, list[Any]] = {
+
+def edge_columns(result: Result, costs: np.ndarray | None, lengths: np.ndarray | None) -> Columns:
+    columns: Columns = {
         "rank": list(range(1, result.k + 1)),
         "source": [str(source) for source, _ in result.edges],
         "target": [str(target) for _, target in result.edges],
@@ -23,14 +29,21 @@ def edge_columns(result: Result, costs: np.ndarray | None) -> dict[str, list[Any
         columns["weight"] = result.weights
     if costs is not None:
         columns["cost"] = costs.tolist()
+    if lengths is not None:
+        columns["length"] = lengths.tolist()
     return columns
 
 
-def write_tables(folder: Files, result: Result, costs: np.ndarray | None) -> None:
-    columns = edge_columns(result, costs)
+def write_tables(folder: Files, result: Result, columns: Columns) -> None:
     (folder / "edges.csv").write(to_csv(list(columns), zip(*columns.values(), strict=True)), sync=True)
-    _write_parquet(folder / "edges.parquet", {**columns, "decrease": pa.array(result.decreases, pa.float64())})
+    typed = {name: pa.array(values, _TYPES.get(name, pa.float64())) for name, values in columns.items()}
+    _write_parquet(folder / "edges.parquet", typed)
     (folder / "result.json").write_json(result.summary, sync=True)
+
+
+def write_geojson(folder: Files, columns: Columns, pairs: np.ndarray, places: Places | None) -> None:
+    if places is not None and places.on_globe:
+        (folder / "edges.geojson").write_json(feature_collection(columns, pairs, places), sync=True)
 
 
 def write_coordinate_labels(coordinates: Files, labels: Labels) -> None:
@@ -43,10 +56,11 @@ def write_coordinate_labels(coordinates: Files, labels: Labels) -> None:
         )
 
 
-def write_report(folder: Files, result: Result, costs: np.ndarray | None, graph: Graph, pairs: np.ndarray) -> None:
-    from kdist.report.page import render
-
-    (folder / "report.html").write(render(result, edge_columns(result, costs), graph, pairs).encode(errors="replace"))
+def write_page(folder: Files, render: Callable[[], str], progress: Progress) -> None:
+    try:
+        (folder / "report.html").write(render().encode(errors="replace"))
+    except Exception as error:  # the results are safe, whatever went wrong with their picture
+        progress.warn(f"report.html could not be made ({error}). The same command tries again.")
 
 
 def _write_parquet(file: Files, columns: dict[str, Any]) -> None:

@@ -7,16 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from kdist.options import METHODS
 from kdist.report.wording import printable
 from kdist.result import Result
-from kdist.settings import METHODS
 
 Runs = dict[str, dict[str, list[Result]]]  # graph → method → results by rising k
 _COLOURS = ("#d9480f", "#111111", "#7a7a7a", "#8c564b", "#1c7ed6", "#0ca678", "#9c36b5", "#e0a800")
-STYLES: dict[str, dict[str, Any]] = {
-    method: {"color": colour, "marker": marker, "zorder": 3 if method == "exchange" else 2}
-    for method, colour, marker in zip(METHODS, _COLOURS, "osvP^DXh", strict=True)
-}
+_MARKERS = "osvP^DXh"
+
+
+def style(method: str) -> dict[str, Any]:
+    """Beyond eight methods, colours come again with other markers."""
+    turn, place = divmod(METHODS.index(method), len(_COLOURS))
+    marker = _MARKERS[(place + turn) % len(_MARKERS)]
+    return {"color": _COLOURS[place], "marker": marker, "zorder": 3 if method == "exchange" else 2}
 
 
 def index_figure(runs: Runs) -> bytes:
@@ -34,7 +38,10 @@ def index_figure(runs: Runs) -> bytes:
             starts[graph] - np.cumsum([0, *gains])
         ) / result.summary["nodes"]
 
-    return _figure(runs, curve, "K / n", "linear")
+    objectives = {
+        result.summary["objective"] for methods in runs.values() for results in methods.values() for result in results
+    }
+    return _figure(runs, curve, "K / n" if objectives == {"plain"} else "objective / n", "linear")
 
 
 def time_figure(runs: Runs) -> bytes:
@@ -42,7 +49,9 @@ def time_figure(runs: Runs) -> bytes:
 
     def curve(graph: str, results: list[Result]) -> tuple[Any, Any]:
         if results[-1].summary["method"] == "exchange":  # it settles all edges together, so each k is a run
-            return [result.k for result in results], [result.summary["edge_seconds"][-1] for result in results]
+            return [result.k for result in results], [
+                max(result.summary["edge_seconds"], default=0) for result in results
+            ]
         return np.arange(1, results[-1].k + 1), results[-1].summary["edge_seconds"]
 
     return _figure(runs, curve, "seconds to choose k edges", "log")
@@ -65,7 +74,7 @@ def _figure(runs: Runs, curve: Callable[[str, list[Result]], tuple[Any, Any]], l
         for method, results in methods.items():
             counts, values = curve(graph, results)
             (lines[method],) = axes.plot(
-                counts, values, **STYLES[method], markevery=max(1, len(counts) // 5), markersize=4, linewidth=1.2
+                counts, values, **style(method), markevery=max(1, len(counts) // 5), markersize=4, linewidth=1.2
             )
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=min(len(lines), 4 * columns), frameon=False)
     image = io.BytesIO()

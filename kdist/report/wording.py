@@ -29,27 +29,51 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.1f} min" if seconds < 7_200 else f"{seconds / 3_600:.1f} h"
 
 
+def subject(summary: dict[str, Any]) -> str:
+    """What the figures are of."""
+    return "Kirchhoff index" if summary["objective"] == "plain" else "objective"
+
+
 def headline(summary: dict[str, Any]) -> str:
-    k, before, after = summary["k"], summary["kirchhoff_before"], number(summary["kirchhoff_after"])
+    k = summary["k"]
+    if not k:
+        return "No edge can be added under these constraints."
     adding = f"Adding {'this edge' if k == 1 else f'these {k:,} edges'}"
     about = "about " if summary["kirchhoff_stderr"] else ""
-    if before is None:
-        return f"{adding} connects the network, and leaves its Kirchhoff index at {about}{after}."
-    return f"{adding} lowers the Kirchhoff index by {about}{percent(summary['decrease'] / before)}."
+    if (before := summary["kirchhoff_before"]) is not None:
+        return f"{adding} lowers the {subject(summary)} by {about}{percent(summary['decrease'] / before)}."
+    after = about + number(summary["kirchhoff_after"])
+    if left := summary["pieces_not_joined"]:
+        return (
+            f"{adding} leaves the network in {left + 1:,} pieces, and the largest one's {subject(summary)} at {after}."
+        )
+    return f"{adding} connects the network, and leaves its {subject(summary)} at {after}."
+
+
+def question(summary: dict[str, Any]) -> list[str]:
+    """What was minimised, among which pairs, and with what kind of edge."""
+    count = summary["pairs_allowed"]
+    pairs = f"About {float(f'{count:.2g}'):,.0f}" if summary["pairs_allowed_is_estimate"] else f"{count:,}"
+    return [
+        f"The objective is {summary['minimised']}.",
+        f"{pairs} {'pair is' if count == 1 else 'pairs are'} allowed. A new edge {summary['new_edge']}.",
+    ]
 
 
 def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     error = f" ± {number(summary['kirchhoff_stderr'])}" if summary["kirchhoff_stderr"] else ""
     before = summary["kirchhoff_before"]
+    name = "Index" if summary["objective"] == "plain" else "Objective"
     rows = [
-        ("Index before", number(before) + (error if before else "")),
-        ("Index after", number(summary["kirchhoff_after"]) + error),
+        (f"{name} before", number(before) + (error if before else "")),
+        (f"{name} after", number(summary["kirchhoff_after"]) + error),
         ("Decrease", number(summary["decrease"]) + (" (exact)" if before else " (after connecting)")),
     ]
     if summary["max_decrease"]:
         share = math.floor(100 * summary["decrease"] / summary["max_decrease"])
         rows.append(("Certificate", f"at least {share}% of the best possible"))
     if summary["cost"] is not None:
-        rows.append(("Cost", f"{number(summary['cost'])} of {number(summary['parameters']['budget'])}"))
+        unit = f" {summary['length_unit']}".rstrip() if summary["new_edge"].endswith("costs its length") else ""
+        rows.append(("Cost", f"{number(summary['cost'])} of {number(summary['parameters']['budget'])}{unit}"))
     rows.append(("Method", f"{summary['method']}, {summary['solves']:,} solves, {duration(summary['seconds'])}"))
     return rows

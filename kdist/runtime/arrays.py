@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from kdist.runtime.files import Files, Record
+from kdist.runtime.files import Files
 
-LEAST_PARTITION_ROWS, MOST_PARTITION_ROWS = 4_096, 16_384
+LEAST_PARTITION_ROWS = 4_096
+MOST_PARTITION_ROWS = 16_384
 
 
 class Damaged(Exception):
@@ -17,23 +18,8 @@ class Damaged(Exception):
 
     def __init__(self, url: str, blocks: tuple[int, ...] = ()) -> None:
         super().__init__(url, blocks)
-        self.url, self.blocks = url, blocks
-
-
-@dataclass(frozen=True, eq=False)
-class Shared:
-    """Arrays that the driver hands to many tasks: through the store, or directly within one process."""
-
-    files: Files | None = None
-    arrays: Record | None = None
-
-    def load(self) -> Record:
-        if self.files is None:
-            return self.arrays or {}
-        record = self.files.read_record()
-        if record is None:
-            raise Damaged(self.files.url)
-        return record
+        self.url = url
+        self.blocks = blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +111,8 @@ class InZarr(Chunked):
         self._open()[:, self.span(block)] = values
 
     def read(self, rows: range, blocks: Iterable[int] | None = None) -> np.ndarray:
-        array, wanted = self._open(), list(self.blocks if blocks is None else blocks)
+        array = self._open()
+        wanted = list(self.blocks if blocks is None else blocks)
         runs = np.split(wanted, np.flatnonzero(np.diff(wanted) != 1) + 1)
         parts = [self._read_run(array, rows, run[0], run[-1]) for run in runs]
         sound = [part for part in parts if part is not None]

@@ -1,13 +1,11 @@
 """Starting a `LocalCluster`, joining a cluster, and checking that its workers can do the job."""
 
-import hashlib
 import importlib.util
 import logging
 import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 import dask
 from distributed import Client, LocalCluster
@@ -15,6 +13,7 @@ from distributed import Client, LocalCluster
 from kdist.errors import InputError
 from kdist.progress import Progress
 from kdist.runtime import spawning
+from kdist.runtime.build import build_id
 from kdist.runtime.files import Files
 
 CONNECT_SECONDS = 5
@@ -52,7 +51,7 @@ def local_cluster(workers: int, memory: int | None) -> Iterator[Client]:
 
 
 @contextmanager
-def join_cluster(address: str | None, scheduler_file: str | None) -> Iterator[Client]:
+def join_cluster(address: str | None, scheduler_file: str | os.PathLike[str] | None) -> Iterator[Client]:
     """Connect with Dask's own configuration, which is where TLS certificates are set."""
     where = address or f"the address in {scheduler_file}"
     if scheduler_file is not None:
@@ -100,17 +99,18 @@ def worker_sizes(client: Client, progress: Progress, wait: bool) -> list[tuple[i
 
 def check_workers(client: Client, marker: Files) -> None:
     """Refuse workers that run another kdist, or that cannot see the driver's file `marker`."""
-    url, expected = marker.url, marker.read()
+    url = marker.url
+    expected = marker.read()
 
     def inspect() -> tuple[str, bool] | None:  # pickled by value, so it runs where kdist is missing
         try:
-            from kdist.runtime import cluster, files
+            from kdist.runtime import build, files
         except ImportError:
             return None
         try:
-            return cluster.build_id(), files.Files(url).read() == expected
+            return build.build_id(), files.Files(url).read() == expected
         except Exception:  # no credentials, no s3fs, no permission: all mean that the store is not seen
-            return cluster.build_id(), False
+            return build.build_id(), False
 
     ours = build_id()
     for worker, answer in client.run(inspect, on_error="ignore").items():
@@ -124,15 +124,3 @@ def check_workers(client: Client, marker: Files) -> None:
                 f"worker {worker} cannot see {url.rpartition('/')[0]}. Give --out (or --scratch) a folder that "
                 "every worker mounts at the same path, or a URL such as s3://bucket/run that they can all open."
             )
-
-
-def build_id() -> str:
-    """Names the source itself, since two checkouts can carry one version number."""
-    import zarr
-
-    import kdist
-
-    digest = hashlib.sha256()
-    for path in sorted(Path(kdist.__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return f"kdist {kdist.__version__} (source {digest.hexdigest()[:8]}, zarr {zarr.__version__.split('.')[0]})"

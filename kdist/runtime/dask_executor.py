@@ -21,7 +21,8 @@ class DaskExecutor:
     remote = True
 
     def __init__(self, client: Client, progress: Progress) -> None:
-        self.client, self.progress = client, progress
+        self.client = client
+        self.progress = progress
 
     def run(self, name: str, tasks: Mapping[int, Task]) -> Generator[tuple[int, Any], None, None]:
         self._check_connection()

@@ -7,6 +7,7 @@ import os
 import re
 import uuid
 import zipfile
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import numpy as np
 
 from kdist.errors import InputError
 
-Record = dict[str, Any]  # named arrays: the result of a step
+Record = dict[str, Any]  # named arrays, as a file holds them
 
 _OUR_SCRATCH_FILE = re.compile(r"\d+|zarr\.json|.*\.npz|.*\.partial")
 
@@ -55,6 +56,10 @@ class Files:
         filesystem, path = self._remote()
         return bool(filesystem.exists(path))
 
+    def is_a_file(self) -> bool:
+        """Whether something local that is no folder has this name."""
+        return self.is_local and os.path.exists(self.url) and not os.path.isdir(self.url)
+
     def read(self) -> bytes | None:
         try:
             if self.is_local:
@@ -80,6 +85,8 @@ class Files:
                     file.flush()
                     os.fsync(file.fileno())
             partial.replace(target)
+            if sync:
+                _sync_folder(target.parent)
         finally:
             partial.unlink(missing_ok=True)
 
@@ -113,16 +120,38 @@ class Files:
         np.savez(buffer, **record)
         self.write(buffer.getbuffer(), sync)
 
-    def remove_scratch(self) -> None:
-        """Remove the chunks and records below this folder, and no file of any other kind."""
+    def names_below(self) -> list[str]:
+        """The files below this folder, at any depth, as paths from it."""
+        if self.is_local:
+            return [path.relative_to(self.url).as_posix() for path in Path(self.url).rglob("*") if path.is_file()]
+        filesystem, path = self._remote()
+        return [name.removeprefix(path).lstrip("/") for name in filesystem.find(path)]
+
+    def remove_scratch(self, keep: Collection[str] = ()) -> None:
+        """Remove the chunks and records below this folder, but for `keep`, and no file of any other kind."""
+
+        def is_ours(name: str) -> bool:
+            return name not in keep and _OUR_SCRATCH_FILE.fullmatch(name.rpartition("/")[2]) is not None
+
         if not self.is_local:
             filesystem, path = self._remote()
-            ours = [name for name in filesystem.find(path) if _OUR_SCRATCH_FILE.fullmatch(name.rpartition("/")[2])]
+            ours = [f"{path}/{name}" for name in self.names_below() if is_ours(name)]
             if ours:
                 filesystem.rm(ours)
             return
         for folder, _, names in os.walk(self.url, topdown=False):
             with contextlib.suppress(OSError):  # a late task may write here, and users may keep a file here
-                for name in filter(_OUR_SCRATCH_FILE.fullmatch, names):
-                    os.unlink(os.path.join(folder, name))
+                for file in (Path(folder, name) for name in names):
+                    if is_ours(file.relative_to(self.url).as_posix()):
+                        file.unlink()
                 os.rmdir(folder)
+
+
+def _sync_folder(folder: Path) -> None:
+    """A rename is a change to its folder, and is lost in a power cut unless that is synced too."""
+    with contextlib.suppress(OSError):  # Windows and some network file systems cannot
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

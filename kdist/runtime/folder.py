@@ -6,32 +6,47 @@ import os
 from typing import Any
 
 from kdist.errors import InputError
+from kdist.runtime.build import computing_digest
 from kdist.runtime.files import Files
 from kdist.runtime.lease import driver_lives
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 OUTPUTS = ("edges.csv", "edges.parquet", "result.json", "report.html")
 _OUR_NAMES = (*OUTPUTS, "outcome.npz", "scratch", "coordinates.zarr")
+_DIGESTS = {
+    "graph": "the graph differs",
+    "nodes": "the allowed nodes differ",
+    "candidates": "the candidates differ",
+    "node_table": "the node table differs",
+    "objective": "the objective's values differ",
+    "demand": "the demand differs",
+    "positions": "the positions differ",
+    "classes": "the classes of --same or --different differ",
+    "joins": "the joining edges differ",
+}
 
 
 class RunFolder:
     """The folder of one job, which is a JSON object of everything that decides the result."""
 
-    def __init__(self, files: Files, job: dict[str, Any]) -> None:
-        self.files, self.job = files, job
+    def __init__(self, files: Files, job: dict[str, Any], has_geojson: bool = False) -> None:
+        self.files = files
+        self.job = job
+        self._geojson = ["edges.geojson"] * has_geojson
         fingerprint = hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
         # Late tasks of another job, in a folder deleted and used again, can then never write into ours.
         self.scratch = files / "scratch" / fingerprint[:16]
-        self.manifest, self.outcome = files / "run.json", files / "outcome.npz"
+        self.manifest = files / "run.json"
+        self.outcome = files / "outcome.npz"
         self.coordinates = files / "coordinates.zarr"
 
     def check(self) -> None:
         """Refuse a folder that holds another job or files that we would overwrite. Touches nothing."""
         url = self.files.url
-        if self.files.is_local and os.path.exists(url) and not os.path.isdir(url):
+        if self.files.is_a_file():
             raise InputError(f"{url} is a file, not a folder. Choose another --out.")
         if not self.manifest.exists():
-            in_the_way = [name for name in _OUR_NAMES if (self.files / name).exists()]
+            in_the_way = [name for name in (*_OUR_NAMES, *self._geojson) if (self.files / name).exists()]
             status = self.files / "status.json"
             if status.exists() and "driver" not in (status.read_json() or {}):
                 in_the_way.append("status.json")
@@ -43,7 +58,7 @@ class RunFolder:
             return
         stored = read_manifest(self.files)["job"]
         differences = [
-            "the graph differs" if name == "graph" else f"{name} is {_show(stored.get(name))} there, {_show(ours)} here"
+            _difference(name, stored.get(name), ours)
             for name in {**self.job, **stored}
             if stored.get(name) != (ours := self.job.get(name))
         ]
@@ -57,12 +72,16 @@ class RunFolder:
         """Mark the folder as this job's. Call it while holding the lease."""
         self.check()
         if not self.manifest.exists():
-            self.manifest.write_json({"format": FORMAT_VERSION, "job": self.job}, sync=True)
+            self.write_manifest()
+
+    def write_manifest(self) -> None:
+        self.manifest.write_json({"format": FORMAT_VERSION, "build": computing_digest(), "job": self.job}, sync=True)
 
     def is_complete(self) -> bool:
         """Whether a finished run also wrote all its outputs and cleared up."""
         status = (self.files / "status.json").read_json() or {}
-        return status.get("state") == "done" and all((self.files / name).exists() for name in OUTPUTS)
+        expected = [*OUTPUTS, *(self._geojson if read_manifest(self.files)["format"] > 1 else [])]
+        return status.get("state") == "done" and all((self.files / name).exists() for name in expected)
 
     def remove_scratch(self) -> None:
         self.scratch.remove_scratch()
@@ -71,8 +90,11 @@ class RunFolder:
             os.rmdir(parent)
 
 
-def _show(value: Any) -> str:
-    return "unset" if value is None else str(value)
+def _difference(name: str, stored: Any, ours: Any) -> str:
+    if name in _DIGESTS:
+        return _DIGESTS[name]
+    there, here = ("unset" if value is None else value for value in (stored, ours))
+    return f"{name} is {there} there, {here} here"
 
 
 def read_manifest(files: Files) -> dict[str, Any]:

@@ -46,9 +46,12 @@ class Lease:
     """Held by the one driver that may commit. A thread renews it, and notices if it was taken over."""
 
     def __init__(self, folder: Files, progress: Progress) -> None:
-        self._folder, self._file = folder, folder / "status.json"
+        self._folder = folder
+        self._file = folder / "status.json"
         self._lock_file: IO[str] | None = None
-        self._writing, self._stop, self._lost = threading.Lock(), threading.Event(), False
+        self._writing = threading.Lock()
+        self._stop = threading.Event()
+        self._lost = False
         self.previous = self._await_vacancy(progress)
         self._lock()
         driver = {
@@ -60,7 +63,7 @@ class Lease:
         }
         self.status = {"steps_done": 0, "steps_total": 1, **self.previous, "state": "running", "driver": driver}
         self.status.pop("error", None)
-        self.update()
+        self._write()
         if not folder.is_local:  # object stores have no locks: of two drivers that start at once, the last wins
             time.sleep(1)
             if self._taken_over():
@@ -69,11 +72,17 @@ class Lease:
         self._heartbeat.start()
 
     def update(self, **fields: Any) -> None:
-        if self._lost:
-            raise RunError(f"another driver took over {self._folder.url} while this one was silent. Let it finish.")
+        """Renew the lease, unless it is another's now: we may have been stalled for any length of time."""
         with self._writing:
-            self.status.update(fields, heartbeat=time.time())
-            self._file.write_json(self.status)
+            self._lost = self._lost or self._taken_over()
+            if self._lost:
+                raise RunError(f"another driver took over {self._folder.url} while this one was silent. Let it finish.")
+            self.status.update(fields)
+            self._write()
+
+    def _write(self) -> None:
+        self.status["heartbeat"] = time.time()
+        self._file.write_json(self.status)
 
     def release(self, **fields: Any) -> None:
         self._stop.set()
@@ -125,5 +134,4 @@ class Lease:
     def _beat(self) -> None:
         while not self._stop.wait(HEARTBEAT_SECONDS):
             with contextlib.suppress(OSError, RunError):
-                self._lost = self._lost or self._taken_over()
                 self.update()

@@ -11,45 +11,54 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from kdist.errors import RunError
 from kdist.graph.graph import Graph
-from kdist.runtime.arrays import Chunked, Damaged, InMemory, InZarr, Shared
+from kdist.objective.objective import Objective
+from kdist.options import Solving
+from kdist.runtime.arrays import Chunked, Damaged, InMemory, InZarr
 from kdist.runtime.executor import Executor
 from kdist.runtime.files import Files, Record
-from kdist.runtime.system import System, forget
+from kdist.runtime.records import Done, R, from_record, to_record
+from kdist.runtime.shared import Shared, set_apart
+from kdist.runtime.system import StoredGraph, System, forget
 from kdist.runtime.tally import Tally
 from kdist.solvers.lanes import WIDTH
 
 T = TypeVar("T")
-_REPAIRS = 3
+P = ParamSpec("P")
+_REPAIRS = 3  # of one block; more means that the disk or the mount is at fault
 
 
 class Run:
     def __init__(
         self,
         graph: Graph,
-        solver: str,
-        seed: int,
+        objective: Objective,
+        solving: Solving,
         executor: Executor,
         tally: Tally,
         scratch: Files | None = None,
         coordinates: Files | None = None,
     ) -> None:
         """Without `scratch`, arrays stay in memory and nothing is committed."""
-        self.graph, self.seed, self.tally = graph, seed, tally
-        self._executor, self._scratch, self._coordinates = executor, scratch, coordinates
-        self._scope = ""
+        self.graph = graph
+        self.objective = objective
+        self.tally = tally
+        self._seed = solving.seed
+        self._executor = executor
+        self._scratch = scratch
+        self._coordinates = coordinates
+        self._scope = ""  # the names of the enclosing steps
         self._creators: dict[str, Callable[[], None]] = {}
         self._writers: dict[str, dict[int, partial[Any]]] = {}
         self._repairs: Counter[tuple[str, int]] = Counter()
-        arrays = {"indptr": graph.indptr, "indices": graph.indices}
-        if not executor.remote or (graph.weights != 1).any():
-            arrays["weights"] = graph.weights
-        self.system = System(uuid.uuid4().hex, self.share("graph", **arrays), graph.n, solver)
+        omit_weights = executor.remote and (graph.weights == 1).all()
+        base = self.share("graph", StoredGraph(graph.indptr, graph.indices, None if omit_weights else graph.weights))
+        self.system = System(uuid.uuid4().hex, base, self.share("objective", objective), graph.n, solving.solver)
 
     def close(self) -> None:
         self._executor.broadcast(partial(forget, self.system.token))
@@ -63,30 +72,32 @@ class Run:
 
     def key(self, name: str) -> int:
         """A seed that depends only on the run's seed, the enclosing steps and `name`."""
-        digest = hashlib.blake2b(f"{self.seed} {self._scope}{name}".encode(), digest_size=8).digest()
+        digest = hashlib.blake2b(f"{self._seed} {self._scope}{name}".encode(), digest_size=8).digest()
         return int.from_bytes(digest) >> 1
 
     def random(self, name: str) -> np.random.Generator:
         return np.random.default_rng(self.key(name))
 
-    def step(self, name: str, compute: Callable[..., Record], *arguments: Any) -> Record:
-        """`compute(*arguments)`, or its committed result. What it stores on the way ends with it."""
+    def step(self, name: str, kind: type[R], compute: Callable[P, R], *arguments: P.args, **keywords: P.kwargs) -> R:
+        """`compute(...)`, or its committed result. What it stores on the way ends with it."""
         if (record := self._recall(name)) is not None:
-            return record
-        outer, steps, solves = self._scope, self.tally.steps, self.tally.solves
+            return from_record(kind, record)
+        outer = self._scope
+        steps_before = self.tally.steps
+        solves_before = self.tally.solves
         self._scope += f"{name}/"
         try:
-            record = {field: np.asarray(value) for field, value in compute(*arguments).items()}
+            record = to_record(compute(*arguments, **keywords))
         finally:
             self._scope = outer
-        self._commit(name, record, self.tally.steps - steps, self.tally.solves - solves)
+        self._commit(name, record, self.tally.steps - steps_before, self.tally.solves - solves_before)
         inner = self._url(name) + "/"
         for url in [url for url in self._creators if url.startswith(inner)]:
             del self._creators[url]
             self._writers.pop(url, None)
         if self._scratch is not None:
             Files(self._url(name)).remove_scratch()
-        return record
+        return from_record(kind, record)
 
     def array(self, name: str, rows: int, columns: int, dtype: str = "float32", width: int = WIDTH) -> Chunked:
         if self._scratch is None:
@@ -100,38 +111,50 @@ class Run:
         (self._coordinates / "nodes.npz").write_record({"nodes": nodes})
         return self._create(InZarr(self._coordinates.url, len(nodes), columns, WIDTH, "float32"))
 
-    def share(self, name: str, **arrays: np.ndarray) -> Shared:
+    def share(self, name: str, value: T) -> Shared[T]:
+        """A handle that many tasks can carry, however large the value's arrays are."""
         if not self._executor.remote:
-            return Shared(arrays=arrays)
+            return Shared(value)
+        outline, arrays = set_apart(value)
+        if not arrays:
+            return Shared(value)
         files = Files(self._url(f"{name}.shared.npz"))
         self._creators[files.url] = partial(files.write_record, arrays)
         files.write_record(arrays)
-        return Shared(files)
+        return Shared(None, outline, files)
 
-    def blocks(self, array: Chunked, tasks: Mapping[int, partial[Any]], solves: int = WIDTH) -> list[Record]:
+    def blocks(self, array: Chunked, tasks: Mapping[int, partial[None]], solves: int = WIDTH) -> None:
         """Run the tasks that each write one block of `array`. Each is a step of `solves` solves."""
+        self.blocks_returning(Done, array, tasks, solves)
+
+    def blocks_returning(
+        self, kind: type[R], array: Chunked, tasks: Mapping[int, partial[Any]], solves: int = WIDTH
+    ) -> list[R]:
+        """As `blocks`, for tasks that also return a small result."""
         self._writers.setdefault(array.url, {}).update(tasks)
         stem = array.url.rpartition("/")[2].removesuffix(".zarr")
         records = {block: self._recall(f"{stem}-{block}") for block in tasks}
 
-        def commit(block: int, record: Record | None) -> None:
-            records[block] = record or {}
+        def commit(block: int, result: R | None) -> None:
+            record = records[block] = {} if result is None else to_record(result)
             self.tally.solves += solves
-            self._commit(f"{stem}-{block}", record or {}, 0, solves)
+            self._commit(f"{stem}-{block}", record, 0, solves)
 
         self._execute({block: task for block, task in tasks.items() if records[block] is None}, commit)
-        return [record or {} for record in records.values()]
+        return [from_record(kind, record or {}) for record in records.values()]
 
-    def map(self, function: Callable[..., T], items: Iterable[Any], *common: Any) -> list[T]:
+    def map(self, function: Callable[..., T], items: Iterable[Any], *common: Any, solves: int = 0) -> list[T]:
         """`function(item, *common)` for each item, as tasks. Results come in order, and are not committed."""
         tasks = {number: partial(function, item, *common) for number, item in enumerate(items)}
         results: dict[int, T] = {}
         self._execute(tasks, results.__setitem__)
+        self.tally.solves += solves * len(tasks)
         return [results[number] for number in tasks]
 
     def gather(self, arrays: Sequence[Chunked], rows: np.ndarray) -> list[np.ndarray]:
         """The same few rows of some arrays of one height, from wherever they lie."""
-        partitions, owners = arrays[0].partitions, rows // arrays[0].partition_rows
+        partitions = arrays[0].partitions
+        owners = rows // arrays[0].partition_rows
         wanted = [(partitions[owner], rows[owners == owner]) for owner in np.unique(owners)]
         gathered = [np.empty((len(rows), array.columns), array.dtype) for array in arrays]
         for owner, parts in zip(np.unique(owners), self.map(gather_rows, wanted, arrays), strict=True):

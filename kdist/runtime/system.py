@@ -3,14 +3,26 @@
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from kdist.graph.graph import Graph
-from kdist.runtime.arrays import Shared
+from kdist.graph.graph import Graph, no_pairs
+from kdist.objective.objective import Objective
+from kdist.runtime.shared import Shared
 from kdist.solvers.solver import Solver
 
-_KEPT_RUNS = 2
+T = TypeVar("T")
+_KEPT_RUNS = 2  # a worker may serve a second driver, or the same one's next job
+
+
+class StoredGraph(NamedTuple):
+    indptr: np.ndarray
+    indices: np.ndarray
+    weights: np.ndarray | None  # None if all are 1, which saves two thirds of the bytes
+
+    def graph(self) -> Graph:
+        return Graph(self.indptr, self.indices, np.ones(len(self.indices)) if self.weights is None else self.weights)
 
 
 @dataclass
@@ -19,7 +31,7 @@ class _Loaded:
     added: bytes = b""
     grown: Graph | None = None
     solver: Solver | None = None
-    kept: dict[Hashable, tuple[Hashable, np.ndarray]] = field(default_factory=dict)
+    kept: dict[Hashable, tuple[Hashable, Any]] = field(default_factory=dict)
     lock: threading.RLock = field(default_factory=threading.RLock)
 
 
@@ -29,13 +41,14 @@ _loading = threading.Lock()
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """The run's graph, plus the edges added so far."""
+    """The run's graph and objective, plus the edges added so far."""
 
     token: str
-    base: Shared
+    base: Shared[StoredGraph]
+    shared_objective: Shared[Objective]
     n: int
     solver_name: str
-    pairs: np.ndarray = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    pairs: np.ndarray = field(default_factory=no_pairs)
     weights: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def with_edges(self, pairs: np.ndarray, weights: np.ndarray | float) -> "System":
@@ -44,11 +57,13 @@ class System:
         return replace(self, pairs=np.concatenate([self.pairs, pairs]), weights=weights)
 
     def graph(self) -> Graph:
-        loaded, added = self._load(), self.pairs.tobytes() + self.weights.tobytes()
+        loaded = self._load()
+        added = self.pairs.tobytes() + self.weights.tobytes()
         with loaded.lock:
             if loaded.grown is None or loaded.added != added:
                 loaded.grown = loaded.solver = None  # one version at a time bounds the memory
-                loaded.added, loaded.grown = added, loaded.base.with_edges(self.pairs, self.weights)
+                loaded.added = added
+                loaded.grown = loaded.base.with_edges(self.pairs, self.weights)
             return loaded.grown
 
     def solver(self) -> Solver:
@@ -59,7 +74,10 @@ class System:
                 loaded.solver = Solver(graph, self.solver_name)
             return loaded.solver
 
-    def keep(self, slot: Hashable, version: Hashable, read: Callable[[], np.ndarray]) -> np.ndarray:
+    def objective(self) -> Objective:
+        return self.keep("objective", self.shared_objective.token, self.shared_objective.load)
+
+    def keep(self, slot: Hashable, version: Hashable, read: Callable[[], T]) -> T:
         """`read()`, which this process keeps until the slot is asked for another version."""
         kept = self._load().kept
         if (entry := kept.get(slot)) is None or entry[0] != version:
@@ -71,9 +89,7 @@ class System:
             if self.token not in _loaded:
                 for token in list(_loaded)[: 1 - _KEPT_RUNS]:
                     del _loaded[token]
-                arrays = self.base.load()
-                weights = arrays["weights"] if "weights" in arrays else np.ones(len(arrays["indices"]))
-                _loaded[self.token] = _Loaded(Graph(arrays["indptr"], arrays["indices"], weights))
+                _loaded[self.token] = _Loaded(self.base.load().graph())
             return _loaded[self.token]
 
 

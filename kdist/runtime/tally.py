@@ -9,12 +9,15 @@ from kdist.runtime.lease import Lease
 
 class Tally:
     def __init__(self, progress: Progress, expected_steps: int, lease: Lease | None = None) -> None:
-        self.progress, self.expected_steps, self.lease = progress, expected_steps, lease
+        self.progress = progress
+        self.expected_steps = expected_steps
+        self.lease = lease
         previous = lease.previous if lease else {}
         self.steps = self.solves = 0
         self.stage_seconds: dict[str, float] = dict(previous.get("stage_seconds", {}))
         self._steps_before: int = previous.get("steps_done", 0)
-        self._stage, self._since = "start", time.perf_counter()
+        self._stage = "start"
+        self._since = time.perf_counter()
 
     def enter(self, stage: str) -> None:
         if stage != self._stage:

@@ -20,11 +20,13 @@ def new_block(n: int, dtype: DTypeLike) -> np.ndarray:
 
 def currents(n: int, probes: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """A column for each of up to 16 probes: e_u for a node u, e_u - e_v for a row (u, v)."""
-    block, lanes = new_block(n, dtype), np.arange(len(probes))
+    block = new_block(n, dtype)
+    lanes = np.arange(len(probes))
     if probes.ndim == 1:
         block[probes, lanes] = 1
     else:
-        block[probes[:, 0], lanes], block[probes[:, 1], lanes] = 1, -1
+        block[probes[:, 0], lanes] = 1
+        block[probes[:, 1], lanes] = -1
     return block
 
 
@@ -47,7 +49,7 @@ def centre(block: np.ndarray) -> None:
 
 
 @kernel
-def _random_bits(key: int, u: int, v: int) -> np.uint64:
+def random_bits(key: int, u: int, v: int) -> np.uint64:
     """A hash (SplitMix64's mixer), so that any task can draw any row's numbers without the others."""
     bits = np.uint64(key) + ((np.uint64(u) << np.uint64(32)) + np.uint64(v)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -58,7 +60,7 @@ def _random_bits(key: int, u: int, v: int) -> np.uint64:
 @kernel
 def _fill_node_signs(block: np.ndarray, key: int, first: int, scale: float) -> None:
     for row in range(len(block)):
-        store(block, row, like(block, signs(_random_bits(key, 0, first + row))) * scale)
+        store(block, row, like(block, signs(random_bits(key, 0, first + row))) * scale)
 
 
 @kernel
@@ -70,7 +72,7 @@ def _fill_edge_signs(
         for slot in range(indptr[u], indptr[u + 1]):
             v = indices[slot]
             flow = np.sqrt(weights[slot]) * (1 if u < v else -1)
-            total += like(block, signs(_random_bits(key, min(u, v), max(u, v)))) * flow
+            total += like(block, signs(random_bits(key, min(u, v), max(u, v)))) * flow
         store(block, u, total * scale)
 
 

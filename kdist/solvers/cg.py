@@ -24,12 +24,17 @@ class ConjugateGradients:
     """Iterates in `dtype`, and restarts from the true float64 residual until that meets the tolerance."""
 
     def __init__(self, name: str, core: Graph, preconditioner: Preconditioner, dtype: type) -> None:
-        self.name, self.core, self.preconditioner, self.dtype = name, core, preconditioner, dtype
+        self.name = name
+        self.core = core
+        self.preconditioner = preconditioner
+        self.dtype = dtype
         self.weights: np.ndarray = core.weights.astype(dtype, copy=False)
 
     def solve(self, currents: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
-        core, solution = self.core, new_block(self.core.n, np.float64)
-        residual, smoothed = new_block(core.n, self.dtype), new_block(core.n, self.dtype)
+        core = self.core
+        solution = new_block(self.core.n, np.float64)
+        residual = new_block(core.n, self.dtype)
+        smoothed = new_block(core.n, self.dtype)
         residual[:] = smoothed[:] = currents
         # With a good preconditioner, rᵀz is the energy of the error, and at the start that of the solution.
         error = self.preconditioner.apply(smoothed)
@@ -46,7 +51,8 @@ class ConjugateGradients:
 
     def _iterate(self, residual: np.ndarray, smoothed: np.ndarray, error: np.ndarray, target: np.ndarray) -> np.ndarray:
         core = self.core
-        solution, direction = new_block(core.n, self.dtype), new_block(core.n, self.dtype)
+        solution = new_block(core.n, self.dtype)
+        direction = new_block(core.n, self.dtype)
         momentum = np.zeros(WIDTH)
         for _ in range(MAX_ITERATIONS):
             active = error > target
@@ -56,7 +62,8 @@ class ConjugateGradients:
             curvature = _multiply(core.indptr, core.indices, self.weights, direction, smoothed)
             step = np.divide(error, curvature, out=np.zeros(WIDTH), where=active & (curvature > 0))
             _advance(solution, residual, direction, smoothed, step)
-            previous, error = error, self.preconditioner.apply(smoothed)
+            previous = error
+            error = self.preconditioner.apply(smoothed)
             momentum = np.divide(error, previous, out=np.zeros(WIDTH), where=active)
         raise ConvergenceError(f"the {self.name} solver did not converge in {MAX_ITERATIONS} iterations")
 
@@ -68,7 +75,8 @@ def _multiply(
     """Set product = L·block and return each column's xᵀLx. Differences come first: they are small."""
     energy = wide(0)
     for node in range(len(block)):
-        potential, current = load(block, node), like(block, 0)
+        potential = load(block, node)
+        current = like(block, 0)
         for slot in range(indptr[node], indptr[node + 1]):
             current += (potential - load(block, indices[np.uint64(slot)])) * weights[np.uint64(slot)]
         store(product, node, current)
@@ -88,7 +96,8 @@ def _residual(
     residual: np.ndarray,
 ) -> None:
     for node in range(len(solution)):
-        potential, excess = load(solution, node), wide(load(currents, node))
+        potential = load(solution, node)
+        excess = wide(load(currents, node))
         for slot in range(indptr[node], indptr[node + 1]):
             excess -= (potential - load(solution, indices[np.uint64(slot)])) * weights[np.uint64(slot)]
         store(residual, node, excess)

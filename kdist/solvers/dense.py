@@ -40,7 +40,9 @@ def _invert(matrix: np.ndarray, leaks: np.ndarray) -> None:
         matrix[:] = _invert_leaf(matrix.copy(), leaks.copy())
         return
     half = len(matrix) // 2
-    first, between, second = matrix[:half, :half], matrix[:half, half:], matrix[half:, half:]
+    first = matrix[:half, :half]
+    between = matrix[:half, half:]
+    second = matrix[half:, half:]
     _invert(first, leaks[:half] + between.sum(axis=1))
     shares = first @ between
     second += between.T @ shares

@@ -36,9 +36,11 @@ def eliminate(graph: Graph, dense_limit: int | None = None) -> Reduction:
 
     With `dense_limit`, insist on a core of at most that many nodes, unless the fill outgrows a dense one.
     """
-    core, nodes = graph, np.arange(graph.n, dtype=np.int32)
+    core = graph
+    nodes = np.arange(graph.n, dtype=np.int32)
     rounds = [_record(core, nodes, nodes[:0])]
-    best, best_cost = (1, core, nodes), _core_cost(core)
+    best = (1, core, nodes)
+    best_cost = _core_cost(core)
     swept = work = 0
     insist = False
     while core.n > 64 and core.n**2 > 8 * core.m:
@@ -48,12 +50,14 @@ def eliminate(graph: Graph, dense_limit: int | None = None) -> Reduction:
         kept = np.ones(core.n, bool)
         kept[removed] = False
         work += pairs + 2 * core.m
-        core, nodes = _schur_complement(core, kept, pairs), nodes[kept]
+        core = _schur_complement(core, kept, pairs)
+        nodes = nodes[kept]
         swept += 2 * len(rounds[-1].neighbours)
         cost = swept + _core_cost(core)
         stalled = cost > (1 - _LEAST_SAVING) * best_cost
         if dense_limit is not None or cost < best_cost:
-            best, best_cost = (len(rounds), core, nodes), cost
+            best = (len(rounds), core, nodes)
+            best_cost = cost
         if dense_limit is not None:
             crawling = len(removed) < core.n / 100
             if core.m > dense_limit**2 / 8 or (crawling and (core.n <= dense_limit or core.m > 10 * graph.m)):
@@ -122,7 +126,8 @@ def _schur_complement(graph: Graph, kept: np.ndarray, pairs: int) -> Graph:
     renumbered = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, -1).astype(np.int32)
     room = 2 * graph.m + pairs
     indptr = np.zeros(np.count_nonzero(kept) + 1, np.int64)
-    indices, weights = np.empty(room, np.int32), np.empty(room)
+    indices = np.empty(room, np.int32)
+    weights = np.empty(room)
     _merge_stars(graph.indptr, graph.indices, graph.weights, renumbered, indptr, indices, weights)
     return Graph(indptr, indices[: indptr[-1]], weights[: indptr[-1]])
 
@@ -145,21 +150,28 @@ def _merge_stars(
     slot_of = np.full(len(new_indptr) - 1, -1, np.int64)
     used = 0
     for node in range(len(renumbered)):
-        row, first = renumbered[node], used
+        row = renumbered[node]
+        first = used
         if row < 0:
             continue
         for slot in range(indptr[node], indptr[node + 1]):
             via = indices[slot]
             # An edge to a kept node is a star of one arm.
-            start, stop, share = slot, slot + 1, 1.0
+            start = slot
+            stop = slot + 1
+            share = 1.0
             if renumbered[via] < 0:
-                start, stop, share = indptr[via], indptr[via + 1], weights[slot] / totals[via]
+                start = indptr[via]
+                stop = indptr[via + 1]
+                share = weights[slot] / totals[via]
             for arm in range(start, stop):
                 column = renumbered[indices[arm]]
                 if column == row:
                     continue
                 if slot_of[column] < first:
-                    slot_of[column], new_indices[used], new_weights[used] = used, column, 0.0
+                    slot_of[column] = used
+                    new_indices[used] = column
+                    new_weights[used] = 0.0
                     used += 1
                 new_weights[slot_of[column]] += share * weights[arm]
         new_indptr[row + 1] = used

@@ -41,6 +41,7 @@ class MultigridPreconditioner:
         for lane, residual in enumerate(np.ascontiguousarray(block[self.free].T)):
             if residual.any():
                 smoothed = self.cycle @ residual
-                block[self.free, lane], energy[lane] = smoothed, abs(residual @ smoothed)
+                block[self.free, lane] = smoothed
+                energy[lane] = abs(residual @ smoothed)
         block[~self.free] = 0
         return energy

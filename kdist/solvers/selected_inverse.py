@@ -11,7 +11,8 @@ from kdist.solvers.factor import Factor, sweep_backward, sweep_forward
 
 def inverse_diagonal(reduction: Reduction) -> np.ndarray:
     """diag L†, from the dense inverse of the core and the entries on the factor's pattern."""
-    factor, core_nodes = reduction.factor, reduction.core_nodes
+    factor = reduction.factor
+    core_nodes = reduction.core_nodes
     n = len(factor.nodes) + len(core_nodes)
     core_inverse = grounded_inverse(reduction.core)
     rank = np.empty(n, np.int64)
@@ -33,13 +34,16 @@ def _grounded_diagonal(factor: Factor, rank: np.ndarray, core_inverse: np.ndarra
     Its neighbours formed a clique, so the entries among them lie on the pattern of later steps.
     """
     _, starts, neighbours, shares, resistances = factor
-    removed, ranks = len(resistances), rank[neighbours]
-    diagonal, entries = np.empty(len(rank)), np.zeros(len(ranks))
+    removed = len(resistances)
+    ranks = rank[neighbours]
+    diagonal = np.empty(len(rank))
+    entries = np.zeros(len(ranks))
     for node in range(len(core_inverse)):
         diagonal[removed + node] = core_inverse[node, node]
     slot_of = np.full(len(rank), -1, np.int64)
     for step in range(removed - 1, -1, -1):
-        start, stop = starts[step], starts[step + 1]
+        start = starts[step]
+        stop = starts[step + 1]
         for slot in range(start, stop):
             slot_of[ranks[slot]] = slot
         for slot in range(start, stop):

@@ -59,7 +59,8 @@ class Solver:
         `tolerance` bounds each column's relative error in the energy norm √(xᵀLx), as estimated from
         the true residual. A solver that falls short hands over to the next; the last one raises.
         """
-        factor, core_nodes = self.reduction.factor, self.reduction.core_nodes
+        factor = self.reduction.factor
+        core_nodes = self.reduction.core_nodes
         centre(block)
         outer_energy = sweep_forward(factor, block)
         block[core_nodes] = self._solve_core(block.take(core_nodes, axis=0), tolerance, outer_energy)

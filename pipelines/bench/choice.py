@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import kdist
-from kdist.report.plots import STYLES
+from kdist.options import METHODS
+from kdist.report.plots import style
 
 KS, SEEDS = (1, 5, 10, 20, 50), (0, 1, 2)
 _COMPARED = ("power-grid", "gnutella08")
@@ -58,7 +59,8 @@ def _plot(points: dict[str, list[tuple[float, float]]]) -> None:
     figure = Figure((10, 4.4), layout="constrained")
     for place, (graph, axes) in enumerate(zip(_COMPARED, figure.subplots(1, 2, sharey=True), strict=True)):
         for (name, found), marker in zip(points.items(), "<o>sXDhv+", strict=True):
-            colour = STYLES.get(name.partition(",")[0], {"color": "grey"})["color"]
+            method = name.partition(",")[0]
+            colour = style(method)["color"] if method in METHODS else "grey"
             axes.plot(*found[place], marker, label=None if place else name, markersize=7, color=colour)
         axes.axhline(1, color="grey", linewidth=0.7, zorder=0)
         axes.set(title=f"{graph}, k = 50", xscale="log", xlabel="seconds, whole command", ylim=(0, 1.1))

@@ -14,7 +14,8 @@ import scipy.sparse.linalg
 from threadpoolctl import threadpool_limits
 
 import kdist
-from kdist.driver.prepare import prepare_connected
+from kdist.driver.prepare import prepare
+from kdist.network import unwrap
 from kdist.solvers.blocks import new_block
 from kdist.solvers.solver import Solver
 
@@ -30,7 +31,7 @@ def solvers() -> Iterator[list[str]]:
 
 
 def _graph(name: str) -> Any:
-    return prepare_connected(kdist.read_graph(data.path(name))).graph
+    return prepare(unwrap(kdist.read_graph(data.path(name)))).graph
 
 
 def _timed(function: Callable[[], Any]) -> tuple[float, Any]:

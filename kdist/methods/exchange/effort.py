@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from kdist.graph.graph import Graph
-from kdist.methods.problem import Problem
-from kdist.settings import Settings
+import numpy as np
+
+from kdist.objective.objective import Objective
+from kdist.objective.plain import Plain
+from kdist.options import Settings
+from kdist.problem.problem import Problem
 from kdist.solvers.lanes import WIDTH
 
 
@@ -18,53 +21,101 @@ class Effort:
     batch: int  # probes proposed in a round of growth; a refinement proposes twice as many
     growth_rounds: int
     refinements: int
-    revisits: int  # further searches, around the chosen ends, on graphs larger than the shortlist
-    kicks: int
+    revisits: int  # further searches, around the chosen ends, where there was a shortlist
+    kicks: int  # restarts of the last search, with some edges dropped at random
+    seeds: int  # nodes that are pooled first, for the demand that they carry
 
     @property
     def pool(self) -> int:
-        """The most probes that a search pools."""
+        """The most probes that a search proposes."""
         return self.batch * (self.growth_rounds + 2 * self.refinements)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Level:
-    dense_nodes: int
-    shortlist: int
+    dense_nodes: int  # up to here, one inversion is cheaper than a sketch and a pool
+    shortlist: int  # nodes
     dimensions: int
-    growth_per_edge: float
+    growth_per_edge: float  # probes pooled for each edge, before refining
     refinement_probes: int
     revisits: int
     kicks: int
 
 
 _LEVELS = {
-    "fast": _Level(500, 16_384, 32, 3.0, 64, 0, 0),
-    "default": _Level(1_500, 32_768, 64, 4.0, 192, 1, 8),
-    "best": _Level(2_000, 65_536, 128, 6.0, 320, 2, 12),
+    "fast": _Level(
+        dense_nodes=500, shortlist=16_384, dimensions=32, growth_per_edge=3.0, refinement_probes=64, revisits=0, kicks=0
+    ),
+    "default": _Level(
+        dense_nodes=1_500,
+        shortlist=32_768,
+        dimensions=64,
+        growth_per_edge=4.0,
+        refinement_probes=192,
+        revisits=1,
+        kicks=8,
+    ),
+    "best": _Level(
+        dense_nodes=2_000,
+        shortlist=65_536,
+        dimensions=128,
+        growth_per_edge=6.0,
+        refinement_probes=320,
+        revisits=2,
+        kicks=12,
+    ),
 }
-_LARGE = 1_000_000  # nodes plus edges; below this, solves are cheap enough to search more widely
+_LARGE = 1_000_000  # nodes plus edges; below this, solves are cheap enough to search more widely,
+_MOST_BREADTH = 2.5  # by up to this factor
 _TINY = 200  # nodes; here a caller with thousands of graphs wants milliseconds
+_LEAST_GROWTH = 64  # probes; even one edge needs a choice
+_PAIRS_PER_NODE = 4  # a shortlist of pairs is this much longer, since a pair serves only one edge
+_MANY_PAIRS = 500_000  # a kick in a longer list takes seconds
+
+# Edges in a wave. A search costs about their cube, and a wave's end loses the swaps across it.
+_NARROW_WAVE = 64
+_WIDE_WAVE = 128
+_DENSE_PAIR_WAVE = 512  # a budget of many short edges is best spent at once
 
 
-def choose_effort(graph: Graph, problem: Problem, settings: Settings) -> Effort:
+def choose_effort(problem: Problem, objective: Objective, settings: Settings) -> Effort:
     assert settings.effort is not None and settings.batch is not None
     level = _LEVELS[settings.effort]
-    dense = graph.n <= level.dense_nodes and (problem.candidates is None or len(problem.candidates) <= 4_000)
-    wave = 128 if dense or problem.candidates is not None or settings.effort == "best" else 64
+    n = problem.graph.n
+    size = n + problem.graph.m
+    is_plain = isinstance(objective, Plain) and problem.is_of_nodes and not problem.rules
+
+    # The sketch is at its best on the plain problem. For the others, inverting pays for longer.
+    dense = problem.reach is None and n <= level.dense_nodes * (1 if is_plain else 2)
+    if not problem.is_of_nodes:
+        wave = _DENSE_PAIR_WAVE if dense else _WIDE_WAVE
+    else:
+        wave = _WIDE_WAVE if dense or settings.effort == "best" else _NARROW_WAVE
     edges = math.ceil(problem.k / math.ceil(problem.k / wave))
-    breadth = 1.0 if settings.effort == "fast" else min(max((_LARGE / (graph.n + graph.m)) ** 0.3, 1), 2.5)
-    # The last 0.5% costs a third of the time on a large graph, and most of it on a tiny one.
-    thorough = settings.effort == "best" or (graph.n > _TINY and graph.n + graph.m <= _LARGE)
+
+    breadth = 1.0 if settings.effort == "fast" else min(max((_LARGE / size) ** 0.3, 1), _MOST_BREADTH)
     batch = WIDTH * math.ceil(settings.batch / WIDTH)
+    growth = max(level.growth_per_edge * edges * breadth**0.5, _LEAST_GROWTH * breadth)
+    # The last 0.5% costs a third of the time on a large graph, and most of it on a tiny one.
+    thorough = settings.effort == "best" or (n > _TINY and size <= _LARGE)
+    kicks = level.kicks // 4 if dense and problem.pair_count > _MANY_PAIRS and not problem.is_of_nodes else level.kicks
     return Effort(
         edges=edges,
         dense=dense,
-        shortlist=level.shortlist * (1 if problem.candidates is None else 4),
+        shortlist=level.shortlist * (1 if problem.is_of_nodes else _PAIRS_PER_NODE),
         dimensions=2 * WIDTH * round(level.dimensions * breadth / (2 * WIDTH)),
         batch=batch,
-        growth_rounds=math.ceil(max(level.growth_per_edge * edges * breadth**0.5, 64 * breadth) / batch),
+        growth_rounds=math.ceil(growth / batch),
         refinements=max(1, round(level.refinement_probes * breadth / (2 * batch))),
         revisits=level.revisits * thorough,
-        kicks=level.kicks * thorough,
+        kicks=kicks * thorough,
+        seeds=0 if dense or not problem.is_of_nodes else _seeds(objective, growth + level.refinement_probes * breadth),
     )
+
+
+def _seeds(objective: Objective, pool: float) -> int:
+    """Where few nodes carry the demand, the best ends are among them, and are no outliers of the sketch."""
+    if isinstance(objective, Plain):
+        return 0
+    carriers = int(np.count_nonzero(objective.diagonal()))
+    return carriers if carriers <= 1.25 * pool else math.ceil(pool / 4)

@@ -1,78 +1,86 @@
-"""The pool: the probes whose columns of P = L† and of P² have been solved for."""
+"""The pool: the probes whose columns of P = L† and of PΛP have been solved for."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from kdist.geometry.sketch_scores import Rows
-from kdist.geometry.woodbury import across
-from kdist.runtime.arrays import Chunked, Shared
-from kdist.runtime.files import Record
+from kdist.objective.pool_search import EXACT_NOISE, PoolMatrices
+from kdist.runtime.arrays import Chunked
 from kdist.runtime.run import Run
+from kdist.runtime.shared import Shared
 from kdist.runtime.system import System
 from kdist.solvers.blocks import currents, voltages
 from kdist.solvers.lanes import WIDTH
 
 TOLERANCE = 1e-4
-EXACT_NOISE = 1e-11
 
 
 class Pool:
-    """Holds P and P² among its probes. Their columns, at all probes of the space, are in the store.
+    """Holds P and PΛP among its probes. Their columns, at all probes of the space, are in the store.
 
-    A second solve gives P², where a Gram matrix would need every column at every node.
+    A second solve gives PΛP, where a Gram matrix would need every column at every node.
     """
 
     def __init__(self, run: Run, system: System, probes: np.ndarray, most_blocks: int) -> None:
-        self._run, self._system, self._probes = run, system, run.share("probes", probes=probes)
+        self._run = run
+        self._system = system
+        self._probes = run.share("probes", probes)
+        #: Each block holds 16 columns of P, and then the same 16 of PΛP.
         self.columns = run.array("columns", len(probes), 2 * WIDTH * most_blocks, width=2 * WIDTH)
         self.rows = np.empty(0, np.int64)  # of the space
         self.slots = np.empty(0, np.int64)  # WIDTH·block + lane
-        self.inverse = self.squared = np.empty((0, 0))
-        self.noise = EXACT_NOISE
+        self.matrices = PoolMatrices(np.empty((0, 0)), np.empty((0, 0)))
 
     def extend(self, rows: np.ndarray) -> None:
         if not len(rows):
             return
-        first = int(self.slots[-1]) // WIDTH + 1 if len(self.slots) else 0
+        first_block = int(self.slots[-1]) // WIDTH + 1 if len(self.slots) else 0
         self.rows = np.append(self.rows, rows)
-        self.slots = np.append(self.slots, first * WIDTH + np.arange(len(rows)))
+        self.slots = np.append(self.slots, first_block * WIDTH + np.arange(len(rows)))
         task = partial(solve_pool_columns, self._system, self._probes, self.columns, self.rows)
-        batches = enumerate(np.split(rows, range(WIDTH, len(rows), WIDTH)), first)
-        solved = self._run.blocks(
-            self.columns, {block: partial(task, block, batch) for block, batch in batches}, solves=2 * WIDTH
+        batches = np.split(rows, range(WIDTH, len(rows), WIDTH))
+        tasks = {block: partial(task, block, batch) for block, batch in enumerate(batches, first_block)}
+        solved = self._run.blocks_returning(PoolMatrices, self.columns, tasks, solves=2 * WIDTH)
+        self.matrices = PoolMatrices(
+            _bordered(self.matrices.inverse, np.hstack([new.inverse for new in solved])),
+            _bordered(self.matrices.squared, np.hstack([new.squared for new in solved])),
+            solved[0].noise,
         )
-        self.inverse = _bordered(self.inverse, np.hstack([record["inverse"] for record in solved]))
-        self.squared = _bordered(self.squared, np.hstack([record["squared"] for record in solved]))
-        self.noise = float(solved[0]["noise"])
 
 
 def solve_pool_columns(
-    system: System, shared: Shared, columns: Chunked, pooled: np.ndarray, block: int, batch: np.ndarray
-) -> Record:
-    solver, probes = system.solver(), shared.load()["probes"]
-    potentials = currents(system.n, probes[batch], solver.working_dtype)
-    once = voltages(solver.solve(potentials, TOLERANCE), probes)
-    twice = voltages(solver.solve(potentials, TOLERANCE), probes)
+    system: System, shared: Shared[np.ndarray], columns: Chunked, pooled: np.ndarray, block: int, batch: np.ndarray
+) -> PoolMatrices:
+    """Stores the batch's columns, and returns their rows at the `pooled` probes."""
+    solver = system.solver()
+    probes = shared.load()
+    potentials = solver.solve(currents(system.n, probes[batch], solver.working_dtype), TOLERANCE)
+    once = voltages(potentials, probes)  # Pb
+    twice = voltages(solver.solve(system.objective().weigh(potentials), TOLERANCE), probes)  # PΛPb
     columns.write(block, np.concatenate([once, twice], axis=1, dtype=np.float32))
-    return {
-        "inverse": once[pooled, : len(batch)],
-        "squared": twice[pooled, : len(batch)],
-        "noise": EXACT_NOISE if solver.name == "direct" else TOLERANCE,
-    }
+    noise = EXACT_NOISE if solver.name == "direct" else TOLERANCE
+    return PoolMatrices(once[pooled, : len(batch)], twice[pooled, : len(batch)], noise)
 
 
-def read_rows(partition: range, x: Chunked, z: Chunked, columns: Chunked, edge_slots: np.ndarray) -> Rows:
-    """The sketch of a partition, and the columns of the edges whose probes have these slots."""
-    if not len(edge_slots):
-        nothing = np.empty((len(partition), 0), np.float32)
-        return Rows(x.read(partition), z.read(partition), nothing, nothing)
-    blocks, block_of = np.unique(edge_slots // WIDTH, return_inverse=True)
-    stored, places = columns.read(partition, blocks), 2 * WIDTH * block_of + edge_slots % WIDTH
-    return Rows(x.read(partition), z.read(partition), across(stored, places), across(stored, places + WIDTH))
+class StoredColumns(NamedTuple):
+    """Some of the pool's columns, as a partition has them."""
+
+    values: np.ndarray
+    inverse: np.ndarray  # for each slot asked for, its column of P in `values`
+    squared: np.ndarray
+
+
+def read_columns(columns: Chunked, partition: range, slots: np.ndarray) -> StoredColumns:
+    if not len(slots):
+        return StoredColumns(np.empty((len(partition), 0), np.float32), slots, slots)
+    blocks, block_of = np.unique(slots // WIDTH, return_inverse=True)
+    places = 2 * WIDTH * block_of + slots % WIDTH
+    return StoredColumns(columns.read(partition, blocks), places, places + WIDTH)
 
 
 def _bordered(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A symmetric matrix, grown by new columns."""
     old = len(matrix)
     corner = columns[old:].astype(np.float64)
     return np.block([[matrix, columns[:old]], [columns[:old].T, (corner + corner.T) / 2]])

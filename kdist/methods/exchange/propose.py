@@ -1,134 +1,112 @@
 """Which probes to pool next: a map-reduce over the sketch, corrected for the tentative edges."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from kdist.geometry.diversity import diverse, top
-from kdist.geometry.pool_search import PoolSearch
-from kdist.geometry.sketch_scores import Rows, Tentative, scores
-from kdist.geometry.woodbury import across
-from kdist.methods.exchange.pool import Pool, read_rows
-from kdist.methods.exchange.spaces import Space
-from kdist.runtime.arrays import Chunked
+from kdist.methods.exchange.offers import Call, Movable, Offer, Partition, Sketch, Targets, make_offer
+from kdist.methods.exchange.pool import Pool
+from kdist.methods.exchange.spaces import NodeSpace, Space
+from kdist.objective.diversity import diverse, top
+from kdist.objective.pool_search import PoolSearch
+from kdist.objective.sketch_scores import Rows, Tentative
 from kdist.runtime.run import Run
+from kdist.runtime.system import System
+
+_LEFT_OUT = 1 / 4  # of the tentative edges, when refining: outliers then show what could replace them
+_FOR_MOVES = 3 / 8  # of a refinement's proposals go to near moves, and as many to moves anywhere
 
 
-class Sketch(NamedTuple):
-    x: Chunked
-    z: Chunked
+class Proposer:
+    def __init__(self, run: Run, system: System, space: Space, sketch: Sketch, pool: Pool) -> None:
+        self._run = run
+        self._system = system
+        self._space = space
+        self._sketch = sketch
+        self._pool = pool
+        limits_moves = isinstance(space, NodeSpace) and bool(space.problem.rules)
+        self._problem = run.share("problem", space.problem) if limits_moves else None
+
+    def propose(self, search: PoolSearch, edges: np.ndarray, count: int, turn: int, refine: bool) -> np.ndarray:
+        """`count` rows of the space: outliers, and when refining also the best new places for the edges."""
+        space = self._space
+        pool = self._pool
+        random = self._run.random("propose")
+        left_out = math.ceil(len(edges) * _LEFT_OUT) if refine else 0
+        kept = np.sort(random.permutation(len(edges))[left_out:])
+        tentative, movable = self._describe(search, edges, random)
+
+        prices = space.prices(turn)
+        paid = prices[pool.rows[edges.ravel()]]  # for the probe that each move gives up
+        prices[space.blocked_by(space.pairs(pool.rows[edges[kept]]))] = np.inf
+        prices[pool.rows] = np.inf
+        wants_moves = refine and len(edges) > 0
+        call = Call(
+            self._system,
+            space.kind,
+            self._sketch,
+            pool.columns,
+            pool.slots[edges],
+            tentative,
+            kept,
+            movable if wants_moves else None,
+            self._problem,
+            count,
+        )
+        offers = self._run.map(make_offer, self._partitions(prices), call)
+
+        wanted = _outliers(offers, count, space.kind.opposites_differ)
+        if wants_moves:
+            near = _best_targets([offer.near for offer in offers if offer.near], paid)
+            anywhere = _best_targets([offer.anywhere for offer in offers if offer.anywhere], paid)
+            most = int(count * _FOR_MOVES)
+            wanted = np.concatenate([near[:most], anywhere[:most], wanted])
+        return _distinct(wanted)[:count]
+
+    def _partitions(self, prices: np.ndarray) -> list[Partition]:
+        resistances = self._space.resistances().astype(np.float32)
+        prices = prices.astype(np.float32)
+        partitions = []
+        for rows in self._sketch.x.partitions:
+            own = slice(rows.start, rows.stop)
+            nodes = None if self._problem is None else self._space.probes[own]
+            partitions.append(Partition(rows, resistances[own], prices[own], nodes))
+        return partitions
+
+    def _describe(
+        self, search: PoolSearch, edges: np.ndarray, random: np.random.Generator
+    ) -> tuple[Tentative, Movable]:
+        """The tentative edges as the tasks need them, and a move for each of their probes."""
+        space = self._space
+        probes = edges.ravel()
+        inverse, squared, _ = self._pool.matrices
+        x, z = self._run.gather(self._sketch, self._pool.rows[probes])
+        at_probes = Rows(x, z, space.kind.of_edges(inverse[probes], edges), space.kind.of_edges(squared[probes], edges))
+        moves = np.arange(len(probes))
+        if isinstance(space, NodeSpace):  # each end in turn stays, and the other moves
+            movable = Movable(moves // 2, at_probes, space.probes[self._pool.rows[probes]])
+            x = x[0::2] - x[1::2]
+            z = z[0::2] - z[1::2]
+        else:
+            movable = Movable(moves, Rows(*map(np.zeros_like, at_probes)))
+        weights = search.weights(edges)
+        noise = random.choice([-1.0, 1.0], z.shape) / np.sqrt(z.shape[1] * weights)[:, None]
+        return Tentative(weights, search.coupling(edges), search.gram(edges), x, z, noise), movable
 
 
-@dataclass(frozen=True)
-class _Request:
-    sketch: Sketch
-    columns: Chunked
-    edge_slots: np.ndarray
-    tentative: Tentative
-    kept: np.ndarray  # the tentative edges that outliers are judged with
-    anchors: Rows | None  # for each move, the end that stays
-    moved: np.ndarray  # for each move, its edge
-    count: int
+def _outliers(offers: list[Offer], count: int, signed: bool) -> np.ndarray:
+    rows = np.concatenate([offer.outliers for offer in offers])
+    directions = np.concatenate([offer.directions for offer in offers])
+    return rows[diverse(directions, np.concatenate([offer.scores for offer in offers]), count, signed)]
 
 
-class _Share(NamedTuple):
-    """A partition, and what the driver knows of its probes."""
-
-    partition: range
-    resistances: np.ndarray
-    prices: np.ndarray  # infinite for a probe that must not be proposed
-
-
-class _Offer(NamedTuple):
-    outliers: np.ndarray
-    scores: np.ndarray
-    directions: np.ndarray
-    targets: np.ndarray  # (near, anywhere) × moves × the few best rows
-    ratios: np.ndarray
-
-
-def propose(
-    run: Run,
-    space: Space,
-    sketch: Sketch,
-    pool: Pool,
-    search: PoolSearch,
-    edges: np.ndarray,
-    count: int,
-    turn: int,
-    refine: bool,
-) -> np.ndarray:
-    """`count` rows of the space: outliers, and when refining also the best new places for edges' ends."""
-    random = run.random("propose")
-    kept = np.sort(random.permutation(len(edges))[-(-len(edges) // 4) if refine else 0 :])
-    tentative, anchors, moved = _describe(run, sketch, pool, search, edges, random)
-    prices = space.prices(turn)
-    paid = prices[pool.rows[edges.reshape(len(edges), -1)[:, 0]]][moved] if len(edges) else np.empty(0)
-    prices[space.blocked_by(space.pairs(pool.rows[edges[kept]]))] = prices[pool.rows] = np.inf
-    resistances = space.resistances().astype(np.float32)
-    shares = [
-        _Share(rows, resistances[rows.start : rows.stop], prices[rows.start : rows.stop].astype(np.float32))
-        for rows in sketch.x.partitions
-    ]
-    request = _Request(
-        sketch, pool.columns, pool.slots[edges], tentative, kept, anchors if refine else None, moved, count
-    )
-    offers = run.map(propose_in_partition, shares, request)
-
-    outliers, outlier_scores, directions = (np.concatenate([offer[field] for offer in offers]) for field in range(3))
-    wanted = [outliers[diverse(directions, outlier_scores, count, signed=edges.ndim == 2)]]
-    if refine and len(edges):
-        targets, ratios = (np.concatenate([offer[field] for offer in offers], axis=2) for field in (3, 4))
-        ratios *= paid[:, None]
-        near, anywhere = (_best_targets(targets[kind], ratios[kind]) for kind in range(2))
-        wanted = [near[: count * 3 // 8], anywhere[: count * 3 // 8], *wanted]
-    return _distinct(np.concatenate(wanted))[:count]
-
-
-def propose_in_partition(share: _Share, request: _Request) -> _Offer:
-    rows = read_rows(share.partition, *request.sketch, request.columns, request.edge_slots)
-    of_nodes = request.edge_slots.ndim == 2
-    x, z = request.tentative.corrected(rows, request.kept)
-    # A node is half an edge.
-    row_scores = scores(x, z, share.resistances / 2 if of_nodes else share.resistances) / share.prices
-    outliers = diverse(x, row_scores, request.count, signed=of_nodes)
-
-    depth = min(len(x), 1 + request.count // max(len(request.moved), 1))
-    targets = np.zeros((2, len(request.moved), depth), np.int64)
-    best = np.zeros(targets.shape)
-    if request.anchors is not None and len(request.moved):
-        ratios, near = request.tentative.move_ratios(rows, request.anchors, request.moved, share.resistances)
-        ratios /= share.prices
-        moves = np.arange(len(ratios))
-        for kind, table in enumerate((ratios * near, ratios)):
-            for rank in range(depth):
-                targets[kind, :, rank] = places = table.argmax(axis=1)
-                best[kind, :, rank], table[moves, places] = table[moves, places], 0
-    start = share.partition.start
-    return _Offer(start + outliers, row_scores[outliers], x[outliers], start + targets, best)
-
-
-def _describe(
-    run: Run, sketch: Sketch, pool: Pool, search: PoolSearch, edges: np.ndarray, random: np.random.Generator
-) -> tuple[Tentative, Rows, np.ndarray]:
-    """The tentative edges for the tasks, and each possible move's anchor and edge."""
-    ends = edges.ravel()
-    x, z = run.gather(sketch, pool.rows[ends])
-    at_ends = Rows(x, z, across(pool.inverse[ends], edges), across(pool.squared[ends], edges))
-    if edges.ndim == 2:  # either end of an edge can move
-        x, z, anchors, moved = x[0::2] - x[1::2], z[0::2] - z[1::2], at_ends, np.arange(len(ends)) // 2
-    else:  # a candidate is replaced whole
-        anchors, moved = Rows(*map(np.zeros_like, at_ends)), np.arange(len(ends))
-    weights = search.weights(edges)
-    noise = random.choice([-1.0, 1.0], z.shape) / np.sqrt(z.shape[1] * weights)[:, None]
-    return Tentative(weights, *search.small_matrices(edges), x, z, noise), anchors, moved
-
-
-def _best_targets(targets: np.ndarray, ratios: np.ndarray) -> np.ndarray:
-    order = top(ratios.ravel(), ratios.size)
-    return _distinct(targets.ravel()[order[ratios.ravel()[order] > 0]])
+def _best_targets(offered: list[Targets], paid: np.ndarray) -> np.ndarray:
+    rows = np.hstack([targets.rows for targets in offered]).ravel()
+    ratios = (np.hstack([targets.ratios for targets in offered]) * paid[:, None]).ravel()
+    order = top(ratios, len(ratios))
+    return _distinct(rows[order[ratios[order] > 0]])
 
 
 def _distinct(rows: np.ndarray) -> np.ndarray:
+    """Each row's first appearance, in order."""
     return rows[np.sort(np.unique(rows, return_index=True)[1])]

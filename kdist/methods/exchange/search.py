@@ -1,27 +1,40 @@
 """One search of `exchange`: sketch, then propose, solve and select until the pool is full."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from kdist.geometry.woodbury import across
 from kdist.graph.graph import Graph
 from kdist.methods.exchange.effort import Effort
-from kdist.methods.exchange.pool import EXACT_NOISE, Pool
-from kdist.methods.exchange.propose import Sketch, propose
-from kdist.methods.exchange.spaces import Space
-from kdist.methods.projection import biharmonic_coordinates, block_count, resistance_coordinates
-from kdist.runtime.files import Record
+from kdist.methods.exchange.offers import Sketch
+from kdist.methods.exchange.pool import Pool
+from kdist.methods.exchange.propose import Proposer
+from kdist.methods.exchange.spaces import NodeSpace, Space
+from kdist.methods.projection import gradient_coordinates, resistance_coordinates
+from kdist.objective.diversity import top
+from kdist.objective.pool_search import PoolMatrices, PoolSearch
+from kdist.runtime.needs import block_count
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
 from kdist.solvers.dense import pseudoinverse
 
-SKETCH_TOLERANCE = 1e-2
+SKETCH_TOLERANCE = 1e-2  # far below the sketch's own noise
 
 
-def search(run: Run, system: System, space: Space, effort: Effort, start: np.ndarray | None = None) -> Record:
+class Found(NamedTuple):
+    pairs: np.ndarray
+
+
+class _Round(NamedTuple):
+    edges: np.ndarray  # tentative, as places in the pool
+    rows: np.ndarray  # of the space, to pool next
+
+
+def search(run: Run, system: System, space: Space, effort: Effort, start: np.ndarray | None = None) -> Found:
     """The best edges found in a space. Given `start`, edges as rows of the space, only refine those."""
-    pool = Pool(run, system, space.probes, block_count(effort.pool + 2 * effort.edges) + 1)
+    most_pooled = effort.pool + effort.seeds + 2 * effort.edges
+    pool = Pool(run, system, space.probes, block_count(most_pooled) + 2)
     edges = space.no_edges()
     if start is not None:
         rows, edges = np.unique(start, return_inverse=True)
@@ -30,42 +43,60 @@ def search(run: Run, system: System, space: Space, effort: Effort, start: np.nda
         run.stage("pool")
         pool.extend(np.setdiff1d(np.arange(len(space)), pool.rows))
     else:
-        run.stage("sketch")
-        sketch = Sketch(
-            biharmonic_coordinates(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE),
-            resistance_coordinates(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE),
-        )
-        for turn in range(0 if start is None else effort.growth_rounds, effort.growth_rounds + effort.refinements):
-            run.stage("pool" if turn < effort.growth_rounds else "refine")
-            chosen = run.step(f"round-{turn}", _round, run, space, sketch, pool, edges, effort, turn)
-            edges = chosen["edges"]
-            pool.extend(chosen["rows"])
-    return {"pairs": _finish(run, space[pool.rows], pool.inverse, pool.squared, pool.noise, edges, effort)}
+        if start is None and effort.seeds:
+            pool.extend(_seeds(run, space, effort.seeds))
+        edges = _fill_pool(run, system, space, pool, edges, effort, grow=start is None)
+    pooled = space[pool.rows]
+    return Found(_finish(run, pooled, pooled.search(pool.matrices, effort.edges), edges, effort))
 
 
-def _round(run: Run, space: Space, sketch: Sketch, pool: Pool, edges: np.ndarray, effort: Effort, turn: int) -> Record:
-    refine = turn >= effort.growth_rounds
-    count = effort.edges if refine else math.ceil(effort.edges * turn / effort.growth_rounds)
-    pool_search = space[pool.rows].search(pool.inverse, pool.squared, pool.noise, count)
-    if count:
-        edges = pool_search.complete(edges, count)
-    rows = propose(run, space, sketch, pool, pool_search, edges, effort.batch * (1 + refine), turn, refine)
-    return {"edges": edges, "rows": rows}
+def _seeds(run: Run, space: Space, count: int) -> np.ndarray:
+    demand = run.objective.diagonal()[space.probes]
+    rows = top(demand, count)
+    return rows[demand[rows] > 0]
+
+
+def _fill_pool(
+    run: Run, system: System, space: Space, pool: Pool, edges: np.ndarray, effort: Effort, grow: bool
+) -> np.ndarray:
+    """Returns the tentative edges."""
+    run.stage("sketch")
+    x = gradient_coordinates(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE)
+    z = resistance_coordinates(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE)
+    proposer = Proposer(run, system, space, Sketch(x, z), pool)
+
+    def select_and_propose(edges: np.ndarray, turn: int) -> _Round:
+        refine = turn >= effort.growth_rounds
+        count = effort.edges if refine else math.ceil(effort.edges * turn / effort.growth_rounds)
+        pool_search = space[pool.rows].search(pool.matrices, count)
+        if count and len(pool.rows):
+            edges = pool_search.complete(edges, count)
+        return _Round(edges, proposer.propose(pool_search, edges, effort.batch * (2 if refine else 1), turn, refine))
+
+    for turn in range(0 if grow else effort.growth_rounds, effort.growth_rounds + effort.refinements):
+        run.stage("pool" if turn < effort.growth_rounds else "refine")
+        edges, rows = run.step(f"round-{turn}", _Round, select_and_propose, edges, turn)
+        pool.extend(rows)
+    if not len(pool.rows):  # no probe gains anything, so any will do
+        pool.extend(np.arange(effort.pool))
+    return edges
 
 
 def search_densely(run: Run, graph: Graph, space: Space, effort: Effort) -> np.ndarray:
     """Pool everything. The search begins with exact greedy, so it can only do better."""
     run.stage("invert")
-    columns = across(pseudoinverse(graph), space.probes)
-    inverse = across(columns.T, space.probes)
-    return _finish(run, space, inverse, columns.T @ columns, EXACT_NOISE, space.no_edges(), effort)
+    nodes, places = np.unique(space.probes, return_inverse=True)
+    columns = pseudoinverse(graph)[:, nodes]
+    matrices = PoolMatrices(columns.T[:, nodes], run.objective.squared(columns))
+    if isinstance(space, NodeSpace):
+        pool_search = space.search(matrices, effort.edges)
+    else:
+        pool_search = space.search_among(matrices, places, effort.edges)
+    return _finish(run, space, pool_search, space.no_edges(), effort)
 
 
-def _finish(
-    run: Run, pooled: Space, inverse: np.ndarray, squared: np.ndarray, noise: float, edges: np.ndarray, effort: Effort
-) -> np.ndarray:
+def _finish(run: Run, pooled: Space, pool_search: PoolSearch, edges: np.ndarray, effort: Effort) -> np.ndarray:
     run.stage("swap")
-    pool_search = pooled.search(inverse, squared, noise, effort.edges)
     edges = pool_search.complete(edges, effort.edges)
     if effort.kicks:
         edges = pool_search.polish(edges, effort.edges, effort.kicks, run.random("kicks"))

@@ -1,23 +1,49 @@
-"""What `exchange` pools: nodes, when any two may be joined, or else the allowed pairs themselves."""
+"""What `exchange` pools: nodes, when nearly any two may be joined, or else the allowed pairs themselves."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdist.geometry.pool_search import CandidateSearch, NodeSearch, PoolSearch
-from kdist.graph.graph import Graph
-from kdist.methods.problem import Candidates, Problem
+from kdist.objective.node_search import NodeSearch
+from kdist.objective.pair_search import PairSearch
+from kdist.objective.pool_search import PoolMatrices, PoolSearch
+from kdist.objective.woodbury import across
+from kdist.problem.candidates import Candidates
+from kdist.problem.problem import Problem
+
+
+class NodeProbes:
+    """A probe is a node, and an edge a row of two probes."""
+
+    share_of_edge = 0.5
+    opposites_differ = True  # two nodes on opposite sides are the ends of a good edge
+
+    @staticmethod
+    def of_edges(matrix: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        """From a column for each probe to one for each edge."""
+        return across(matrix, edges)
+
+
+class PairProbes:
+    """A probe is a pair, and an edge one probe."""
+
+    share_of_edge = 1.0
+    opposites_differ = False  # b and -b are one edge
+
+    @staticmethod
+    def of_edges(matrix: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        return matrix[:, edges]
+
+
+ProbeKind = type[NodeProbes] | type[PairProbes]
 
 
 @dataclass(frozen=True, eq=False)
 class NodeSpace:
-    graph: Graph
     problem: Problem
-    probes: np.ndarray  # sorted nodes
+    probes: np.ndarray  # nodes
 
-    @classmethod
-    def of(cls, graph: Graph, problem: Problem) -> "NodeSpace":
-        return cls(graph, problem, np.flatnonzero(problem.capacity))
+    kind = NodeProbes
 
     def __len__(self) -> int:
         return len(self.probes)
@@ -42,21 +68,19 @@ class NodeSpace:
     def pairs(self, edges: np.ndarray) -> np.ndarray:
         return self.probes[edges]
 
-    def search(self, inverse: np.ndarray, squared: np.ndarray, noise: float, count: int) -> PoolSearch:
+    def search(self, matrices: PoolMatrices, count: int) -> PoolSearch:
         """The search for `count` edges, with all of this space as its pool."""
-        joined = self.graph.joined(self.probes, self.probes)
-        return NodeSearch(inverse, squared, self.problem.capacity[self.probes], noise, joined, self.problem.weight)
+        problem = self.problem
+        blocked = problem.blocked(self.probes, self.probes)
+        return NodeSearch(matrices, problem.capacity[self.probes], blocked, problem.weight)
 
 
 @dataclass(frozen=True, eq=False)
-class CandidateSpace:
+class PairSpace:
     problem: Problem
     candidates: Candidates
 
-    @classmethod
-    def of(cls, graph: Graph, problem: Problem) -> "CandidateSpace":
-        assert problem.candidates is not None
-        return cls(problem, problem.candidates)
+    kind = PairProbes
 
     @property
     def probes(self) -> np.ndarray:
@@ -65,7 +89,7 @@ class CandidateSpace:
     def __len__(self) -> int:
         return len(self.candidates)
 
-    def __getitem__(self, rows: np.ndarray) -> "CandidateSpace":
+    def __getitem__(self, rows: np.ndarray) -> "PairSpace":
         return replace(self, candidates=self.candidates[rows])
 
     def resistances(self) -> np.ndarray:
@@ -75,7 +99,7 @@ class CandidateSpace:
         """What gains are divided by: the cost, and every other turn at least an edge's share of the budget."""
         if np.isinf(self.problem.budget):
             return np.ones(len(self))
-        share = self.problem.budget / self.problem.k
+        share = max(self.problem.budget, 1e-300) / self.problem.k
         return np.maximum(self.candidates.costs / share, 1.0 if turn % 2 else 1e-6)
 
     def blocked_by(self, pairs: np.ndarray) -> np.ndarray:
@@ -88,11 +112,18 @@ class CandidateSpace:
     def pairs(self, edges: np.ndarray) -> np.ndarray:
         return self.probes[edges]
 
-    def search(self, inverse: np.ndarray, squared: np.ndarray, noise: float, count: int) -> PoolSearch:
-        problem, candidates = self.problem, self.candidates
-        ends, pairs = np.unique(candidates.pairs, return_inverse=True)
-        search = CandidateSearch(
-            inverse, squared, problem.capacity[ends], noise, pairs, candidates.weights, candidates.costs, problem.budget
+    def search(self, matrices: PoolMatrices, count: int) -> PoolSearch:
+        """`matrices` are among the pairs. Each pair is then its own probe, less one more probe that is zero."""
+        padded = PoolMatrices(np.pad(matrices.inverse, (0, 1)), np.pad(matrices.squared, (0, 1)), matrices.noise)
+        return self.search_among(padded, np.column_stack([np.arange(len(self)), np.full(len(self), len(self))]), count)
+
+    def search_among(self, matrices: PoolMatrices, probes: np.ndarray, count: int) -> PoolSearch:
+        """Pair i is the difference of the two rows `probes[i]` of the matrices."""
+        problem = self.problem
+        candidates = self.candidates
+        ends, places = np.unique(candidates.pairs, return_inverse=True)
+        search = PairSearch(
+            matrices, problem.capacity[ends], probes, places, candidates.weights, candidates.costs, problem.budget
         )
         if 0 < count < problem.k and np.isfinite(problem.budget) and len(thrifty := search.thrifty(count)) == count:
             # More edges will follow these, so swaps must not spend their part of the budget.
@@ -100,4 +131,10 @@ class CandidateSpace:
         return search
 
 
-Space = NodeSpace | CandidateSpace
+Space = NodeSpace | PairSpace
+
+
+def space_of(problem: Problem) -> Space:
+    if problem.candidates is None:
+        return NodeSpace(problem, np.flatnonzero(problem.capacity))
+    return PairSpace(problem, problem.candidates)

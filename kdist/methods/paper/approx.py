@@ -2,39 +2,41 @@
 
 import numpy as np
 
-from kdist.graph.graph import Graph
+from kdist.methods.method import Choice, Method, Settled
 from kdist.methods.paper.needs import scan_needs
+from kdist.methods.paper.parameters import parameters
 from kdist.methods.paper.points import Points
+from kdist.methods.paper.rounds import Solution
 from kdist.methods.paper.scan import scan
-from kdist.methods.problem import Choice, Method, Needs, Problem
-from kdist.methods.projection import biharmonic_coordinates, paper_dimensions, paper_tolerance, resistance_coordinates
-from kdist.runtime.files import Record
+from kdist.methods.projection import gradient_coordinates, resistance_coordinates
+from kdist.objective.objective import Objective
+from kdist.options import Settings
+from kdist.problem.problem import Problem
+from kdist.runtime.needs import Needs
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
-from kdist.settings import Settings
 
 
-def choose(run: Run, problem: Problem, settings: Settings) -> Choice:
+def approx(run: Run, problem: Problem, settings: Settings) -> Choice:
     nodes = np.arange(run.graph.n)
-    dimensions, tolerance = paper_dimensions(len(nodes), settings), paper_tolerance(settings)
+    _, t, gamma = parameters(len(nodes), settings)
 
-    def best_edge(system: System) -> Record:
+    def select(graph: System) -> Settled:
         run.stage("project")
-        x = biharmonic_coordinates(run, system, nodes, dimensions, tolerance, keep=True)
-        z = resistance_coordinates(run, system, nodes, dimensions, tolerance)
+        z = resistance_coordinates(run, graph, nodes, t, gamma)  # line 3: ERComp
+        x = gradient_coordinates(run, graph, nodes, t, gamma, keep=True)  # line 4: BDComp
         run.stage("scan")
-        pair = scan(run, Points(system, x), nodes, nodes, z, problem.weight)
-        return {"pairs": pair[1:], "seconds": run.tally.seconds()}
+        best = scan(run, Points(graph, x), nodes, nodes, z, problem.weight)  # line 5: argmax ‖Δx‖² / (1 + ‖Δz‖²)
+        return Settled(best.ends(), run.tally.seconds())
 
-    choice = Choice(details={"dimensions": dimensions})
-    for number in range(problem.k):
-        chosen = run.step(f"round-{number}", best_edge, run.system.with_edges(choice.array(), problem.weight))
-        choice.add(chosen["pairs"], chosen["seconds"])
-    return choice
-
-
-def needs(graph: Graph, problem: Problem, settings: Settings) -> Needs:
-    return scan_needs(graph.n, problem.k, paper_dimensions(graph.n, settings))
+    solution = Solution(run, problem, dimensions=t)  # line 1
+    for _ in range(problem.k):  # line 2
+        solution.add(Settled, select)  # lines 6 to 8
+    return solution.choice
 
 
-METHOD = Method(choose, needs)
+def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+    return scan_needs(problem.graph.n, problem.k, parameters(problem.graph.n, settings).t)
+
+
+METHOD = Method(approx, needs)

@@ -9,22 +9,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.geometry.diversity import diverse, top
-from kdist.geometry.triangle import Hull
-from kdist.methods.paper.points import Points
-from kdist.methods.paper.scan import Share, shares
-from kdist.runtime.arrays import Shared
+from kdist.methods.paper.points import Points, Selection, read_selection
+from kdist.methods.paper.triangle import Polytope
+from kdist.objective.diversity import diverse, top
 from kdist.runtime.run import Run
+from kdist.runtime.shared import Shared
 
 _TESTED_ROWS = 131_072  # at most this many points are tested in a pass, those farthest out first
-_TESTED_PRODUCTS = 1e11
-_WITNESSES = 2_048
+_TESTED_PRODUCTS = 1e11  # and at most this many multiplications are spent on them
+_WITNESSES = 2_048  # points outside the hull, from which a partition picks its directions
+_LEAST_OFFER = 32  # directions in a pass; later passes double the hull
 
 
 class Vertices(NamedTuple):
     rows: np.ndarray
     points: np.ndarray
     gap: float  # no point lies farther than this from their hull
+
+
+class _Checked(NamedTuple):
+    gaps: np.ndarray  # of each point
+    directions: np.ndarray  # that separate some points from the hull
+    depths: np.ndarray  # the gaps that those would close
 
 
 def approx_conv(
@@ -48,31 +54,33 @@ def approx_conv(
         if not outside:
             break
         tested = np.sort(top(gaps, min(outside, _TESTED_ROWS, int(_TESTED_PRODUCTS / vertices.size) + 1)))
-        tiles = shares(points.x, rows[tested], nodes)
-        wanted = int(min(max(32, len(chosen)), cap - len(chosen)))
-        offers = run.map(check_points, tiles, points, run.share("vertices", points=vertices), tolerance, wanted)
-        measured, directions, depths = (np.concatenate(field) for field in zip(*offers, strict=True))
-        gaps[tested] = np.minimum(gaps[tested], measured)
+        wanted = int(min(max(_LEAST_OFFER, len(chosen)), cap - len(chosen)))
+        shared = run.share("vertices", vertices)
+        offers = run.map(check_points, points.select(rows[tested], nodes), points, shared, tolerance, wanted)
+        checked = _Checked(*map(np.concatenate, zip(*offers, strict=True)))
+        gaps[tested] = np.minimum(gaps[tested], checked.gaps)
         if wanted <= 0:
             break
-        if len(directions):
-            tiles = shares(points.x, rows[tested[measured > tolerance]], nodes)
-            extremes = _extremes(run, points, tiles, _at_most(wanted, directions, depths)[0])
+        if len(checked.directions):
+            directions, _ = _at_most(wanted, checked.directions, checked.depths)
+            still_outside = points.select(rows[tested[checked.gaps > tolerance]], nodes)
+            extremes = _extremes(run, points, still_outside, directions)
             chosen = np.append(chosen, extremes)
             vertices = np.vstack([vertices, read_points(run, points, nodes, extremes)])
     return Vertices(chosen, vertices, float(gaps.max()))
 
 
 def check_points(
-    share: Share, points: Points, vertices: Shared, tolerance: float, wanted: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each point's gap; and up to `wanted` separating directions, with the gaps that they would close."""
-    hull, own = Hull(vertices.load()["points"]), points.read(share.partition, share.rows)
+    selection: Selection, points: Points, vertices: Shared[np.ndarray], tolerance: float, wanted: int
+) -> _Checked:
+    hull = Polytope(vertices.load())
+    own = read_selection(selection, points)
     gaps, mixtures = hull.approach(own, tolerance)
     outside = np.flatnonzero((gaps > tolerance) & (wanted > 0))
     if len(outside) > _WITNESSES:  # the deepest may all lie in one corner, so take some from everywhere
         outside = np.union1d(top(gaps, _WITNESSES // 2), outside[:: 2 * len(outside) // _WITNESSES])
-    return gaps, *_at_most(wanted, own[outside] - mixtures[outside] @ hull.vertices, gaps[outside])
+    directions = own[outside] - mixtures[outside] @ hull.vertices
+    return _Checked(gaps, *_at_most(wanted, directions, gaps[outside]))
 
 
 def _at_most(count: int, directions: np.ndarray, depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,21 +88,20 @@ def _at_most(count: int, directions: np.ndarray, depths: np.ndarray) -> tuple[np
     return directions[picks], depths[picks]
 
 
-def _extremes(run: Run, points: Points, tiles: list[Share], directions: np.ndarray) -> np.ndarray:
-    found = run.map(find_extremes, tiles, points, run.share("directions", directions=directions))
+def _extremes(run: Run, points: Points, selections: list[Selection], directions: np.ndarray) -> np.ndarray:
+    """The rows that reach farthest along some direction."""
+    found = run.map(find_extremes, selections, points, run.share("directions", directions))
     rows, reaches = (np.array(field) for field in zip(*found, strict=True))
     return np.unique(rows[reaches.argmax(axis=0), np.arange(len(directions))])
 
 
-def find_extremes(share: Share, points: Points, directions: Shared) -> tuple[np.ndarray, np.ndarray]:
-    reaches = directions.load()["directions"] @ points.read(share.partition, share.rows).T
-    return share.rows[reaches.argmax(axis=1)], reaches.max(axis=1)
+def find_extremes(
+    selection: Selection, points: Points, directions: Shared[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    reaches = directions.load() @ read_selection(selection, points).T
+    return selection.rows[reaches.argmax(axis=1)], reaches.max(axis=1)
 
 
 def read_points(run: Run, points: Points, nodes: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The coordinates of a few sorted rows."""
-    return np.concatenate(run.map(read_share, shares(points.x, rows, nodes), points))
-
-
-def read_share(share: Share, points: Points) -> np.ndarray:
-    return points.read(share.partition, share.rows)
+    return np.concatenate(run.map(read_selection, points.select(rows, nodes), points))

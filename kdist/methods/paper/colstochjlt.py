@@ -7,47 +7,53 @@ import math
 
 import numpy as np
 
-from kdist.geometry.diversity import top
-from kdist.geometry.pairs import NO_PAIR
-from kdist.graph.graph import Graph
+from kdist.methods.method import Choice, Method, Settled
 from kdist.methods.paper.needs import scan_needs
+from kdist.methods.paper.pairs import NO_PAIR
 from kdist.methods.paper.points import Points, measure_rows
+from kdist.methods.paper.rounds import Solution
 from kdist.methods.paper.scan import scan
-from kdist.methods.problem import Choice, Method, Needs, Problem
-from kdist.methods.projection import biharmonic_coordinates, resistance_coordinates
-from kdist.runtime.files import Record
+from kdist.methods.projection import gradient_coordinates, resistance_coordinates
+from kdist.objective.diversity import top
+from kdist.objective.objective import Objective
+from kdist.options import Settings
+from kdist.problem.problem import Problem
+from kdist.runtime.needs import Needs
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
-from kdist.settings import Settings
 
-_DELTA, _ETA, _TOLERANCE = 0.9, 0.55, 1e-3
+# The authors' settings.
+_DELTA = 0.9  # stochastic greedy's accuracy
+_ETA = 0.55  # the projection's error
+_TOLERANCE = 1e-3  # the solver's
+_MOST_SAMPLED_K = 20  # for a larger k, their code takes nearly all nodes
 
 
-def choose(run: Run, problem: Problem, settings: Settings) -> Choice:
+def colstochjlt(run: Run, problem: Problem, settings: Settings) -> Choice:
     nodes = np.arange(run.graph.n)
     sample_size, dimensions = _sizes(len(nodes), problem.k, settings)
 
-    def best_edge(system: System) -> Record:
+    def select(graph: System) -> Settled:
         run.stage("project")
-        points = Points(system, biharmonic_coordinates(run, system, nodes, dimensions, _TOLERANCE, keep=True))
-        z = resistance_coordinates(run, system, nodes, dimensions, _TOLERANCE)
+        points = Points(graph, gradient_coordinates(run, graph, nodes, dimensions, _TOLERANCE, keep=True))
+        z = resistance_coordinates(run, graph, nodes, dimensions, _TOLERANCE)
         run.stage("scan")
-        diagonal = np.concatenate(run.map(measure_rows, z.partitions, z))  # ‖Z_u‖² estimates L†[u, u]
-        pair = scan(run, points, nodes, _sample(diagonal, sample_size, run.random("sample")), z, problem.weight)
-        if pair == NO_PAIR:
-            pair = scan(run, points, nodes, nodes, z, problem.weight)
-        return {"pairs": pair[1:], "seconds": run.tally.seconds()}
+        diagonal = np.concatenate(run.map(measure_rows, z.partitions, z))  # ‖Z_u‖² estimates P[u, u]
+        sample = _sample(diagonal, sample_size, run.random("sample"))
+        best = scan(run, points, nodes, sample, z, problem.weight)
+        if best == NO_PAIR:  # the sample is a clique
+            best = scan(run, points, nodes, nodes, z, problem.weight)
+        return Settled(best.ends(), run.tally.seconds())
 
-    choice = Choice(details={"dimensions": dimensions, "sample_size": sample_size})
-    for number in range(problem.k):
-        chosen = run.step(f"round-{number}", best_edge, run.system.with_edges(choice.array(), problem.weight))
-        choice.add(chosen["pairs"], chosen["seconds"])
-    return choice
+    solution = Solution(run, problem, dimensions=dimensions, sample_size=sample_size)
+    for _ in range(problem.k):
+        solution.add(Settled, select)
+    return solution.choice
 
 
 def _sizes(n: int, k: int, settings: Settings) -> tuple[int, int]:
     """The sample size and the dimensions, as in the authors' code."""
-    if k > 20:
+    if k > _MOST_SAMPLED_K:
         sample_size = points = int(n - math.log(n))
     else:
         sample_size = math.ceil(n * math.sqrt(math.log(1 / _DELTA) / k))
@@ -62,8 +68,9 @@ def _sample(diagonal: np.ndarray, size: int, random: np.random.Generator) -> np.
     return np.sort(top(priority, size))
 
 
-def needs(graph: Graph, problem: Problem, settings: Settings) -> Needs:
-    return scan_needs(graph.n, problem.k, _sizes(graph.n, problem.k, settings)[1])
+def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+    n = problem.graph.n
+    return scan_needs(n, problem.k, _sizes(n, problem.k, settings)[1])
 
 
-METHOD = Method(choose, needs)
+METHOD = Method(colstochjlt, needs)

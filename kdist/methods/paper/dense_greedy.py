@@ -3,106 +3,61 @@
 They run in the driver, on all its cores. Each round is a step; a resumed run inverts again.
 """
 
-from functools import partial
-
 import numpy as np
 
-from kdist.geometry.distances import TIE, Distances
-from kdist.graph.graph import Graph
-from kdist.methods.problem import Choice, Method, Needs, Problem
-from kdist.runtime.files import Record
+from kdist.methods.method import Choice, Method
+from kdist.methods.paper.tables import Best, Score, Tables
+from kdist.objective.distances import TIE
+from kdist.objective.objective import Objective
+from kdist.options import Settings
+from kdist.problem.problem import Problem
+from kdist.runtime.needs import Needs
 from kdist.runtime.run import Run
-from kdist.settings import Settings
-from kdist.solvers.powers import inverse_and_square
 
-_CANCELLATION = 1e-9  # invert again once ‖Pb‖² has fallen this far: updates would have lost its digits
-
-
-def choose(run: Run, problem: Problem, settings: Settings) -> Choice:
-    by_gradient = settings.method == "grad"
-    choice, gain = _greedy(run, problem, "round", by_gradient, per_cost=np.isfinite(problem.budget))
-    if np.isfinite(problem.budget):  # gain per cost loses when one dear edge, or k, is what matters
-        rival, rival_gain = _greedy(run, problem, "plain-round", by_gradient, per_cost=False)
-        return rival if rival_gain > gain * (1 + TIE) else choice
-    return choice
+_BYTES_A_NODE_PAIR = 17.5  # two tables of float64, a mask, and the inversion's temporaries
+_BYTES_A_LISTED_PAIR = 120  # the list twice, and the temporaries of its scores
 
 
-def _greedy(run: Run, problem: Problem, name: str, by_gradient: bool, per_cost: bool) -> tuple[Choice, float]:
-    choice, gain, tables = Choice(), 0.0, _Tables(run)
-    while problem.is_open:
-        chosen = run.step(f"{name}-{len(choice.pairs)}", partial(tables.best, problem, by_gradient, per_cost))
-        if not len(chosen["pairs"]):
+def greedy(run: Run, problem: Problem, score: Score, step_name: str = "round") -> tuple[Choice, float]:
+    """Algorithm 1, which is Algorithm 3 if it scores by the gradient. Returns T and its gain."""
+    tables = Tables(run)  # lines 1 and 2: L† and its square
+    solution = Choice()  # line 3
+    gain = 0.0
+    while problem.is_open:  # line 4
+        edge = run.step(f"{step_name}-{len(solution)}", Best, tables.best, problem, score)  # lines 5 and 6
+        if not len(edge.pairs):
             break
-        choice.add(chosen["pairs"], chosen["seconds"])
-        gain += float(chosen["gain"])
-        tables.add(chosen["pairs"], problem.weights(chosen["pairs"]), invert=bool(chosen["inverted"]))
-        problem = problem.after(chosen["pairs"])
-    return choice, gain
+        solution.add(edge.pairs, edge.seconds)  # line 7
+        tables.add(edge, problem.edges(edge.pairs).weights)  # lines 8 to 10
+        problem = problem.after(edge.pairs)  # line 12
+        gain += edge.gain
+    return solution, gain
 
 
-class _Tables:
-    """The distances of the growing graph, computed only when a round needs them."""
-
-    def __init__(self, run: Run) -> None:
-        self.run, self.graph = run, run.graph
-        self.distances: Distances | None = None
-        self.added: list[tuple[np.ndarray, np.ndarray]] = []  # since the last inversion
-        self.applied, self.scale = 0, 0.0
-
-    def add(self, pairs: np.ndarray, weights: np.ndarray, invert: bool) -> None:
-        if invert:  # only a resumed run has edges left to fold in here
-            self._fold()
-        self.added.append((pairs, weights))
-
-    def best(self, problem: Problem, by_gradient: bool, per_cost: bool) -> Record:
-        distances, inverted = self._current(), False
-        pair = _best_pair(distances, problem, by_gradient, per_cost)
-        if pair is not None and self.added and distances.biharmonic[pair] < _CANCELLATION * self.scale:
-            del distances
-            self._fold()
-            distances, inverted = self._current(), True
-            pair = _best_pair(distances, problem, by_gradient, per_cost)
-        if pair is None:
-            return {"pairs": np.empty((0, 2), np.int64)}
-        pairs = np.array([pair], np.int64)
-        gain = distances.biharmonic[pair] / (1 / problem.weights(pairs)[0] + distances.resistance[pair])
-        return {"pairs": pairs, "gain": gain, "inverted": inverted, "seconds": self.run.tally.seconds()}
-
-    def _fold(self) -> None:
-        if self.added:
-            self.graph = self.graph.with_edges(*map(np.concatenate, zip(*self.added, strict=True)))
-            self.distances, self.added, self.applied = None, [], 0
-
-    def _current(self) -> Distances:
-        if self.distances is None:
-            self.run.stage("invert")
-            (inverse, squared), nodes = inverse_and_square(self.graph), np.arange(self.graph.n)
-            self.scale = squared.diagonal().max()
-            self.distances = Distances(inverse, squared, self.graph.joined(nodes, nodes))
-        self.run.stage("rounds")
-        for ((u, v),), (weight,) in self.added[self.applied :]:
-            self.distances.apply(self.distances.addition(u, v, weight))
-            self.distances.blocked[u, v] = True
-        self.applied = len(self.added)
-        return self.distances
+def deter(run: Run, problem: Problem, settings: Settings) -> Choice:
+    if problem.reach is not None:
+        problem = problem.listed()
+        choice = deter(run, problem, settings)
+        choice.details["pairs_allowed"] = problem.pair_count
+        return choice
+    if np.isinf(problem.budget):
+        return greedy(run, problem, Score.GAIN)[0]
+    # Gain per cost is the rule for a budget, but loses when one dear edge, or k, is what matters.
+    thrifty, thrifty_gain = greedy(run, problem, Score.GAIN_PER_COST)
+    plain, plain_gain = greedy(run, problem, Score.GAIN, "plain-round")
+    return plain if plain_gain > thrifty_gain * (1 + TIE) else thrifty
 
 
-def _best_pair(distances: Distances, problem: Problem, by_gradient: bool, per_cost: bool) -> tuple[int, int] | None:
-    candidates = problem.candidates
-    if candidates is None:
-        return distances.best(0.0 if by_gradient else problem.weight, problem.capacity > 0)
-    low, high = candidates.pairs.T
-    scores = distances.biharmonic[low, high] / (1 / candidates.weights + distances.resistance[low, high])
-    if per_cost:
-        scores /= np.maximum(candidates.costs, 1e-12 * candidates.costs.max() + 1e-300)
-    best = int((scores >= scores.max() - TIE * abs(scores.max())).argmax())
-    return low[best], high[best]
+def grad(run: Run, problem: Problem, settings: Settings) -> Choice:
+    return greedy(run, problem, Score.GRADIENT)[0]
 
 
-def needs(graph: Graph, problem: Problem, settings: Settings) -> Needs:
-    rules = 2 if np.isfinite(problem.budget) else 1
-    return Needs(rules * problem.k, driver_bytes=17.5 * graph.n**2, solves=False)
+def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+    passes = 2 if np.isfinite(problem.budget) else 1
+    listed = 0 if problem.is_of_nodes else problem.pair_count
+    memory = _BYTES_A_NODE_PAIR * problem.graph.n**2 + _BYTES_A_LISTED_PAIR * listed
+    return Needs(passes * problem.k, driver_bytes=memory, solves=False)
 
 
-DETER = Method(choose, needs, honours_constraints=True, all_cores=True)
-GRAD = Method(choose, needs, all_cores=True)
+DETER = Method(deter, needs, is_general=True, all_cores=True)
+GRAD = Method(grad, needs, all_cores=True)

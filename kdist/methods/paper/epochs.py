@@ -1,77 +1,103 @@
-"""What Algorithms 5 and 6 share: prune once, project once, then update.
+"""The solution of Algorithms 5 and 6, which prune once, project once, and then update.
 
 The paper assumes that one projection lasts for all k rounds. On real graphs it does. When the kept
-nodes run out of admissible pairs, or float32 out of digits, a new epoch starts on the grown graph.
+nodes run out of admissible pairs, or float32 out of digits, a new *epoch* runs the algorithm again on the
+grown graph.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from kdist.graph.graph import Graph
-from kdist.methods.paper.farthest import CANCELLATION, note_hull, warn_if_capped
-from kdist.methods.paper.points import Points, project
-from kdist.methods.paper.pruning import outer_nodes, warn_if_unresolved
-from kdist.methods.problem import Choice, Problem
-from kdist.methods.projection import paper_dimensions
-from kdist.runtime.files import Record
+from kdist.methods.method import Choice
+from kdist.methods.paper.cloud import Farthest
+from kdist.methods.paper.hull import Hull, note_hull, warn_if_capped
+from kdist.methods.paper.parameters import parameters
+from kdist.methods.paper.pruning import Pruned, outer_nodes, warn_if_unresolved
+from kdist.options import Settings
+from kdist.problem.problem import Problem
 from kdist.runtime.run import Run
-from kdist.settings import Settings
 
 LONGEST = 256  # rounds; applying more corrections would cost more than projecting again
+PRUNING_STEPS = 16  # about, for the plan
+_CANCELLATION = 1e-8  # float32 coordinates cannot follow a squared distance that falls further than this
 
 
-@dataclass(frozen=True)
+class EpochSummary(NamedTuple):
+    pairs: np.ndarray
+    seconds: np.ndarray
+    hull_size: int
+    mu_reached: float
+    nodes_kept: int
+    eccentricities_unresolved: int
+
+
 class Epoch:
-    run: Run
-    graph: Graph
-    nodes: np.ndarray  # of the rows of `points`
-    points: Points
-    rounds: int
-    weight: float
-    mu: float
+    """The paper's T, for as long as one projection lasts."""
+
+    def __init__(self, run: Run, problem: Problem, added: np.ndarray) -> None:
+        self.graph = run.system.with_edges(added, problem.weight)
+        self.weight = problem.weight
+        self.most_rounds = min(problem.k - len(added), LONGEST)
+        self._run = run
+        self._edges: list[Farthest] = []
+        self._pruned = Pruned(np.empty(0, np.int64), 0)
+
+    def prune(self) -> np.ndarray:
+        self._pruned = outer_nodes(self._run, self.graph)
+        return self._pruned.nodes
+
+    def rounds(self, select: Callable[[], Farthest], hull: Hull | None = None) -> Iterator[Farthest]:
+        """Commit each round's edge, and yield it if another round follows. `hull` is one that serves all."""
+        while True:
+            edge = self._run.step(f"round-{len(self._edges)}", Farthest, select)
+            if not len(edge.pairs) or (self._edges and _length(edge) < _CANCELLATION * _length(self._edges[0])):
+                return
+            if hull is not None and not edge.hull_size:  # as format 1 wrote the rounds of `oneconv`
+                edge = edge._replace(hull_size=len(hull.nodes), mu_reached=hull.mu_reached)
+            self._edges.append(edge)
+            if len(self._edges) == self.most_rounds:
+                return
+            yield edge
+
+    def summary(self) -> EpochSummary:
+        return summarise(self._edges, self._pruned)
 
 
-#: Yields each round's `pairs`, `difference`, `hull_size`, `mu_reached` and `seconds`, while pairs are left.
-Rounds = Callable[[Epoch], Iterator[Record]]
+def summarise(edges: list[Farthest], pruned: Pruned) -> EpochSummary:
+    return EpochSummary(
+        pairs=np.array([edge.pairs for edge in edges]),
+        seconds=np.array([edge.seconds for edge in edges]),
+        hull_size=max(edge.hull_size for edge in edges),
+        mu_reached=max(edge.mu_reached for edge in edges),
+        nodes_kept=len(pruned.nodes),
+        eccentricities_unresolved=pruned.unresolved,
+    )
 
 
-def choose_in_epochs(run: Run, problem: Problem, settings: Settings, rounds: Rounds) -> Choice:
-    assert settings.mu is not None
-    choice = Choice(details={"dimensions": paper_dimensions(run.graph.n, settings), "projections": 0})
-    while len(choice.pairs) < problem.k:
-        epoch = run.step(f"epoch-{len(choice.pairs)}", _epoch, run, problem, settings, choice.array(), rounds)
-        for pair, seconds in zip(epoch["pairs"], epoch["seconds"], strict=True):
+def in_epochs(
+    algorithm: Callable[[Run, Epoch, Settings], None], run: Run, problem: Problem, settings: Settings
+) -> Choice:
+    mu, t, _ = parameters(run.graph.n, settings)
+    choice = Choice(details={"dimensions": t, "projections": 0})
+
+    def one_epoch() -> EpochSummary:
+        epoch = Epoch(run, problem, choice.array())
+        algorithm(run, epoch, settings)
+        return epoch.summary()
+
+    while len(choice) < problem.k:
+        summary = run.step(f"epoch-{len(choice)}", EpochSummary, one_epoch)
+        for pair, seconds in zip(summary.pairs, summary.seconds, strict=True):
             choice.add(pair, seconds)
-        note_hull(choice, epoch)
+        note_hull(choice, summary.hull_size, summary.mu_reached)
         choice.details["projections"] += 1
-        for name in ("nodes_kept", "eccentricities_unresolved"):
-            choice.details.setdefault(name, int(epoch[name]))
-    return warn_if_capped(warn_if_unresolved(choice), settings.mu)
+        choice.details.setdefault("nodes_kept", summary.nodes_kept)
+        choice.details.setdefault("eccentricities_unresolved", summary.eccentricities_unresolved)
+    return warn_if_capped(warn_if_unresolved(choice), mu)
 
 
-def _epoch(run: Run, problem: Problem, settings: Settings, added: np.ndarray, rounds: Rounds) -> Record:
-    assert settings.mu is not None
-    system = run.system.with_edges(added, problem.weight)
-    graph = run.graph_of(system)
-    kept, unresolved = outer_nodes(run, system, graph)
-    nodes, points = project(run, system, kept, settings)
-    count = min(problem.k - len(added), LONGEST)
-    chosen: list[Record] = []
-    for record in rounds(Epoch(run, graph, nodes, points, count, problem.weight, settings.mu)):
-        if chosen and _distance(record) < CANCELLATION * _distance(chosen[0]):
-            break
-        chosen.append(record)
-        if len(chosen) == count:
-            break
-    return {
-        **{name: [record[name] for record in chosen] for name in ("pairs", "seconds")},
-        **{name: max(record[name] for record in chosen) for name in ("hull_size", "mu_reached")},
-        "nodes_kept": len(kept),
-        "eccentricities_unresolved": unresolved,
-    }
-
-
-def _distance(record: Record) -> float:
-    return float(np.square(record["difference"], dtype=np.float64).sum())
+def _length(edge: Farthest) -> float:
+    """Squared."""
+    return float(np.square(edge.difference, dtype=np.float64).sum())

@@ -2,38 +2,40 @@
 
 import numpy as np
 
-from kdist.graph.graph import Graph
-from kdist.methods.paper.farthest import HULL_CAP, farthest_pair, note_hull, warn_if_capped
+from kdist.methods.method import Choice, Method
+from kdist.methods.paper.cloud import Cloud, Farthest
+from kdist.methods.paper.hull import note_hull, warn_if_capped
 from kdist.methods.paper.needs import hull_needs
-from kdist.methods.paper.points import project
-from kdist.methods.problem import Choice, Method, Needs, Problem
-from kdist.methods.projection import block_count, paper_dimensions
-from kdist.runtime.files import Record
+from kdist.methods.paper.parameters import parameters
+from kdist.methods.paper.rounds import Solution
+from kdist.objective.objective import Objective
+from kdist.options import Settings
+from kdist.problem.problem import Problem
+from kdist.runtime.needs import Needs, block_count
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
-from kdist.settings import Settings
 
 
-def choose(run: Run, problem: Problem, settings: Settings) -> Choice:
-    n, mu = run.graph.n, settings.mu
-    assert mu is not None
+def fastgrad(run: Run, problem: Problem, settings: Settings) -> Choice:
+    n = run.graph.n
+    mu, t, gamma = parameters(n, settings)  # lines 2 to 4
 
-    def best_edge(system: System) -> Record:
-        nodes, points = project(run, system, np.arange(n), settings)
-        graph = run.graph_of(system)
-        return farthest_pair(run, graph, points, nodes, np.full(n, np.inf), mu)
+    def select(graph: System) -> Farthest:
+        cloud = Cloud.project(run, graph, np.arange(n), t, gamma)  # lines 7 to 10: X = L†Q
+        hull = cloud.hull_for_one_pair(mu)  # line 11: ApproxConv
+        return cloud.farthest_pair(hull)  # line 12
 
-    choice = Choice(details={"dimensions": paper_dimensions(n, settings), "nodes_kept": n})
-    for number in range(problem.k):
-        chosen = run.step(f"round-{number}", best_edge, run.system.with_edges(choice.array(), problem.weight))
-        choice.add(chosen["pairs"], chosen["seconds"])
-        note_hull(choice, chosen)
-    return warn_if_capped(choice, mu)
-
-
-def needs(graph: Graph, problem: Problem, settings: Settings) -> Needs:
-    dimensions = paper_dimensions(graph.n, settings)
-    return hull_needs(graph.n, dimensions, HULL_CAP, updates=0, steps=problem.k * (block_count(dimensions) + 1))
+    solution = Solution(run, problem, dimensions=t, nodes_kept=n)  # line 1
+    for _ in range(problem.k):  # line 6
+        edge = solution.add(Farthest, select)  # lines 13 and 14
+        note_hull(solution.choice, edge.hull_size, edge.mu_reached)
+    return warn_if_capped(solution.choice, mu)
 
 
-METHOD = Method(choose, needs)
+def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+    n = problem.graph.n
+    t = parameters(n, settings).t
+    return hull_needs(n, t, updates=0, steps=problem.k * (block_count(t) + 1))
+
+
+METHOD = Method(fastgrad, needs)

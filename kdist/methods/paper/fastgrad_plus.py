@@ -1,41 +1,39 @@
 """`fastgrad+`, the paper's Algorithm 5: prune, project once, then a hull and a rank-1 update a round."""
 
-from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-
-from kdist.graph.graph import Graph
-from kdist.methods.paper.epochs import LONGEST, Epoch, choose_in_epochs
-from kdist.methods.paper.farthest import HULL_CAP, farthest_pair
+from kdist.methods.method import Method
+from kdist.methods.paper.cloud import Cloud, Farthest
+from kdist.methods.paper.epochs import LONGEST, PRUNING_STEPS, Epoch, in_epochs
 from kdist.methods.paper.needs import hull_needs
-from kdist.methods.paper.points import Updates
-from kdist.methods.problem import Method, Needs, Problem
-from kdist.methods.projection import block_count, paper_dimensions
-from kdist.runtime.files import Record
-from kdist.settings import Settings
+from kdist.methods.paper.parameters import parameters
+from kdist.methods.paper.updates import Updates
+from kdist.objective.objective import Objective
+from kdist.options import Settings
+from kdist.problem.problem import Problem
+from kdist.runtime.needs import Needs, block_count
+from kdist.runtime.run import Run
 
 
-def rounds(epoch: Epoch) -> Iterator[Record]:
-    run, nodes = epoch.run, epoch.nodes
-    updates = Updates(run, epoch.points, nodes, epoch.rounds)
-    # Bounds on the rows' norms spare reading most of them. A resumed run starts without, and reads all once.
-    norms, exposure = np.full(len(nodes), np.inf), np.zeros(len(nodes), np.float32)
-    for number in range(epoch.rounds):
-        chosen = run.step(f"round-{number}", farthest_pair, run, epoch.graph, updates.points, nodes, norms, epoch.mu)
-        if not len(chosen["pairs"]):
-            return
-        yield chosen
-        run.stage("update")
-        change, column = updates.add(chosen["pairs"], epoch.weight, chosen["difference"]), updates.newest_column()
-        norms += np.abs(column) * np.linalg.norm(change[-1]) + exposure * np.linalg.norm(change[:-1])
-        exposure = np.hypot(exposure, column)
+def fastgrad_plus(run: Run, solution: Epoch, settings: Settings) -> None:
+    mu, t, gamma = parameters(run.graph.n, settings)  # lines 2 to 4
+    outer_nodes = solution.prune()  # lines 5 to 9: Y
+    cloud = Cloud.project(run, solution.graph, outer_nodes, t, gamma)  # lines 11 to 14: X = L†Q
+    updates = Updates(run, cloud.points, cloud.nodes, solution.most_rounds)
+
+    def select() -> Farthest:
+        hull = cloud.hull_for_one_pair(mu)  # lines 16 and 17: ApproxConv
+        return cloud.farthest_pair(hull)  # line 18
+
+    for edge in solution.rounds(select):  # lines 15 and 22 to 24
+        y = updates.solve(edge.pairs, solution.weight)  # line 19: y = L†b
+        cloud.move(updates.shift(y, edge.difference))  # lines 20 and 21: X ← X - y·(X_u - X_v)ᵀ / (1/w + bᵀy)
 
 
-def needs(graph: Graph, problem: Problem, settings: Settings) -> Needs:
-    dimensions = paper_dimensions(graph.n, settings)
-    steps = 16 + block_count(dimensions) + 2 * problem.k
-    return hull_needs(graph.n, dimensions, HULL_CAP, min(problem.k, LONGEST), steps)
+def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+    n = problem.graph.n
+    t = parameters(n, settings).t
+    return hull_needs(n, t, updates=min(problem.k, LONGEST), steps=PRUNING_STEPS + block_count(t) + 2 * problem.k)
 
 
-METHOD = Method(partial(choose_in_epochs, rounds=rounds), needs)
+METHOD = Method(partial(in_epochs, fastgrad_plus), needs)

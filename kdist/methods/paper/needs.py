@@ -1,31 +1,37 @@
 """Memory and disk of the paper's projected methods. Pruning is not counted on: it may keep every node."""
 
+from kdist.methods.paper.hull import HULL_CAP
+from kdist.methods.paper.pairs import TILE
 from kdist.methods.paper.points import KEPT_VALUES
-from kdist.methods.problem import Needs
-from kdist.methods.projection import block_count, stored_bytes
 from kdist.runtime.arrays import MOST_PARTITION_ROWS
+from kdist.runtime.needs import DOUBLE, SINGLE, Needs, block_count, stored_bytes
+
+_OFFERED_DIRECTIONS = 40_000  # by all partitions together, in a pass of ApproxConv
 
 
-def scan_needs(n: int, k: int, dimensions: int) -> Needs:
-    rows = min(n, MOST_PARTITION_ROWS)
+def scan_needs(n: int, k: int, t: int) -> Needs:
+    partition = min(n, MOST_PARTITION_ROWS) * t
     return Needs(
-        steps=k * (2 * block_count(dimensions) + 1),
-        driver_bytes=48.0 * n,
-        task_bytes=4.0 * (6 * rows * dimensions + 4 * min(n, 2_048) ** 2) + _kept(n, dimensions),
-        disk_bytes=2 * stored_bytes(n, dimensions) + 16.0 * n,
+        steps=k * (2 * block_count(t) + 1),
+        driver_bytes=6 * DOUBLE * n,  # nodes, rows, a sample and its priorities
+        # X and Z of two partitions, two copies while reading, and a tile's tables
+        task_bytes=SINGLE * (6 * partition + 4 * min(n, TILE) ** 2) + _kept(n, t),
+        disk_bytes=2 * (stored_bytes(n, t) + DOUBLE * n),
     )
 
 
-def hull_needs(n: int, dimensions: int, cap: int, updates: int, steps: int) -> Needs:
-    rows, vertices = min(n, MOST_PARTITION_ROWS), min(n, cap)
+def hull_needs(n: int, t: int, updates: int, steps: int) -> Needs:
+    rows = min(n, MOST_PARTITION_ROWS)
+    vertices = min(n, HULL_CAP)
+    mixtures = vertices * rows
     return Needs(
         steps=steps,
-        driver_bytes=100.0 * n + 4.0 * dimensions * (8 * vertices + 3 * min(n, 40_000)),
-        task_bytes=4.0 * (3 * rows * dimensions + vertices * (rows + 4 * dimensions + 3 * vertices))
-        + _kept(n, dimensions),
-        disk_bytes=stored_bytes(n, dimensions + updates) + 48.0 * n + 16.0 * vertices * dimensions,
+        # a dozen numbers a node; the vertices and the offered directions, with their copies
+        driver_bytes=12.5 * DOUBLE * n + SINGLE * t * (8 * vertices + 3 * min(n, _OFFERED_DIRECTIONS)),
+        task_bytes=SINGLE * (3 * rows * t + mixtures + 4 * vertices * t + 3 * vertices**2) + _kept(n, t),
+        disk_bytes=stored_bytes(n, t + updates) + 6 * DOUBLE * n + 4 * SINGLE * vertices * t,
     )
 
 
-def _kept(n: int, dimensions: int) -> float:
-    return 4.0 * min(n * dimensions, KEPT_VALUES)
+def _kept(n: int, t: int) -> float:
+    return SINGLE * min(n * t, KEPT_VALUES)

@@ -1,56 +1,39 @@
 """`oneconv`, the paper's Algorithm 6: one hull serves all rounds, and only its vertices are updated."""
 
-from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-
-from kdist.geometry.pairs import NO_PAIR
-from kdist.graph.graph import Graph
-from kdist.methods.paper.epochs import Epoch, choose_in_epochs
-from kdist.methods.paper.farthest import HULL_CAP, farthest_pair, farthest_vertices, hull_of
+from kdist.methods.method import Method
+from kdist.methods.paper.cloud import Cloud
+from kdist.methods.paper.epochs import PRUNING_STEPS, Epoch, in_epochs
+from kdist.methods.paper.hull import Hull
 from kdist.methods.paper.needs import hull_needs
-from kdist.methods.paper.points import Updates
-from kdist.methods.problem import Method, Needs, Problem
-from kdist.methods.projection import block_count, paper_dimensions
-from kdist.runtime.files import Record
-from kdist.settings import Settings
+from kdist.methods.paper.parameters import parameters
+from kdist.methods.paper.updates import Updates
+from kdist.methods.paper.vertices import MovingVertices
+from kdist.objective.objective import Objective
+from kdist.options import Settings
+from kdist.problem.problem import Problem
+from kdist.runtime.needs import Needs, block_count
+from kdist.runtime.run import Run
 
 
-def rounds(epoch: Epoch) -> Iterator[Record]:
-    run, norms = epoch.run, np.full(len(epoch.nodes), np.inf)
+def oneconv(run: Run, solution: Epoch, settings: Settings) -> None:
+    mu, t, gamma = parameters(run.graph.n, settings)  # lines 2 to 4
+    outer_nodes = solution.prune()  # Y, as in Algorithm 5
+    cloud = Cloud.project(run, solution.graph, outer_nodes, t, gamma)  # lines 5 to 9: X = L†Q
+    hull = run.step("hull", Hull, cloud.hull_of_all, mu)  # line 10: ApproxConv
+    vertices = MovingVertices(cloud, hull, mu)
+    updates = Updates(run, cloud.points, hull.nodes, solution.most_rounds)
 
-    def one_hull() -> Record:
-        hull, reached = hull_of(run, epoch.points, epoch.nodes, norms, epoch.mu, HULL_CAP, for_one_pair=False)
-        return {"nodes": epoch.nodes[hull.rows], "points": hull.points, "mu_reached": reached}
-
-    hull = run.step("hull", one_hull)
-    nodes, updates = hull["nodes"], Updates(run, epoch.points, hull["nodes"], epoch.rounds)
-    columns = np.empty((len(nodes), 0), np.float32)
-
-    def best_edge() -> Record:
-        vertices = hull["points"] - columns @ updates.shifts.astype(np.float32)
-        pair = farthest_vertices(epoch.graph, updates.points.added, nodes, vertices)
-        if pair == NO_PAIR:
-            return {"pairs": np.empty((0, 2), np.int64)}
-        _, u, v = pair
-        return {"pairs": [nodes[[u, v]]], "difference": vertices[u] - vertices[v], "seconds": run.tally.seconds()}
-
-    run.stage("rounds")
-    for number in range(epoch.rounds):
-        chosen = run.step(f"round-{number}", best_edge)
-        if not len(chosen["pairs"]):
-            if number == 0:  # even a fresh hull's vertices are all adjacent
-                yield farthest_pair(run, epoch.graph, epoch.points, epoch.nodes, norms, epoch.mu)
-            return
-        yield {**chosen, "hull_size": len(nodes), "mu_reached": hull["mu_reached"]}
-        updates.add(chosen["pairs"], epoch.weight, chosen["difference"])
-        columns = np.column_stack([columns, updates.newest_column()])
+    for edge in solution.rounds(vertices.farthest_pair, hull):  # lines 11, 12 and 16 to 18
+        y = updates.solve(edge.pairs, solution.weight)  # line 13: y = L†b
+        vertices.move(updates.shift(y, edge.difference))  # lines 14 and 15, as in Algorithm 5
 
 
-def needs(graph: Graph, problem: Problem, settings: Settings) -> Needs:
-    dimensions = paper_dimensions(graph.n, settings)
-    return hull_needs(graph.n, dimensions, HULL_CAP, updates=0, steps=17 + block_count(dimensions) + 2 * problem.k)
+def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+    n = problem.graph.n
+    t = parameters(n, settings).t
+    return hull_needs(n, t, updates=0, steps=PRUNING_STEPS + 1 + block_count(t) + 2 * problem.k)
 
 
-METHOD = Method(partial(choose_in_epochs, rounds=rounds), needs)
+METHOD = Method(partial(in_epochs, oneconv), needs)

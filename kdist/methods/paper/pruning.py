@@ -1,20 +1,26 @@
 """EccComp and the paper's pruning: drop each node that has a neighbour of greater eccentricity."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from kdist.graph.eccentricity import bounds_from, proven_central, tighten
 from kdist.graph.graph import Graph
-from kdist.methods.problem import Choice
-from kdist.runtime.arrays import Chunked, Shared
-from kdist.runtime.files import Record
+from kdist.methods.method import Choice
+from kdist.runtime.arrays import Chunked
 from kdist.runtime.run import Run
+from kdist.runtime.shared import Shared
 from kdist.runtime.system import System
 
 BATCH = 4  # tasks between merges
 _SEARCH_WORK = 3e9  # nodes and arcs that all searches together may visit
 _NODES_PER_TASK = 262_144
+
+
+class Pruned(NamedTuple):
+    nodes: np.ndarray  # those kept
+    unresolved: int  # how many eccentricities stayed unknown
 
 
 def search_budget(graph: Graph) -> int:
@@ -25,7 +31,8 @@ def eccentricity_bounds(run: Run, system: System, graph: Graph, budget: int) -> 
     """Search from the top-degree node, then from those farthest from it, until the bounds meet."""
     order, hops = graph.breadth_first([int(graph.degrees.argmax())])
     sources = order[::-1]
-    lower, upper = np.maximum(hops, hops.max() - hops), hops + hops.max()
+    lower = np.maximum(hops, hops.max() - hops)
+    upper = hops + hops.max()
     done = 0
     while done < budget and (lower < upper).any():
         stop = min(budget, max(2 * done, 8 * BATCH))
@@ -33,7 +40,9 @@ def eccentricity_bounds(run: Run, system: System, graph: Graph, budget: int) -> 
         array = run.array(f"bounds-{done}", graph.n, 2 * BATCH, width=2)
         run.blocks(array, {b: partial(search_from, system, array, b, batch) for b, batch in enumerate(batches)}, 0)
         merged = np.concatenate(run.map(merge_bounds, array.partitions, array))
-        lower, upper, done = np.maximum(lower, merged[:, 0]), np.minimum(upper, merged[:, 1]), stop
+        lower = np.maximum(lower, merged[:, 0])
+        upper = np.minimum(upper, merged[:, 1])
+        done = stop
         upper = tighten(lower, upper, hops, hops[sources[done]] if done < graph.n else 0)
     return lower, upper
 
@@ -47,25 +56,26 @@ def merge_bounds(partition: range, array: Chunked) -> np.ndarray:
     return np.column_stack([bounds[:, 0::2].max(axis=1), bounds[:, 1::2].min(axis=1)])
 
 
-def outer_nodes(run: Run, system: System, graph: Graph) -> tuple[np.ndarray, int]:
-    """The nodes kept (all, if those could take no new edge), and how many eccentricities stayed unknown."""
+def outer_nodes(run: Run, system: System) -> Pruned:
+    """All nodes are kept if the outer ones could take no new edge."""
     run.stage("prune")
-    pruned = run.step("prune", _prune, run, system, graph)
-    return pruned["nodes"], int(pruned["unresolved"])
+    return run.step("prune", Pruned, _prune, run, system)
 
 
-def _prune(run: Run, system: System, graph: Graph) -> Record:
-    lower, upper = eccentricity_bounds(run, system, graph, search_budget(graph))
+def _prune(run: Run, system: System) -> Pruned:
+    graph = run.graph_of(system)
+    lower, upper = eccentricity_bounds(run, system, graph, search_budget(graph))  # line 5 of Algorithm 5
     spans = [range(start, min(start + _NODES_PER_TASK, graph.n)) for start in range(0, graph.n, _NODES_PER_TASK)]
-    kept = ~np.concatenate(run.map(find_central, spans, system, run.share("bounds", lower=lower, upper=upper)))
-    nodes = np.flatnonzero(kept)
-    if len(nodes) ** 2 <= 2 * graph.m + graph.n and graph.joined(nodes, nodes).all():
+    central = np.concatenate(run.map(find_central, spans, system, run.share("bounds", (lower, upper))))  # line 8
+    nodes = np.flatnonzero(~central)
+    may_be_a_clique = len(nodes) ** 2 <= 2 * graph.m + graph.n
+    if may_be_a_clique and graph.joined(nodes, nodes).all():
         nodes = np.arange(graph.n)
-    return {"nodes": nodes, "unresolved": np.count_nonzero(lower < upper)}
+    return Pruned(nodes, int(np.count_nonzero(lower < upper)))
 
 
-def find_central(nodes: range, system: System, bounds: Shared) -> np.ndarray:
-    return proven_central(system.graph(), nodes, **bounds.load())
+def find_central(nodes: range, system: System, bounds: Shared[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    return proven_central(system.graph(), nodes, *bounds.load())
 
 
 def warn_if_unresolved(choice: Choice) -> Choice:

@@ -2,30 +2,15 @@
 
 from collections.abc import Callable
 from itertools import combinations_with_replacement
-from typing import NamedTuple
 
 import numpy as np
 
-from kdist.geometry.pairs import NO_PAIR, Pair, best_of, best_pair
 from kdist.graph.graph import Graph
-from kdist.methods.paper.points import Points
+from kdist.methods.paper.pairs import NO_PAIR, Pair, best_of, best_pair
+from kdist.methods.paper.points import Points, Selection
 from kdist.runtime.arrays import Chunked
 from kdist.runtime.run import Run
 from kdist.solvers.solver import suits_float32
-
-
-class Share(NamedTuple):
-    """Some rows of one partition, and their nodes."""
-
-    partition: range
-    rows: np.ndarray
-    nodes: np.ndarray
-
-
-def shares(array: Chunked, rows: np.ndarray, nodes: np.ndarray) -> list[Share]:
-    """Split sorted `rows` by partition. `nodes` has the node of every row of the array."""
-    parts = np.split(rows, np.searchsorted(rows, [partition.start for partition in array.partitions[1:]]))
-    return [Share(where, part, nodes[part]) for where, part in zip(array.partitions, parts, strict=True) if len(part)]
 
 
 def blocker(
@@ -46,11 +31,11 @@ def scan(
     run: Run, points: Points, nodes: np.ndarray, rows: np.ndarray, z: Chunked | None = None, weight: float = 1.0
 ) -> Pair:
     """Among `rows`, the pair of largest estimated gain; without `z`, of largest gradient."""
-    tiles = combinations_with_replacement(shares(points.x, rows, nodes), 2)
+    tiles = combinations_with_replacement(points.select(rows, nodes), 2)
     return best_of([NO_PAIR, *run.map(scan_pairs, tiles, points, z, weight)])
 
 
-def scan_pairs(tile: tuple[Share, Share], points: Points, z: Chunked | None, weight: float) -> Pair:
+def scan_pairs(tile: tuple[Selection, Selection], points: Points, z: Chunked | None, weight: float) -> Pair:
     first, second = tile
     graph = points.system.graph()
     # Behind a very weak edge, points lie close together and far out: their distances need float64.

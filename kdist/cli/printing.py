@@ -1,0 +1,68 @@
+"""What the commands print to standard output."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from kdist.report import wording
+from kdist.report.console import print_table
+
+if TYPE_CHECKING:
+    from kdist.result import Critical, Evaluation
+    from kdist.studies.study import Findings
+
+_LONGEST_LABEL = 40
+
+
+def fields(values: dict[str, Any], rows: list[tuple[str, str]], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(values))
+    else:
+        print_table(rows)
+
+
+def new_edges(found: "Evaluation", most: int) -> None:
+    shown = zip(found.edges[:most], found.decreases, strict=False)
+    _ranked([(source, target, gain) for (source, target), gain in shown], "decrease")
+    print(f"and {found.k - most:,} more\n" if found.k > most else "")
+
+
+def critical(found: "Critical") -> None:
+    print("Edges whose loss raises the objective most" if found.edges else "Every edge is a bridge.")
+    _ranked(found.edges, "increase")
+    print(
+        "\nBridges, by the weight of the pairs that their loss separates" if found.bridges else "\nThere is no bridge."
+    )
+    _ranked(found.bridges, "separated")
+
+
+def findings(found: "Findings") -> None:
+    if not found.rows:
+        print_table([(name, f"{n:,}", f"{m:,}") for name, n, m in found.graphs], ("graph", "nodes", "edges"))
+        return
+    rows = [
+        (
+            row.graph,
+            row.method,
+            row.k,
+            wording.number(row.decrease),
+            f"{row.share_of_best:.4f}",
+            wording.duration(row.seconds),
+            f"{row.solves:,}",
+        )
+        for row in found.rows
+    ]
+    print_table(rows, ("graph", "method", "k", "decrease", "of best", "time", "solves"), text_columns=2)
+
+
+def _ranked(edges: list[Any], name: str) -> None:
+    rows = [
+        (
+            rank,
+            wording.printable(source, _LONGEST_LABEL),
+            wording.printable(target, _LONGEST_LABEL),
+            "joins" if value is None else wording.number(value),
+        )
+        for rank, (source, target, value) in enumerate(edges, 1)
+    ]
+    if rows:
+        print_table(rows, ("rank", "source", "target", name), text_columns=3)

@@ -1,0 +1,51 @@
+"""Going on with an unfinished run that another build of kdist began.
+
+Steps are only valid for the code that wrote them: mixing two builds' sketches and pools would give edges
+that neither would. So `run.json` names the build. Under another, the settled edges stay and all else goes.
+"""
+
+import re
+
+from kdist.methods.paper.cloud import Farthest
+from kdist.methods.paper.epochs import summarise
+from kdist.methods.paper.pruning import Pruned
+from kdist.progress import Progress
+from kdist.runtime.build import computing_digest
+from kdist.runtime.files import Files
+from kdist.runtime.folder import RunFolder, read_manifest
+from kdist.runtime.records import from_record, to_record
+
+_SETTLED = re.compile(r"(wave|round|plain-round|epoch)-\d+\.npz")
+# Format 1 named no build. The steps of these methods are as it wrote them, and tests hold them to that.
+_AS_IN_FORMAT_1 = ("deter", "grad", "approx", "fastgrad", "fastgrad+", "oneconv", "colstochjlt")
+
+
+def adopt(folder: RunFolder, progress: Progress) -> None:
+    """Make the folder's scratch fit this build. It is safe to interrupt, since the manifest changes last."""
+    manifest = read_manifest(folder.files)
+    if manifest.get("build") == computing_digest():
+        return
+    is_usable = manifest["format"] == 1 and manifest["job"]["method"] in _AS_IN_FORMAT_1
+    names = folder.scratch.names_below()
+    if names and not is_usable:
+        settled = {*filter(_SETTLED.fullmatch, names), *_close_epochs(folder.scratch, names)}
+        folder.scratch.remove_scratch(keep=settled)
+        progress.say(
+            "Another build of kdist began this run. The edges that it settled are kept; the rest is computed again."
+        )
+    folder.write_manifest()
+
+
+def _close_epochs(scratch: Files, names: list[str]) -> list[str]:
+    """End an open epoch at its last round, since later rounds would need its projection."""
+    closed = []
+    for epoch in {name.partition("/")[0] for name in names if re.fullmatch(r"epoch-\d+/round-0\.npz", name)}:
+        edges: list[Farthest] = []
+        while (record := (scratch / f"{epoch}/round-{len(edges)}.npz").read_record()) and len(record.get("pairs", ())):
+            edges.append(from_record(Farthest, {name: value for name, value in record.items() if name != "_tally"}))
+        pruned = (scratch / f"{epoch}/prune.npz").read_record() or {"nodes": [], "unresolved": 0}
+        if edges and f"{epoch}.npz" not in names:
+            summary = to_record(summarise(edges, Pruned(pruned["nodes"], int(pruned["unresolved"]))))
+            (scratch / f"{epoch}.npz").write_record({"_tally": [len(edges), 0, len(summary)], **summary})
+            closed.append(f"{epoch}.npz")
+    return closed

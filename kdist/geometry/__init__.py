@@ -1,1 +1,0 @@
-"""The algebra of choosing edges: plain arrays in, plain arrays out."""

@@ -1,0 +1,57 @@
+"""What every reader returns: the edges as listed, before loops, repeats and stray nodes are dropped."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kdist.errors import InputError
+from kdist.graph.attributes import Attributes
+from kdist.graph.labels import Labels
+from kdist.options import ReadOptions
+
+MOST_ISOLATED_NODES = 5_000_000
+
+
+@dataclass
+class EdgeList:
+    labels: Labels
+    sources: np.ndarray  # places in `labels`
+    targets: np.ndarray
+    weights: np.ndarray | None  # as written; None unless they were asked for
+    description: str  # such as "CSV with a header, columns From and To"
+    where: Callable[[int], str]  # an edge's place in the input, such as "line 7"
+    unused_weights: str | None = None  # a value for --weight that would use a column we ignored
+    warnings: list[str] = field(default_factory=list)
+    attributes: Attributes = field(default_factory=dict)  # in the order of `labels`
+    crs: str | None = None  # of the attributes x and y
+    format_is_weighted: bool = False  # whether the weights are resistances that the format itself defines
+
+
+def at_lines(lines: np.ndarray | list[int]) -> Callable[[int], str]:
+    return lambda row: f"line {lines[row]}"
+
+
+def wants_values(options: ReadOptions, has_values: bool, kind: str) -> bool:
+    """Whether to weight the edges of a format that has at most one unnamed value for each."""
+    if options.weight is None:
+        return False
+    if not has_values:
+        raise InputError(f"this {kind} has no edge weights. Drop --weight.")
+    return True
+
+
+def check_declared_nodes(declared: int, entries: int) -> None:
+    if not 0 <= declared <= min(MOST_ISOLATED_NODES + 2 * entries, 2**31 - 1):
+        raise InputError(
+            f"it declares {declared:,} nodes but lists only {entries:,} edges; kdist accepts at most "
+            f"{MOST_ISOLATED_NODES:,} nodes without an edge. Correct the declared size."
+        )
+
+
+def bipartite_labels(left: Labels, right: Labels, names: tuple[str, str]) -> Labels:
+    """Two sets of nodes that are numbered alike, told apart as `left:1` and `right:1`."""
+    sides = zip(names, (left, right), strict=True)
+    return Labels(pa.concat_arrays([pc.utf8_replace_slice(side.text(), 0, 0, f"{name}:") for name, side in sides]))

@@ -1,0 +1,79 @@
+"""A node attribute as an option needs it: as numbers, or as classes."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kdist.errors import InputError
+from kdist.io.loaded import LoadedGraph
+from kdist.io.readers.columns import plain
+from kdist.io.readers.numbers import parse_numbers
+
+_LARGEST = 1e100  # products of two then stay finite
+
+
+def numbers(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
+    values = _complete(loaded, name, flag)
+
+    def where(node: int) -> str:
+        return f"{flag} {name}: {loaded.name_of(node)}"
+
+    if _is_text(values):
+        found = parse_numbers(values, where, "value", loaded.options.decimal, loaded.decimal_comma_is_likely)
+    else:
+        try:
+            found = np.asarray(values.cast(pa.float64(), safe=False))
+        except pa.ArrowException:
+            raise InputError(f"{flag} {name}: the attribute holds {values.type}, not numbers. Name another.") from None
+    if len(bad := np.flatnonzero(~(np.abs(found) <= _LARGEST))):
+        raise InputError(f"{where(bad[0])}: the value is not a finite number (found {found[bad[0]]:g}). Correct it.")
+    return found
+
+
+def masses(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
+    found = numbers(loaded, name, flag)
+    if len(bad := np.flatnonzero(found < 0)):
+        raise InputError(
+            f"{flag} {name}: {loaded.name_of(bad[0])} has the negative value {found[bad[0]]:g}. "
+            "Correct it; or, for signed flows, use --injections."
+        )
+    return found
+
+
+def classes(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
+    """A number from 0 for each node, equal where the attribute is. 220 and 220.0 are equal."""
+    values = _complete(loaded, name, flag)
+    if pa.types.is_nested(values.type):
+        values = pa.array([str(value) for value in values.tolist()])
+    if _is_text(values):
+        values = pc.replace_substring_regex(values, r"^(-?\d+)[.,]0+$", r"\1")
+    return np.asarray(values.dictionary_encode().indices)
+
+
+def find_attribute(loaded: LoadedGraph, wanted: str) -> str | None:
+    """By its exact name, or else by the only one that differs just in case and punctuation."""
+    if wanted in loaded.attributes:
+        return wanted
+    alike = [name for name in loaded.attributes if plain(name) == plain(wanted)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _complete(loaded: LoadedGraph, wanted: str, flag: str) -> pa.Array:
+    name = find_attribute(loaded, wanted)
+    if name is None:
+        known = ", ".join(map(repr, list(loaded.attributes)[:30]))
+        has = f"The attributes are {known}." if known else "This graph has none; give a --node-table."
+        raise InputError(f"{flag} {wanted}: there is no such node attribute. {has}")
+    values = loaded.attributes[name]
+    missing = np.flatnonzero(np.asarray(values.is_null(nan_is_null=True)))
+    if len(missing):
+        others = f" (nor have {len(missing) - 1:,} other nodes)" if len(missing) > 1 else ""
+        raise InputError(
+            f"{flag} {wanted}: {loaded.name_of(missing[0])} has no value{others}. "
+            "Give every node one; where nothing counts, write 0."
+        )
+    return values
+
+
+def _is_text(values: pa.Array) -> bool:
+    return bool(pa.types.is_string(values.type) or pa.types.is_large_string(values.type))

@@ -1,0 +1,71 @@
+"""Telling from a header which columns hold the two ends of an edge."""
+
+import re
+import shlex
+
+from kdist.errors import InputError
+
+_CERTAIN = (("source", "target"), ("from", "to"), ("src", "dst"), ("source", "destination"))
+_LIKELY = (
+    *(("src", other) for other in ("dest", "tgt", "trg")),
+    *(("origin", other) for other in ("destination", "dest")),
+    *(("start", "end"), ("tail", "head"), ("parent", "child"), ("u", "v"), ("i", "j"), ("f", "t")),
+    *(("1", "2"), ("0", "1"), ("a", "b")),
+)
+_NODE_WORDS = r"(node|vertex|bus|id|idx|index|name|label|no|number|station|city|user|person|gene|protein|v|x){0,2}"
+_INDEX = re.compile(r"|id|idx|index|unnamed\d*|no|nr|row|key|(edge|line|link)(id|no)?")
+_VALUE = re.compile(
+    r"(edge)?(weight|w|cost|length|distance|value|capacity|resistance|conductance|count|amount|trip|demand)s?"
+)
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def named_ends(names: list[str], certain: bool = False) -> tuple[int, int] | None:
+    """The two columns whose names say that they are ends, such as From Bus and To Bus."""
+    plains = [plain(name) for name in names]
+    for words in ("", _NODE_WORDS):
+        for first, second in _CERTAIN if certain else _CERTAIN + _LIKELY:
+            for place, name in enumerate(plains):
+                match = re.fullmatch(f"({words}){first}({words})", name)
+                if match is None or (name == first and first in ("0", "1", "a", "f")):
+                    continue
+                partner = name[: match.end(1)] + second + name[match.end(1) + len(first) :]
+                if partner in plains:
+                    return place, plains.index(partner)
+    return None
+
+
+def possible_ends(names: list[str]) -> list[int]:
+    """The columns that are not plainly a row number or a value."""
+    return [
+        place for place, name in enumerate(map(plain, names)) if not (_INDEX.fullmatch(name) or _VALUE.fullmatch(name))
+    ]
+
+
+def find_column(wanted: str | int, names: list[str] | None, width: int, flag: str) -> int:
+    """A column by its name, in any case, or by its position from 1."""
+    for same in (str, plain):
+        matches = [place for place, name in enumerate(names or []) if same(name) == same(str(wanted))]
+        if len(matches) > 1:
+            raise InputError(f"{len(matches)} columns are named {wanted!r}. Give {flag} a position, from 1.")
+        # A name that is a number gives way to the position.
+        if matches and not (str(wanted).isdecimal() and 1 <= int(wanted) <= width):
+            return matches[0]
+    if str(wanted).isdecimal() and 1 <= int(wanted) <= width:
+        return int(wanted) - 1
+    known = f"the columns are {', '.join(map(repr, names[:20]))}" if names else f"there are {width}, and no header"
+    raise InputError(f"{flag} {wanted}: there is no such column ({known}). Give a name, or a position from 1.")
+
+
+def weight_hint(names: list[str] | None, spare: list[int]) -> str | None:
+    """What to pass to --weight to use one of these columns."""
+    if not spare:
+        return None
+    if names is None:
+        return str(spare[0] + 1)
+    valued = [place for place in spare if _VALUE.fullmatch(plain(names[place]))]
+    others = [place for place in spare if place in possible_ends(names)]
+    return shlex.quote(names[(valued or others)[0]]) if valued or others else None

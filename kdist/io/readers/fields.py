@@ -1,0 +1,231 @@
+"""Splitting text into rows of fields, in one compiled pass.
+
+Arrow's CSV reader has no comments, runs of spaces, ragged rows or dependable line numbers, and
+published graph files need all four. The fields end up in an Arrow array all the same.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from kdist.errors import InputError
+from kdist.jit import kernel
+
+LONGEST_LINE = 64 * 2**20
+WHITESPACE = " "
+_FEED, _SPACE, _TAB, _QUOTE, _HASH, _PERCENT = b'\n \t"#%'
+_BRACE, _CLOSING_BRACE, _BRACKET, _CLOSING_BRACKET = b"{}()"
+_LONG_LINE = 1
+_STRAY_QUOTE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """Field i is `text[offsets[i] : offsets[i + 1]]`. Row r has `widths[r]` fields from `starts[r]` on."""
+
+    text: np.ndarray
+    offsets: np.ndarray
+    starts: np.ndarray
+    widths: np.ndarray  # without empty fields at the end
+    lines: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Fields":
+        return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
+
+    def row(self, row: int) -> list[str]:
+        return self.strings(self.starts[row] + np.arange(self.widths[row])).tolist()
+
+    def strings(self, fields: np.ndarray) -> pa.Array:
+        buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.text)]
+        return pa.Array.from_buffers(pa.large_string(), len(self.offsets) - 1, buffers).take(fields)
+
+    def initials(self, column: int = 0) -> np.ndarray:
+        """The first byte of each row's field in a column, or 0 if it has none."""
+        fields = self.starts + np.minimum(column, self.widths - 1)
+        first = self.offsets[fields]
+        return np.where((self.widths > column) & (self.offsets[fields + 1] > first), self.text[first], 0)
+
+    def all_fields(self, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Every field from column `first` on, and its row."""
+        counts = np.maximum(self.widths - first, 0)
+        rows = np.repeat(np.arange(len(self)), counts)
+        return np.arange(len(rows)) + (self.starts + first - np.cumsum(counts) + counts)[rows], rows
+
+    def plain_integers(self, fields: np.ndarray) -> np.ndarray:
+        """Each field as a number that prints as exactly that text, else -1: `007` is not 7."""
+        return _plain_integers(self.text, self.offsets, fields)
+
+    def column(self, column: int) -> np.ndarray:
+        """A column's fields, which every row must have."""
+        if len(short := np.flatnonzero(self.widths <= column)):
+            width = self.widths[short[0]]
+            has = "one field" if width == 1 else f"{width} fields"
+            raise InputError(
+                f"line {self.lines[short[0]]} has {has}, but {column + 1} are needed. Complete or remove it."
+            )
+        return self.starts + column
+
+    def line_of(self, field: int) -> int:
+        return int(self.lines[np.searchsorted(self.starts, field, "right") - 1])
+
+    def nodes(self, fields: np.ndarray, n: int, first: int = 1) -> np.ndarray:
+        """Fields that number nodes from `first`, as indices below n."""
+        nodes = self.plain_integers(fields) - first
+        if len(bad := np.flatnonzero((nodes < 0) | (nodes >= n))):
+            raise InputError(
+                f"line {self.line_of(fields[bad[0]])}: {self.strings(fields[bad[:1]])[0].as_py()[:40]!r} is not a node "
+                f"number from {first} to {n + first - 1}. Correct it, or the declared number of nodes."
+            )
+        return nodes
+
+
+def split(text: bytes, delimiter: str, keep_blank: bool = False, strict_quotes: bool = True) -> Fields:
+    """Drops blank rows and plain comments, which begin with `#` or `%` and then a space or another mark."""
+    data = np.frombuffer(text, np.uint8)
+    rows = text.count(b"\n") + 1
+    most = rows + text.count(delimiter.encode()) + (text.count(b"\t") if delimiter == WHITESPACE else 0)
+    out = Fields(*(np.empty(size, dtype) for size, dtype in _buffers(len(data), most, rows)))
+    strict = strict_quotes and delimiter != "\t"
+    fields, rows, fault, line = _split(
+        data, ord(delimiter), keep_blank, strict, out.text, out.offsets, out.starts, out.widths, out.lines
+    )
+    if fault == _LONG_LINE:
+        raise InputError(f"line {line} is longer than {LONGEST_LINE >> 20} MiB, the limit. List one edge a line.")
+    if fault == _STRAY_QUOTE:
+        raise InputError(
+            f'line {line} has a quotation mark (") that is not closed at the end of its field. Correct it.'
+        )
+    return replace(out, offsets=out.offsets[: fields + 1])[:rows]
+
+
+def _buffers(size: int, fields: int, rows: int) -> list[tuple[int, type]]:
+    return [(size + 1, np.uint8), (fields + 1, np.int64), (rows, np.int64), (rows, np.int32), (rows, np.int32)]
+
+
+@kernel
+def _split(
+    data: np.ndarray,
+    delimiter: int,
+    keep_blank: bool,
+    strict: bool,
+    text: np.ndarray,
+    offsets: np.ndarray,
+    starts: np.ndarray,
+    widths: np.ndarray,
+    lines: np.ndarray,
+) -> tuple[int, int, int, int]:
+    spaced = delimiter == _SPACE
+    size = len(data)
+    other = _TAB if spaced else delimiter
+    at = used = fields = rows = line = 0
+    offsets[0] = 0
+    while at < size:
+        line += 1
+        began = at
+        first = fields
+        width = 0
+        comment = False
+        lines[rows] = line
+        while True:
+            while at < size and (data[at] == _SPACE or (data[at] == _TAB and delimiter != _TAB)):
+                at += 1
+            byte = data[at] if at < size else _FEED
+            if (byte == _HASH or byte == _PERCENT) and (fields == first or (spaced and width >= 2)):  # noqa: SIM109
+                after = data[at + 1] if at + 1 < size else _FEED
+                if after == _SPACE or after == _FEED or after == byte or width or (spaced and after == _TAB):  # noqa: SIM109
+                    comment = fields == first
+                    while at < size and data[at] != _FEED:
+                        at += 1
+                    byte = _FEED
+            if byte == _FEED:
+                break
+            end = -1
+            if byte == _QUOTE:
+                end = _closing_quote(data, at, delimiter, other)
+                if end < 0 and strict:
+                    return 0, 0, _STRAY_QUOTE, line
+            if end >= 0:
+                at += 1
+                while at < end:
+                    text[used] = data[at]
+                    line += data[at] == _FEED
+                    at += 2 if data[at] == _QUOTE else 1
+                    used += 1
+                at += 1
+                while not spaced and at < size and data[at] == _SPACE:
+                    at += 1
+            else:
+                if byte == _BRACE or (byte == _BRACKET and spaced):  # NetworkX's attributes and tuple labels
+                    end = _closing_bracket(data, at)
+                while at < size:
+                    byte = data[np.uint64(at)]
+                    if at > end and (byte == delimiter or byte == other or byte == _FEED):  # noqa: SIM109
+                        break
+                    text[np.uint64(used)] = byte
+                    used += 1
+                    at += 1
+                while used > offsets[fields] and (text[used - 1] == _SPACE or text[used - 1] == _TAB):
+                    used -= 1
+            fields += 1
+            offsets[fields] = used
+            if used > offsets[fields - 1]:
+                width = fields - first
+            if at < size and data[at] == delimiter:
+                at += 1
+        if at - began > LONGEST_LINE:
+            return 0, 0, _LONG_LINE, line
+        at += 1
+        if width or (keep_blank and not comment):
+            starts[rows] = first
+            widths[rows] = width
+            rows += 1
+    return fields, rows, 0, 0
+
+
+@kernel
+def _closing_quote(data: np.ndarray, at: int, delimiter: int, other: int) -> int:
+    """Where the quoted field that opens here closes, or -1 if it does not close properly."""
+    at += 1
+    while at < len(data) and not (data[at] == _FEED and delimiter == _SPACE):
+        if data[at] == _QUOTE:
+            after = at + 1
+            if after == len(data) or data[after] != _QUOTE:
+                while delimiter != _SPACE and after < len(data) and data[after] == _SPACE:
+                    after += 1
+                ends_field = after == len(data) or data[after] in (delimiter, other, np.int64(_FEED))
+                return at if ends_field else -1
+            at += 1
+        at += 1
+    return -1
+
+
+@kernel
+def _closing_bracket(data: np.ndarray, at: int) -> int:
+    opening = data[at]
+    depth = 0
+    closing = _CLOSING_BRACE if opening == _BRACE else _CLOSING_BRACKET
+    for place in range(at, min(at + 65_536, len(data))):
+        depth += int(data[place] == opening) - int(data[place] == closing)
+        if depth == 0 or data[place] == _FEED:
+            return -1 if depth else place
+    return -1
+
+
+@kernel
+def _plain_integers(text: np.ndarray, offsets: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    values = np.empty(len(fields), np.int64)
+    for place, field in enumerate(fields):
+        start = offsets[field]
+        stop = offsets[field + 1]
+        plain = 0 < stop - start <= 18 and (text[start] != ord("0") or stop - start == 1)
+        value = 0
+        for at in range(start, stop if plain else start):
+            digit = int(text[np.uint64(at)]) - ord("0")
+            plain = plain and 0 <= digit <= 9
+            value = 10 * value + digit
+        values[place] = value if plain else -1
+    return values

@@ -1,0 +1,41 @@
+"""Products with A = FPFᵀ, as tasks make them."""
+
+import numpy as np
+
+from kdist.runtime.arrays import Chunked
+from kdist.runtime.run import Run
+from kdist.runtime.system import System
+from kdist.solvers.lanes import WIDTH
+
+TOLERANCE = 1e-9  # of the solves behind a reported number
+DENSE_NODES = 300  # up to here, an inversion is quicker than setting a solver up
+
+
+def times_operator(system: System, vectors: np.ndarray, tolerance: float = TOLERANCE) -> np.ndarray:
+    """A·vectors, for up to 16 columns."""
+    objective = system.objective()
+    potentials = system.solver().solve(objective.currents(vectors, np.float64), tolerance)
+    return objective.measure(potentials)[:, : vectors.shape[1]]
+
+
+def operator_columns(block: int, system: System) -> np.ndarray:
+    """16 columns of A, or as many as are left."""
+    rank = system.objective().rank
+    return times_operator(system, np.eye(rank, min(WIDTH, rank - block * WIDTH), -block * WIDTH))
+
+
+def in_blocks(items: np.ndarray) -> list[np.ndarray]:
+    return [items[start : start + WIDTH] for start in range(0, len(items), WIDTH)]
+
+
+def gram_matrix(run: Run, array: Chunked) -> np.ndarray:
+    """arrayᵀ·array, summed over partitions in a fixed order."""
+    return np.sum(run.map(multiply_partitions, array.partition_groups, array), axis=0)
+
+
+def multiply_partitions(partitions: list[range], array: Chunked) -> np.ndarray:
+    gram = np.zeros((array.columns, array.columns))
+    for partition in partitions:
+        rows = array.read(partition).astype(np.float64, copy=False)
+        gram += rows.T @ rows
+    return gram

@@ -1,0 +1,99 @@
+"""The shortlist of a problem with too many pairs to list. Each partition makes and scores its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kdist.graph.graph import no_pairs, pair_keys, pairs_of_keys
+from kdist.jit import reordering_kernel
+from kdist.methods.exchange.effort import Effort
+from kdist.methods.exchange.offers import Sketch
+from kdist.methods.exchange.shortlist import thin_sketch
+from kdist.objective.diversity import top
+from kdist.problem.candidates import Candidates
+from kdist.problem.problem import Problem
+from kdist.runtime.run import Run
+from kdist.runtime.shared import Shared
+from kdist.runtime.system import System
+
+MOST_OFFERED = 2_000_000  # pairs, by all partitions together
+
+
+class Leaders(NamedTuple):
+    pairs: np.ndarray
+    pair_count: int  # of all admissible pairs
+
+
+class _Offer(NamedTuple):
+    keys: np.ndarray
+    priorities: np.ndarray
+    pair_count: int  # that these are the best of
+
+    @classmethod
+    def best_of(cls, parts: list["_Offer"], count: int) -> "_Offer":
+        keys = np.concatenate([np.empty(0, np.int64), *(part.keys for part in parts)])
+        priorities = np.concatenate([np.empty(0), *(part.priorities for part in parts)])
+        best = top(priorities, count)
+        return cls(keys[best], priorities[best], sum(part.pair_count for part in parts))
+
+
+def leading_pairs(run: Run, system: System, problem: Problem, effort: Effort) -> Leaders:
+    sketch = thin_sketch(run, system, np.arange(system.n))
+    partitions = sketch.x.partitions
+    count = min(effort.shortlist, MOST_OFFERED // len(partitions))
+    shared = run.share("problem", problem)
+    best = _Offer.best_of(
+        run.map(lead_partition, partitions, system, shared, sketch, count, run.key("sample")), effort.shortlist
+    )
+    return Leaders(pairs_of_keys(np.sort(best.keys)), best.pair_count)
+
+
+def lead_partition(
+    partition: range, system: System, shared: Shared[Problem], sketch: Sketch, count: int, key: int
+) -> _Offer:
+    problem = system.keep("problem", shared.token, shared.load)
+    random = np.random.default_rng([key, partition.start])
+    leaders = _Offer.best_of([], count)
+    for batch in problem.admissible_from(np.arange(partition.start, partition.stop)):
+        if len(batch):
+            # A sample in proportion to the squared score: nearly all the best, and some from everywhere.
+            priorities = _scores(batch, sketch, problem) ** 2 / random.exponential(size=len(batch))
+            leaders = _Offer.best_of([leaders, _Offer(pair_keys(*batch.pairs.T), priorities, len(batch))], count)
+    return leaders
+
+
+def _scores(batch: Candidates, sketch: Sketch, problem: Problem) -> np.ndarray:
+    """Estimated gains. Under a budget, the geometric mean of those and the gains per cost."""
+    is_end = np.zeros(sketch.x.rows, bool)
+    is_end[batch.pairs] = True
+    places = (np.cumsum(is_end, dtype=np.int32) - 1)[batch.pairs]
+    touched = [rows for rows in sketch.x.partitions if is_end[rows.start : rows.stop].any()]
+    x, z = (np.concatenate([half.read(rows)[is_end[rows.start : rows.stop]] for rows in touched]) for half in sketch)
+    gains = _squared_distances(x, places) / (1 / batch.weights + _squared_distances(z, places))
+    return gains if np.isinf(problem.budget) else gains / np.sqrt(batch.costs)
+
+
+@reordering_kernel
+def _squared_distances(points: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    distances = np.empty(len(pairs))
+    for row in range(len(pairs)):
+        first = points[pairs[row, 0]]
+        second = points[pairs[row, 1]]
+        total = np.float32(0)
+        for axis in range(len(first)):
+            total += (first[axis] - second[axis]) ** 2
+        distances[row] = total
+    return distances
+
+
+def pairs_around(problem: Problem, chosen: np.ndarray, leaders: np.ndarray, size: int) -> Candidates:
+    """The chosen pairs, those from the nodes nearest to their ends, and a quarter of the old leaders."""
+    nearest = problem.graph.breadth_first(np.unique(chosen))[0]
+    pairs_a_node = 1 + problem.pair_count // problem.graph.n
+    near = no_pairs()
+    for batch in problem.admissible_from(nearest[: max(1, size // 2 // pairs_a_node)].astype(np.int64)):
+        near = np.concatenate([near, batch.pairs])[: size * 3 // 4]
+        if len(near) == size * 3 // 4:
+            break
+    keys = np.unique(pair_keys(*np.concatenate([chosen, near, leaders[::4]]).T))
+    return problem.edges(pairs_of_keys(keys))

@@ -1,0 +1,82 @@
+"""The steps, memory and disk of `exchange`."""
+
+from kdist.methods.exchange.effort import Effort, choose_effort
+from kdist.methods.exchange.leaders import MOST_OFFERED
+from kdist.methods.exchange.shortlist import DIMENSIONS
+from kdist.objective.objective import Objective
+from kdist.options import Settings
+from kdist.problem.problem import Problem
+from kdist.problem.rule import BATCH_PAIRS
+from kdist.runtime.arrays import MOST_PARTITION_ROWS
+from kdist.runtime.needs import DOUBLE, SINGLE, Needs, block_count, in_turn, stored_bytes
+
+KEPT_DIMENSIONS = 128
+
+_POOL_TABLES = 8  # P, PΛP, their two tables of distances, and the temporaries that make those
+_BYTES_A_PROBE = 64  # its ends, weight, cost and score, and their copies while sorting
+_BYTES_A_SEARCHED_PAIR = 160  # two copies of the list, and both halves of each gain
+_BYTES_A_MADE_PAIR = 200  # a batch of pairs, with the temporaries of the tree, the rules and the scores
+_MOVE_TABLES = 40  # of edges × rows, in `Tentative.moves`
+_SHORTLIST_STEPS = 2 * block_count(DIMENSIONS) + 2
+
+
+def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+    effort = choose_effort(problem, objective, settings)
+    stages = [_dense(problem, effort) if effort.dense else _sketched(problem, effort)]
+    if problem.reach is not None:
+        stages.append(_leaders(problem))
+    found = in_turn(*stages)
+    kept = stored_bytes(problem.graph.n, KEPT_DIMENSIONS) if settings.keep_coordinates else 0
+    return Needs(
+        steps=found.steps * -(-problem.k // effort.edges),
+        driver_bytes=found.driver_bytes,
+        task_bytes=found.task_bytes,
+        disk_bytes=found.disk_bytes + kept,
+        shared_bytes=_problem_bytes(problem),
+        solves=found.solves,
+    )
+
+
+def _dense(problem: Problem, effort: Effort) -> Needs:
+    pairs = 0 if problem.candidates is None else len(problem.candidates)
+    tables = DOUBLE * _POOL_TABLES * problem.graph.n**2
+    return Needs(1, driver_bytes=tables + _BYTES_A_SEARCHED_PAIR * pairs, solves=False)
+
+
+def _sketched(problem: Problem, effort: Effort) -> Needs:
+    probes = problem.graph.n if problem.is_of_nodes else problem.pair_count
+    probes = probes if problem.reach is None else effort.shortlist
+    rows = min(probes, effort.shortlist)
+    pool = min(effort.pool + effort.seeds, probes)
+    tables = DOUBLE * _POOL_TABLES * pool**2
+    searches = 1 + effort.revisits * (probes > rows or problem.reach is not None)
+    search_steps = 2 * block_count(effort.dimensions) + block_count(pool) + effort.growth_rounds + effort.refinements
+    columns_read = 4 * pool + 6 * effort.dimensions + _MOVE_TABLES * effort.edges
+    part_filled = 32 * effort.growth_rounds  # a round may end in such a block
+    columns_stored = 2 * (effort.dimensions + pool) + part_filled
+    return Needs(
+        steps=_SHORTLIST_STEPS + searches * search_steps,
+        driver_bytes=tables + _BYTES_A_PROBE * probes,
+        task_bytes=SINGLE * min(rows, MOST_PARTITION_ROWS) * columns_read,
+        disk_bytes=max(
+            stored_bytes(probes, 2 * DIMENSIONS) + 4 * DOUBLE * probes, stored_bytes(rows, columns_stored) + tables
+        ),
+    )
+
+
+def _leaders(problem: Problem) -> Needs:
+    n = problem.graph.n
+    sketch_rows = SINGLE * 2 * DIMENSIONS * min(n, 2 * BATCH_PAIRS)
+    return Needs(
+        steps=1,
+        driver_bytes=_BYTES_A_PROBE * MOST_OFFERED + _BYTES_A_MADE_PAIR * BATCH_PAIRS,
+        task_bytes=_BYTES_A_MADE_PAIR * (BATCH_PAIRS + n / 4) + sketch_rows,
+        disk_bytes=stored_bytes(n, 2 * DIMENSIONS) + 2 * DOUBLE * n,
+    )
+
+
+def _problem_bytes(problem: Problem) -> float:
+    """Tasks that apply rules get the graph again, and for each node a position, a place in a tree and a class."""
+    if problem.candidates is not None or (problem.is_of_nodes and not problem.rules):
+        return 0
+    return 16 * DOUBLE * problem.graph.n + 3 * DOUBLE * problem.graph.m

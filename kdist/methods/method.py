@@ -1,0 +1,48 @@
+"""What a method is, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from kdist.objective.objective import Objective
+from kdist.options import Settings
+from kdist.problem.problem import Problem
+from kdist.runtime.needs import Needs
+from kdist.runtime.run import Run
+
+
+class Settled(NamedTuple):
+    """Edges that a step has fixed for good."""
+
+    pairs: np.ndarray
+    seconds: float  # into the run
+    pair_count: int = 0  # of the admissible pairs, if the step had to count them
+
+
+@dataclass
+class Choice:
+    pairs: list[list[int]] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)  # into the run, at which each edge was settled
+    details: dict[str, float] = field(default_factory=dict)  # for result.json
+    warnings: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.pairs)
+
+    def add(self, pairs: np.ndarray, seconds: float) -> None:
+        added = np.reshape(pairs, (-1, 2)).tolist()
+        self.pairs += added
+        self.seconds += [float(seconds)] * len(added)
+
+    def array(self) -> np.ndarray:
+        return np.array(self.pairs, np.int64).reshape(-1, 2)
+
+
+@dataclass(frozen=True)
+class Method:
+    choose: Callable[[Run, Problem, Settings], Choice]
+    needs: Callable[[Problem, Objective, Settings], Needs]
+    is_general: bool = False  # whether it honours every objective and rule; if not, it is offered none
+    all_cores: bool = False  # for dense algebra in the driver, which otherwise has one BLAS thread

@@ -1,0 +1,116 @@
+"""The paper's point set P̂: the projected nodes, their hull and their farthest admissible pair."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kdist.graph.graph import no_pairs
+from kdist.methods.paper.approx_conv import approx_conv, read_points
+from kdist.methods.paper.hull import HULL_CAP, Hull
+from kdist.methods.paper.pairs import NO_PAIR, ROUNDING, best_pair
+from kdist.methods.paper.points import Points, measure_rows
+from kdist.methods.paper.scan import blocker, scan
+from kdist.methods.paper.survey import survey
+from kdist.methods.paper.updates import Shift
+from kdist.methods.projection import gradient_coordinates
+from kdist.runtime.arrays import MOST_PARTITION_ROWS
+from kdist.runtime.run import Run
+from kdist.runtime.system import System
+
+_PILOT_DIMENSIONS = 32
+_PILOT_TOLERANCE = 0.1
+
+
+class Farthest(NamedTuple):
+    """A round's edge."""
+
+    pairs: np.ndarray  # one row, or none if no pair is admissible
+    difference: np.ndarray = np.empty(0)  # X_u - X_v
+    hull_size: int = 0
+    mu_reached: float = 0.0
+    seconds: float = 0.0
+
+
+class _Order(NamedTuple):
+    nodes: np.ndarray
+
+
+class Cloud:
+    """Keeps an upper bound on each point's norm, which spares reading most of them.
+
+    A resumed run starts without bounds, and reads all points once.
+    """
+
+    def __init__(self, run: Run, points: Points, nodes: np.ndarray) -> None:
+        self.points = points
+        self.nodes = nodes  # of the rows
+        self._run = run
+        self._graph = run.graph_of(points.system)
+        self._norms = np.full(len(nodes), np.inf)
+        self._column_norms = np.zeros(len(nodes), np.float32)  # of each row of C
+
+    @classmethod
+    def project(cls, run: Run, graph: System, nodes: np.ndarray, t: int, gamma: float) -> "Cloud":
+        """Rows are sorted by a cheap estimate of their norm, so the few that matter share a few partitions."""
+        run.stage("project")
+        if len(nodes) > MOST_PARTITION_ROWS:
+            nodes = run.step("pilot", _Order, _by_falling_norm, run, graph, nodes).nodes
+        return cls(run, Points(graph, gradient_coordinates(run, graph, nodes, t, gamma, keep=True)), nodes)
+
+    def move(self, shift: Shift) -> None:
+        """Row i moves by C_i·change, which Cauchy–Schwarz bounds: its new column apart, and the old together."""
+        self.points = shift.points
+        by_new_column = np.abs(shift.column) * np.linalg.norm(shift.change[-1])
+        self._norms += by_new_column + self._column_norms * np.linalg.norm(shift.change[:-1])
+        self._column_norms = np.hypot(self._column_norms, shift.column)
+
+    def hull_of_all(self, mu: float) -> Hull:
+        return self._hull(mu, drop_central=False)
+
+    def hull_for_one_pair(self, mu: float) -> Hull:
+        """First drops each point that is too near the centre to end the farthest pair."""
+        return self._hull(mu, drop_central=True)
+
+    def _hull(self, mu: float, drop_central: bool) -> Hull:
+        self._run.stage("hull")
+        norms = self._norms
+        far = survey(self._run, self.points, self.nodes, norms)
+        rows = np.arange(len(norms))
+        if far == NO_PAIR:  # the outermost nodes are adjacent to all others
+            start = np.array([norms.argmax()])
+            distance = float(norms.max())
+        else:
+            start = far.ends()[0]
+            distance = max(far.score, 0) ** 0.5
+            if drop_central:
+                rows = rows[(norms + norms.max()) * ROUNDING >= distance]
+        # Any pair's distance is at most the diameter, so this tolerance errs on the safe side.
+        found = approx_conv(self._run, self.points, self.nodes, rows, norms[rows], start, mu * distance, HULL_CAP)
+        return Hull(self.nodes[found.rows], found.points, found.gap / distance if distance else 0.0)
+
+    def farthest_pair(self, hull: Hull) -> Farthest:
+        """Among the hull's vertices; or, if those are all adjacent, among all points."""
+        edge = self.farthest_vertices(hull, self.points.added)
+        if len(edge.pairs):
+            return edge
+        pair = scan(self._run, self.points, self.nodes, np.arange(len(self.nodes)))
+        if pair == NO_PAIR:
+            return edge
+        rows = np.sort(pair.ends()[0])
+        return self._edge(self.nodes[rows], read_points(self._run, self.points, self.nodes, rows), hull)
+
+    def farthest_vertices(self, hull: Hull, added: np.ndarray) -> Farthest:
+        pair = best_pair((hull.points, hull.points), blocker(self._graph, added, hull.nodes, hull.nodes))
+        if pair == NO_PAIR:
+            return Farthest(no_pairs())
+        places = pair.ends()[0]
+        return self._edge(hull.nodes[places], hull.points[places], hull)
+
+    def _edge(self, nodes: np.ndarray, ends: np.ndarray, hull: Hull) -> Farthest:
+        return Farthest(nodes[None], ends[0] - ends[1], len(hull.nodes), hull.mu_reached, self._run.tally.seconds())
+
+
+def _by_falling_norm(run: Run, graph: System, nodes: np.ndarray) -> _Order:
+    pilot = gradient_coordinates(run, graph, nodes, _PILOT_DIMENSIONS, _PILOT_TOLERANCE)
+    norms = np.concatenate(run.map(measure_rows, pilot.partitions, pilot))
+    return _Order(nodes[np.argsort(-norms, kind="stable")])

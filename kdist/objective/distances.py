@@ -1,0 +1,126 @@
+"""Exact gains of all pairs of some nodes, kept current as edges come and go.
+
+A new edge of weight w gains gradient / (1/w + resistance), where the gradient is bᵀPΛPb and the
+resistance bᵀPb. A table holds each. Changing one edge changes P by `scale`·yyᵀ. With d = bᵀy, that adds
+
+    scale·d²                                to the resistance,
+    scale·d·(2·bᵀPΛy + scale·d·yᵀΛy)        to the gradient.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kdist.jit import kernel, reordering_kernel
+
+TIE = 1e-9  # gains closer than this are equal, so that rounding never decides; the lowest pair wins
+
+
+class Change(NamedTuple):
+    """P becomes P + scale·yyᵀ."""
+
+    y: np.ndarray
+    py: np.ndarray  # PΛy
+    norm: float  # yᵀΛy
+    scale: float
+
+
+class Distances:
+    """Only the upper triangles of the tables are used."""
+
+    def __init__(self, inverse: np.ndarray, squared: np.ndarray, blocked: np.ndarray) -> None:
+        """Takes over P and PΛP, restricted to the nodes. `blocked` pairs are never chosen."""
+        _to_distances(inverse)
+        _to_distances(squared)
+        self.resistance = inverse
+        self.gradient = squared
+        self.blocked = blocked
+
+    def add(self, u: int, v: int, weight: float) -> None:
+        """Add an edge (Sherman–Morrison), and block its pair."""
+        u, v = min(u, v), max(u, v)
+        # A difference of two columns of distances is 2·Pb, up to a constant that no distance sees.
+        y = (_column(self.resistance, v) - _column(self.resistance, u)) / 2
+        py = (_column(self.gradient, v) - _column(self.gradient, u)) / 2
+        self.apply(Change(y, py, self.gradient[u, v], -1 / (1 / weight + self.resistance[u, v])))
+        self.blocked[u, v] = True
+
+    def apply(self, change: Change) -> None:
+        _apply(self.resistance, self.gradient, change)
+
+    def best(
+        self, weight: float, is_open: np.ndarray, beat: float = -np.inf, after: Change | None = None
+    ) -> tuple[int, int] | None:
+        """The open pair of largest gain above `beat`, optionally as if a change had been applied.
+
+        With `weight` 0 the order is that of the gradient alone.
+        """
+        if after is None:
+            after = Change(np.zeros(len(is_open)), np.zeros(len(is_open)), 0.0, 0.0)
+        u, v = _best(self.resistance, self.gradient, self.blocked, is_open, after, weight, beat / (weight or 1))
+        return None if u < 0 else (u, v)
+
+
+def _column(table: np.ndarray, node: int) -> np.ndarray:
+    return np.concatenate([table[:node, node], table[node, node:]])
+
+
+@kernel
+def _to_distances(matrix: np.ndarray) -> None:
+    diagonal = np.diag(matrix)
+    for u in range(len(matrix)):
+        for v in range(u, len(matrix)):
+            matrix[u, v] = diagonal[u] + diagonal[v] - 2 * matrix[u, v]
+
+
+@reordering_kernel
+def _apply(resistance: np.ndarray, gradient: np.ndarray, change: Change) -> None:
+    y, py, norm, scale = change
+    for u in range(len(y)):
+        resistances = resistance[u, u:]
+        gradients = gradient[u, u:]
+        ys = y[u:]
+        pys = py[u:]
+        y_u = y[u]
+        py_u = py[u]
+        for v in range(len(ys)):
+            step = scale * (ys[v] - y_u)
+            resistances[v] += step * (ys[v] - y_u)
+            gradients[v] += step * (2 * (pys[v] - py_u) + step * norm)
+
+
+@reordering_kernel
+def _best(
+    resistance: np.ndarray,
+    gradient: np.ndarray,
+    blocked: np.ndarray,
+    is_open: np.ndarray,
+    change: Change,
+    weight: float,
+    beat: float,
+) -> tuple[int, int]:
+    y, py, norm, scale = change
+    best = (-1, -1)
+    for u in range(len(y)):
+        if not is_open[u]:
+            continue
+        resistances = resistance[u, u:]
+        gradients = gradient[u, u:]
+        ys = y[u:]
+        pys = py[u:]
+        y_u = y[u]
+        py_u = py[u]
+        # Few rows hold a new best. Counting vectorises, and the search after it does not.
+        hits = 0
+        for v in range(len(ys)):
+            step = scale * (ys[v] - y_u)
+            numerator = gradients[v] + step * (2 * (pys[v] - py_u) + step * norm)
+            hits += numerator > beat * (1 + weight * (resistances[v] + step * (ys[v] - y_u)))
+        for v in range(1, len(ys) if hits else 0):
+            step = scale * (ys[v] - y_u)
+            numerator = gradients[v] + step * (2 * (pys[v] - py_u) + step * norm)
+            gain = numerator / (1 + weight * (resistances[v] + step * (ys[v] - y_u)))
+            if gain > beat and is_open[u + v] and not blocked[u, u + v]:
+                best = (u, u + v)
+                beat = gain + TIE * abs(gain)
+    return best

@@ -1,0 +1,69 @@
+"""The search in a pool of nodes, nearly any two of which may be joined by an edge of one weight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kdist.objective.distances import Distances
+from kdist.objective.pool_search import SWEEPS, WORTH_A_SWAP, PoolSearch
+from kdist.objective.woodbury import across
+
+
+@dataclass(eq=False)
+class NodeSearch(PoolSearch):
+    """Edges are rows (u, v) of places in the pool."""
+
+    blocked: np.ndarray
+    weight: float
+
+    def ends(self, edges: np.ndarray) -> np.ndarray:
+        return edges
+
+    def weights(self, edges: np.ndarray) -> np.ndarray:
+        return np.full(len(edges), self.weight)
+
+    def complete(self, edges: np.ndarray, count: int) -> np.ndarray:
+        distances = self._distances(edges)
+        room = self.capacity - np.bincount(edges.ravel(), minlength=len(self.capacity))
+        return self._swap(self._grow(edges, count, distances, room), distances, room)
+
+    def _grow(self, edges: np.ndarray, count: int, distances: Distances, room: np.ndarray) -> np.ndarray:
+        chosen = edges.tolist()
+        floor = self._noise_floor()
+        while len(chosen) < count and (pair := distances.best(self.weight, room > 0)):
+            if chosen and distances.gradient[pair] < floor:
+                break
+            distances.add(*pair, self.weight)
+            room[list(pair)] -= 1
+            chosen.append(pair)
+        return np.array(chosen, np.int64).reshape(-1, 2)
+
+    def _swap(self, edges: np.ndarray, distances: Distances, room: np.ndarray) -> np.ndarray:
+        removals = self._removals(edges)
+        settled = 0  # edges in a row that kept their place
+        for turn in range(SWEEPS * len(edges)):
+            place = turn % len(edges)
+            removal = removals[place]
+            room[edges[place]] += 1
+            to_beat = max(removal.norm * removal.scale * WORTH_A_SWAP, 0)
+            if pair := distances.best(self.weight, room > 0, to_beat, after=removal):
+                distances.apply(removal)
+                distances.blocked[edges[place].min(), edges[place].max()] = False
+                distances.add(*pair, self.weight)
+                edges[place] = pair
+                removals = self._removals(edges)
+            room[edges[place]] -= 1
+            settled = 0 if pair else settled + 1
+            if settled == len(edges):
+                break
+        return edges
+
+    def _distances(self, edges: np.ndarray) -> Distances:
+        """The tables of the graph with `edges`, where P′ = P - SYᵀ for Y = PB and S = Y·coupling⁻¹."""
+        inverse, squared, _ = self.matrices
+        columns = across(inverse, edges)
+        solved = np.linalg.solve(self.coupling(edges), columns.T).T
+        cross = (across(squared, edges) - solved @ self.gram(edges) / 2) @ solved.T
+        blocked = self.blocked.copy()
+        blocked[edges.min(axis=1), edges.max(axis=1)] = True
+        return Distances(inverse - solved @ columns.T, squared - cross - cross.T, blocked)

@@ -1,0 +1,52 @@
+"""The typed description of a job. Imports nothing heavy, so `--help` can use it.
+
+An option is one field of a group in `groups.py`. Its flag, its keyword, its key in a job file and its
+part in a run's identity all follow from that field.
+"""
+
+from kdist.options.groups import (
+    METHODS,
+    Compute,
+    NewEdgeOptions,
+    NodeOptions,
+    ObjectiveOptions,
+    ReadOptions,
+    RuleOptions,
+    Settings,
+    Solving,
+    method_takes,
+)
+from kdist.options.option import Option, flag, is_path, options_of
+from kdist.options.requests import (
+    BoundsRequest,
+    CriticalRequest,
+    EvaluateRequest,
+    IndexRequest,
+    MeasureRequest,
+    OptimizeRequest,
+    ReadRequest,
+)
+
+__all__ = [
+    "METHODS",
+    "BoundsRequest",
+    "Compute",
+    "CriticalRequest",
+    "EvaluateRequest",
+    "IndexRequest",
+    "MeasureRequest",
+    "NewEdgeOptions",
+    "NodeOptions",
+    "ObjectiveOptions",
+    "OptimizeRequest",
+    "Option",
+    "ReadOptions",
+    "ReadRequest",
+    "RuleOptions",
+    "Settings",
+    "Solving",
+    "flag",
+    "is_path",
+    "method_takes",
+    "options_of",
+]

@@ -1,0 +1,99 @@
+"""Checks of one option's value. Each returns it as a plain Python value, which JSON can store."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from kdist.errors import InputError
+
+KILOMETRES = {"km": 1.0, "m": 1e-3, "cm": 1e-5, "mi": 1.609344, "ft": 0.0003048}
+_LENGTH = re.compile(rf"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*({'|'.join(KILOMETRES)})?\s*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class OneOf:
+    choices: tuple[str, ...]
+
+    def __call__(self, flag: str, value: Any) -> str:
+        if value not in self.choices:
+            raise InputError(f"{flag} cannot be {value!r}. Choose from {', '.join(self.choices)}.")
+        return str(value)
+
+
+@dataclass(frozen=True)
+class Whole:
+    least: int
+
+    def __call__(self, flag: str, value: Any) -> int:
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < self.least:
+            raise InputError(f"{flag} must be a whole number of at least {self.least}, not {value!r}.")
+        return int(value)
+
+
+@dataclass(frozen=True)
+class Positive:
+    below: float = math.inf
+
+    def __call__(self, flag: str, value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < self.below:
+            wanted = "a positive, finite number" if math.isinf(self.below) else f"between 0 and {self.below:g}"
+            raise InputError(f"{flag} must be {wanted}, not {value!r}.")
+        return float(value)
+
+
+@dataclass(frozen=True)
+class Length:
+    """A number, or text such as `50km`. What a bare number means depends on the positions."""
+
+    may_be_zero: bool = False
+
+    def __call__(self, flag: str, value: Any) -> float | str:
+        amount, unit = split_length(value)
+        if not (0 < amount < math.inf or (amount == 0 and self.may_be_zero)):
+            raise InputError(
+                f"{flag} must be a positive, finite number, not {value!r}. "
+                f"A length may end in a unit: {', '.join(KILOMETRES)}."
+            )
+        return amount if unit is None else f"{amount:.15g}{unit}"
+
+
+def split_length(value: Any) -> tuple[float, str | None]:
+    """The amount, which is NaN if there is none, and the unit."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return float(value), None
+    match = _LENGTH.fullmatch(value) if isinstance(value, str) else None
+    if match is None:
+        return math.nan, None
+    return float(match[1]), match[2] and match[2].lower()
+
+
+@dataclass(frozen=True)
+class Names:
+    """Names of attributes, as a list or with commas between them."""
+
+    count: int | None = None
+
+    def __call__(self, flag: str, value: Any) -> tuple[str, ...]:
+        listed = value.split(",") if isinstance(value, str) else value
+        names = tuple(str(name).strip() for name in listed) if isinstance(listed, Iterable) else ()
+        if not names or not all(names) or len(names) != (self.count or len(names)):
+            raise InputError(f"{flag} takes {self.count or 'one or more'} names with commas between, not {value!r}.")
+        return names
+
+
+def name(flag: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(
+            f"{flag} takes the name of a node attribute, not a {type(value).__name__}. "
+            "Put the values in the graph, or in --node-table."
+        )
+    return value
+
+
+def switch(flag: str, value: Any) -> bool:
+    if isinstance(value, str):  # "false" would count as true
+        raise InputError(f"{flag} is true or false, not the text {value!r}.")
+    return bool(value)

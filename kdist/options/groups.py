@@ -1,0 +1,215 @@
+"""Every option, in the group of those that it belongs with."""
+
+import os
+from collections.abc import Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Annotated, Any
+
+from kdist.errors import InputError
+from kdist.options.checks import Length, Names, OneOf, Positive, Whole, name, switch
+from kdist.options.option import Group, Option, flag, options_of
+
+METHODS = ("exchange", "deter", "grad", "approx", "fastgrad", "fastgrad+", "oneconv", "colstochjlt")
+FORMATS = (
+    *("edgelist", "csv", "tsv", "adjacency", "mtx", "metis", "dimacs", "pajek"),
+    *("graphml", "gexf", "gml", "parquet", "npz"),
+)
+
+_HULL_METHODS = ("fastgrad", "fastgrad+", "oneconv")
+_EPSILON_METHODS = ("approx", *_HULL_METHODS)
+_PROJECTING_METHODS = ("colstochjlt", *_EPSILON_METHODS)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReadOptions(Group):
+    """How to read the graph."""
+
+    format: Annotated[
+        str | None, Option(f"One of {', '.join(FORMATS)}. By default, told by content.", "NAME", OneOf(FORMATS))
+    ] = None
+    header: Annotated[bool | None, Option("Whether the first row names the columns.", check=switch)] = None
+    source: Annotated[str | int | None, Option("Column of one end: a name, or a position from 1.", "COLUMN")] = None
+    target: Annotated[str | int | None, Option("Column of the other end.", "COLUMN")] = None
+    weight: Annotated[str | int | bool | None, Option("Column or attribute of edge weights.", "COLUMN")] = None
+    weight_is: Annotated[
+        str | None,
+        Option("What weights mean, new edges' too. Usually conductance.", check=OneOf(("conductance", "resistance"))),
+    ] = None
+    components: Annotated[
+        str, Option("What to do with a disconnected graph.", check=OneOf(("largest", "connect", "each", "error")))
+    ] = "largest"
+    encoding: Annotated[str | None, Option("Text encoding, such as cp1251.", "NAME")] = None
+    delimiter: Annotated[str | None, Option("What separates columns: a character, tab or space.", "CHAR")] = None
+    decimal: Annotated[str | None, Option("The decimal mark: . or ,", "MARK", OneOf((".", ",")))] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.source is None) != (self.target is None):
+            raise InputError("--source and --target go together. Give both.")
+        if self.weight is False:
+            self._set("weight", None)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NodeOptions(Group):
+    """What is known of the nodes."""
+
+    node_table: Annotated[
+        Any, Option("One row a node: its label (column id, else the first), then attributes.", "FILE", is_table=True)
+    ] = None
+    position: Annotated[
+        str | Sequence[str] | None,
+        Option("The attributes that place a node. lon,lat and x,y are found unasked.", "X,Y", Names(2)),
+    ] = None
+    crs: Annotated[str | int | None, Option("The positions' coordinate system, such as EPSG:4326.", "CRS")] = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ObjectiveOptions(Group):
+    """Whose connections count. By default, all pairs count alike."""
+
+    importance: Annotated[str | None, Option("The pair i, j counts A_i·A_j.", "A", name)] = None
+    supply: Annotated[str | None, Option("With --load B, the ordered pair i, j counts A_i·B_j.", "A", name)] = None
+    load: Annotated[str | None, Option("The attribute that --supply serves.", "B", name)] = None
+    demand: Annotated[Any, Option("Rows of source, target and amount.", "FILE", is_table=True)] = None
+    injections: Annotated[
+        str | Sequence[str] | None, Option("Attributes that are scenarios of net injections.", "A,B,...", Names())
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.supply is None) != (self.load is None):
+            raise InputError("--supply and --load go together. Give both.")
+        _at_most_one([name for name in ObjectiveOptions.given_in(self) if name != "load"])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NewEdgeOptions(Group):
+    """What a new edge is."""
+
+    new_weight: Annotated[
+        float | None, Option("Weight of each new edge. Usually 1; the run says what it took.", "W", Positive())
+    ] = None
+    resistance_per_length: Annotated[
+        float | None, Option("A new edge's resistance is R × its length; on the globe, per km.", "R", Positive())
+    ] = None
+    reinforce: Annotated[bool, Option("An existing edge may be added once more, in parallel.", check=switch)] = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RuleOptions(Group):
+    """What may be built."""
+
+    candidates: Annotated[
+        Any, Option("Only these pairs: source, target, and optional weight and cost.", "FILE", is_table=True)
+    ] = None
+    budget: Annotated[
+        float | str | None,
+        Option("Spend at most C: the candidates' costs, or else length. -k is then optional.", "C", Length()),
+    ] = None
+    nodes: Annotated[Any, Option("Only ends from these nodes, one label a line.", "FILE", is_table=True)] = None
+    max_per_node: Annotated[int | None, Option("At most D new edges at a node.", "D", Whole(1))] = None
+    max_length: Annotated[float | str | None, Option("No new edge is longer, such as 50km.", "L", Length())] = None
+    min_length: Annotated[float | str | None, Option("No new edge is shorter.", "L", Length(may_be_zero=True))] = None
+    same: Annotated[str | None, Option("Both ends have the same A, such as a voltage.", "A", name)] = None
+    different: Annotated[str | None, Option("The ends differ in A, such as user and item.", "A", name)] = None
+    max_hops: Annotated[int | None, Option("The ends are at most H edges apart.", "H", Whole(1))] = None
+    focus: Annotated[Hashable | None, Option("Every new edge has this end.", "NODE")] = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solving(Group):
+    """How to solve."""
+
+    seed: Annotated[int, Option("One seed gives one result, wherever the tasks run.", "S", Whole(0))] = 0
+    solver: Annotated[str, Option("Laplacian solver.", check=OneOf(("auto", "direct", "cholesky", "amg")))] = "auto"
+
+
+@dataclass(frozen=True, eq=False)
+class Settings(Group):
+    """How to choose the edges."""
+
+    k: Annotated[int | None, Option("How many edges to add.", "K", Whole(1))] = None
+    method: Annotated[str, Option(f"One of {', '.join(METHODS)}.", "NAME", OneOf(METHODS))] = "exchange"
+    _: KW_ONLY
+    at_most: Annotated[bool, Option("Add fewer than -k edges if fewer are allowed.", check=switch)] = False
+    effort: Annotated[
+        str | None, Option("How hard exchange searches.", None, OneOf(("fast", "default", "best")), ("exchange",))
+    ] = None
+    batch: Annotated[
+        int | None,
+        Option("Nodes that exchange solves a round, 32 by default; 16 busy a worker.", "B", Whole(1), ("exchange",)),
+    ] = None
+    certify: Annotated[bool, Option("Bound the best possible decrease, even where that is slow.", check=switch)] = False
+    keep_coordinates: Annotated[
+        bool, Option("Keep the projection, as coordinates.zarr.", None, switch, ("exchange", *_PROJECTING_METHODS))
+    ] = False
+    epsilon: Annotated[
+        float | None, Option("The paper's ε: sets μ = ε/24 and β = ε/3.", "E", Positive(below=1), _EPSILON_METHODS)
+    ] = None
+    mu: Annotated[
+        float | None, Option("The paper's hull tolerance μ, 0.01 by default.", "M", Positive(below=1), _HULL_METHODS)
+    ] = None
+    beta: Annotated[
+        float | None,
+        Option("The paper's projection error β, 0.1 by default.", "B", Positive(below=1), _EPSILON_METHODS),
+    ] = None
+    dimensions: Annotated[
+        int | None, Option("The paper's t, ln n / β² by default.", "T", Whole(1), _PROJECTING_METHODS)
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.method is None:
+            self._set("method", "exchange")
+        super().__post_init__()
+        for option, described in options_of(Settings).items():
+            if getattr(self, option) and not method_takes(self.method, option):
+                raise InputError(
+                    f"{flag(option)} does not apply to the method {self.method}, only to "
+                    f"{', '.join(described.methods)}. Drop it, or change --method."
+                )
+        if self.epsilon and (self.mu or self.beta or self.dimensions):
+            raise InputError("--epsilon sets --mu, --beta and --dimensions itself. Give it, or them.")
+        # Writing defaults out makes a job that names them the same job as one that does not.
+        defaults = {"effort": "default", "batch": 32, "mu": 0.01, "beta": 0.1}
+        if self.epsilon:
+            defaults.update(mu=self.epsilon / 24, beta=self.epsilon / 3)
+        for option, value in defaults.items():
+            if getattr(self, option) is None and method_takes(self.method, option):
+                self._set(option, value)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Compute(Group):
+    """Where tasks run. None of this changes a result."""
+
+    workers: Annotated[int | None, Option("Start a local Dask cluster of N processes.", "N", Whole(1))] = None
+    scheduler: Annotated[str | None, Option("Join the Dask cluster at this address.", "ADDRESS")] = None
+    scheduler_file: Annotated[
+        str | os.PathLike[str] | None, Option("Join the Dask cluster that wrote this file.", "FILE")
+    ] = None
+    client: Annotated[Any, Option("A distributed.Client to run tasks on. It is left open.", python_only=True)] = None
+    memory: Annotated[str | float | None, Option("Memory for all workers together, such as 8GB.", "SIZE")] = None
+    scratch: Annotated[
+        str | os.PathLike[str] | None, Option("Folder or URL for temporary arrays, which workers must see.", "DIR")
+    ] = None
+    #: Whether kdist may pick Dask itself: for a large graph, or when Dask's configuration names a scheduler.
+    picks_cluster: bool = field(default=False, init=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _at_most_one([name for name in ("workers", "scheduler", "scheduler_file", "client") if getattr(self, name)])
+
+    def let_kdist_pick_cluster(self) -> None:
+        """The command line does. A library call never starts processes unasked."""
+        self._set("picks_cluster", True)
+
+
+def method_takes(method: str, option: str) -> bool:
+    described = options_of(Settings).get(option)
+    return described is None or not described.methods or method in described.methods
+
+
+def _at_most_one(names: list[str]) -> None:
+    if len(names) > 1:
+        raise InputError(f"{' and '.join(map(flag, names))} exclude each other. Give one.")

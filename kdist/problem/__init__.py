@@ -1,0 +1,1 @@
+"""What may be built: the allowed pairs, their resistance and cost, and the caps on them."""

@@ -1,0 +1,41 @@
+"""What a new edge is, where no list of candidates says so: its conductance and its cost."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kdist.problem.places import Places
+
+
+@dataclass(frozen=True, eq=False)
+class NewEdges:
+    conductance: float = 1.0  # unless resistance goes by length
+    places: Places | None = None
+    resistance_per_length: np.ndarray | None = None  # at each node; the two ends of an allowed pair agree
+    cost_is_length: bool = False
+
+    @property
+    def are_alike(self) -> bool:
+        return self.resistance_per_length is None and not self.cost_is_length
+
+    def conductances(self, pairs: np.ndarray) -> np.ndarray:
+        if self.resistance_per_length is None:
+            return np.full(len(pairs), self.conductance)
+        return 1 / (self.resistance_per_length[pairs[:, 0]] * self._lengths(pairs))
+
+    def costs(self, pairs: np.ndarray) -> np.ndarray:
+        return self._lengths(pairs) if self.cost_is_length else np.zeros(len(pairs))
+
+    def take(self, nodes: np.ndarray, scale: float = 1.0) -> "NewEdges":
+        """Among these nodes, in a graph whose conductances were divided by `scale`."""
+        per_length = self.resistance_per_length
+        return replace(
+            self,
+            conductance=self.conductance / scale,
+            places=None if self.places is None else self.places.take(nodes),
+            resistance_per_length=None if per_length is None else per_length[nodes] * scale,
+        )
+
+    def _lengths(self, pairs: np.ndarray) -> np.ndarray:
+        assert self.places is not None
+        return self.places.lengths(pairs[:, 0], pairs[:, 1])

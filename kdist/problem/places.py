@@ -1,0 +1,69 @@
+"""Where the nodes lie, and the straight lengths between them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kdist.errors import InputError
+from kdist.options.checks import KILOMETRES, split_length
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """On the globe, x and y are degrees of longitude and latitude, and lengths are great-circle kilometres."""
+
+    x: np.ndarray
+    y: np.ndarray
+    on_globe: bool
+    unit_km: float | None = None  # of a length; None in a plane whose unit is not known
+
+    @classmethod
+    def of_degrees(cls, longitudes: np.ndarray, latitudes: np.ndarray) -> "Places":
+        return cls(np.where(longitudes >= 180, longitudes - 360, longitudes), latitudes, True, 1.0)
+
+    def take(self, nodes: np.ndarray) -> "Places":
+        return replace(self, x=self.x[nodes], y=self.y[nodes])
+
+    def lengths(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        if not self.on_globe:
+            return np.hypot(self.x[u] - self.x[v], self.y[u] - self.y[v])
+        latitude_u = np.radians(self.y[u])
+        latitude_v = np.radians(self.y[v])
+        northward = np.sin((latitude_u - latitude_v) / 2) ** 2
+        eastward = np.sin((np.radians(self.x[u]) - np.radians(self.x[v])) / 2) ** 2
+        haversine = northward + np.cos(latitude_u) * np.cos(latitude_v) * eastward
+        return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+
+    def points(self) -> np.ndarray:
+        """Points in space that are never farther apart than their nodes' length: on the globe, by the chord."""
+        if not self.on_globe:
+            return np.column_stack([self.x, self.y])
+        longitude = np.radians(self.x)
+        latitude = np.radians(self.y)
+        across = np.cos(latitude)
+        return EARTH_RADIUS_KM * np.column_stack(
+            [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
+        )
+
+    def convert(self, flag: str, length: float | str) -> float:
+        """A user's length, such as `300m`, in the unit of `lengths`."""
+        amount, unit = split_length(length)
+        if unit is None:
+            return amount
+        if self.unit_km is None:
+            raise InputError(
+                f"{flag} {length} has a unit, but the positions lie in a plane whose unit is not known. "
+                "Give the length in the positions' own unit, or name their --crs."
+            )
+        return float(f"{amount * KILOMETRES[unit] / self.unit_km:.15g}")  # so that 300m is exactly 0.3
+
+    @property
+    def unit(self) -> str:
+        """The unit's symbol, if it has one."""
+        known = [symbol for symbol, size in KILOMETRES.items() if self.unit_km and abs(size / self.unit_km - 1) < 1e-5]
+        return known[0] if known else ""
+
+    def describe(self, length: float) -> str:
+        return f"{length:,.6g} {self.unit}".rstrip()

@@ -1,0 +1,21 @@
+"""What a problem knows of its rules."""
+
+from collections.abc import Iterator
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+BATCH_PAIRS = 1_000_000  # about the most that `partners` yields at once; it bounds a task's memory
+
+
+class Rule(Protocol):
+    def allows(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """Which pairs of distinct nodes may be joined. `u` and `v` broadcast, and their order does not matter."""
+
+
+@runtime_checkable
+class Reach(Rule, Protocol):
+    """A rule that can list its pairs, so that those of a large graph need not all be tried."""
+
+    def partners(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Batches (u, v) that hold each allowed pair with u among `nodes` once. They may hold others too."""

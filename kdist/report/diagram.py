@@ -1,0 +1,53 @@
+"""The picture of a network that has no positions."""
+
+import numpy as np
+
+from kdist.graph.graph import pair_keys
+from kdist.report.layout import draw
+from kdist.report.scene import Figure, Highlight, Mark, Picture, Scene, links_path
+from kdist.report.wording import number
+
+_WIDTH = 9_000  # in whole SVG units
+_MARGIN = 250
+_NUMBERED = 10  # of each style
+_MOST_TIES = 1_000  # that are hidden; the ends of each take a dot
+
+
+def diagram(scene: Scene, highlights: list[Highlight], bent: bool) -> Figure:
+    """`bent` edges stand apart from the straight old ones."""
+    highlights = [each for each in highlights if (scene.place[each.ends] >= 0).all()]
+    pairs = scene.place[np.array([each.ends for each in highlights], np.int64).reshape(-1, 2)]
+    drawing = draw(scene.solved, np.concatenate([pairs, scene.ties[:_MOST_TIES]]))
+    extent = np.ptp(drawing.positions, axis=0)
+    scale = (_WIDTH - 2 * _MARGIN) / max(extent[0], 1.4 * extent[1])
+    height = max(int(extent[1] * scale) + 2 * _MARGIN, _WIDTH // 3)
+    centred = drawing.positions - drawing.positions.min(axis=0) - extent / 2
+    points = (centred * scale + (_WIDTH / 2, height / 2)).round().astype(int)
+
+    marks = [_mark(each, points[ends], bent) for each, ends in zip(highlights, drawing.new_links, strict=False)]
+    for style in {each.style for each in highlights}:
+        for mark in [mark for mark in marks if mark.highlight.style == style][:_NUMBERED]:
+            mark.badge = mark.middle
+    links = drawing.links[~np.isin(pair_keys(*drawing.links.T), pair_keys(*drawing.new_links[len(pairs) :].T))]
+    radius = np.clip(900 / len(points) ** 0.5, 11, 70) * np.clip((drawing.sizes / drawing.sizes.mean()) ** 0.3, 0.7, 3)
+    opacity = float(np.clip(7_500 * len(points) / len(drawing.links) ** 2, 0.14, 0.7))
+    picture = Picture(_WIDTH, height, links_path(points[links].reshape(-1, 4)), round(opacity, 2), marks)
+    picture.dots = np.column_stack([points, radius.round().astype(int)]).tolist()
+
+    caption = "Distance in the picture follows hops in the network, not geography."
+    if len(points) < scene.solved.n:
+        caption += (
+            f" Each of the {number(len(points))} dots is a region: a sampled node or a marked edge's end, with all "
+            "nodes nearest to it. Regions that touch are linked."
+        )
+    if len(drawing.links) < drawing.all_links:
+        caption += f" {number(len(drawing.links))} of {number(drawing.all_links)} links are drawn."
+    return Figure(picture, [], caption)
+
+
+def _mark(highlight: Highlight, ends: np.ndarray, bent: bool) -> Mark:
+    (x1, y1), (x2, y2) = ends
+    sideways = np.array([y1 - y2, x2 - x1]) / 8 * bent
+    control = ends.mean(axis=0) + sideways
+    path = f"M{x1} {y1}Q{control[0]:.0f} {control[1]:.0f} {x2} {y2}"
+    return Mark(highlight, path, ends, (ends.mean(axis=0) + sideways / 2).round().astype(int))

@@ -1,0 +1,28 @@
+"""Edges on the globe as GeoJSON (RFC 7946)."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from kdist.problem.places import Places
+
+
+def feature_collection(columns: dict[str, list[Any]], pairs: np.ndarray, places: Places) -> dict[str, Any]:
+    features = []
+    for row, ends in zip(zip(*columns.values(), strict=True), pairs, strict=True):
+        start, end = np.column_stack([places.x[ends], places.y[ends]]).tolist()
+        features.append(
+            {"type": "Feature", "geometry": _line(start, end), "properties": dict(zip(columns, row, strict=True))}
+        )
+    return {"type": "FeatureCollection", "features": features}
+
+
+def _line(start: list[float], end: list[float]) -> dict[str, Any]:
+    """One that crosses the 180th meridian is cut there, as the RFC asks."""
+    if abs(end[0] - start[0]) <= 180:
+        return {"type": "LineString", "coordinates": [start, end]}
+    meridian = math.copysign(180, start[0])
+    share = (meridian - start[0]) / (end[0] + 2 * meridian - start[0])
+    latitude = start[1] + share * (end[1] - start[1])
+    return {"type": "MultiLineString", "coordinates": [[start, [meridian, latitude]], [[-meridian, latitude], end]]}

@@ -1,0 +1,42 @@
+"""What a stage of a job will take, for the plan."""
+
+from dataclasses import dataclass
+
+from kdist.runtime.arrays import MOST_PARTITION_ROWS
+from kdist.solvers.lanes import WIDTH
+
+SINGLE = 4.0  # bytes of a float32
+DOUBLE = 8.0  # of a float64, or an int64
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Beyond the graph and its solver."""
+
+    steps: int
+    driver_bytes: float = 0
+    task_bytes: float = 0  # in each thread that runs tasks
+    disk_bytes: float = 0
+    shared_bytes: float = 0  # of inputs that the driver, the store and every worker hold
+    solves: bool = True  # whether its tasks solve; dense methods work in the driver alone
+
+
+def in_turn(*stages: Needs) -> Needs:
+    """Of stages that run one after another, each freeing what it took. The first decides `solves`."""
+    return Needs(
+        steps=sum(stage.steps for stage in stages),
+        driver_bytes=max(stage.driver_bytes for stage in stages),
+        task_bytes=max(stage.task_bytes for stage in stages),
+        disk_bytes=max(stage.disk_bytes for stage in stages),
+        shared_bytes=sum(stage.shared_bytes for stage in stages),
+        solves=stages[0].solves,
+    )
+
+
+def block_count(columns: int) -> int:
+    return -(-columns // WIDTH)
+
+
+def stored_bytes(rows: int, columns: int) -> float:
+    """Of a float32 array in the store. Chunks at its edges are stored whole."""
+    return SINGLE * (rows + min(rows, MOST_PARTITION_ROWS)) * WIDTH * block_count(columns)

@@ -1,0 +1,136 @@
+"""Where a job's tasks run: in this process, on a new `LocalCluster`, or on the user's cluster."""
+
+import os
+import sys
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from kdist.graph.graph import Graph
+from kdist.objective.objective import Objective
+from kdist.options import Compute, MeasureRequest, Solving
+from kdist.progress import Progress
+from kdist.runtime.executor import Executor, ThreadExecutor
+from kdist.runtime.files import Files
+from kdist.runtime.needs import Needs
+from kdist.runtime.plan import Plan, cores
+from kdist.runtime.run import Run
+from kdist.runtime.tally import Tally
+from kdist.runtime.threads import one_blas_thread
+from kdist.sizes import parse_bytes
+
+_WORTH_THREADS = 2_000  # nodes plus edges
+_WORTH_A_CLUSTER = 1_000_000
+_MOST_THREADS = 8  # beyond this, solves wait for memory
+
+
+@dataclass(frozen=True)
+class Placement:
+    plan: Plan
+    compute: Compute
+    client: Any  # of a cluster that we did not start
+    stack: ExitStack
+    progress: Progress
+
+    def temporary_store(self) -> Files | None:
+        """Scratch space for a job that has no run folder, if it needs any. Nothing is written yet."""
+        if self.plan.scratch_is_in_memory:
+            return None
+        store = Files.at(self.compute.scratch or tempfile.gettempdir()) / f"kdist-{uuid.uuid4().hex}"
+        self.stack.callback(store.remove_scratch)
+        return store
+
+    def start(
+        self,
+        graph: Graph,
+        objective: Objective,
+        solving: Solving,
+        tally: Tally,
+        store: Files | None,
+        kept: Files | None = None,
+    ) -> Run:
+        run = Run(graph, objective, solving, self._executor(store), tally, store, kept)
+        self.stack.callback(run.close)
+        return run
+
+    def _executor(self, store: Files | None) -> Executor:
+        if not self.plan.workers:
+            return ThreadExecutor(self.plan.threads)
+        from kdist.runtime import cluster
+        from kdist.runtime.dask_executor import DaskExecutor
+
+        assert store is not None
+        client = self.client
+        if client is None:
+            client = self.stack.enter_context(cluster.local_cluster(self.plan.workers, self.plan.memory))
+        else:
+            marker = store / "marker.npz"
+            marker.write_record({"token": uuid.uuid4().hex})
+            cluster.check_workers(client, marker)
+        if link := cluster.dashboard_link(client):
+            self.progress.say(f"Dask dashboard: {link}")
+        return DaskExecutor(client, self.progress)
+
+
+@contextmanager
+def place(
+    graph: Graph, needs: Needs, compute: Compute, progress: Progress, has_folder: bool = False, wait: bool = True
+) -> Iterator[Placement]:
+    """Decide, and join the user's cluster if there is one. A `LocalCluster` waits for `Placement.start`."""
+    memory = None if compute.memory is None else parse_bytes(compute.memory)
+    plan = Plan(graph.n, graph.m, needs, workers=0, threads=1, memory=memory, has_folder=has_folder)
+    size = graph.n + graph.m
+    with ExitStack() as stack:
+        client = _users_client(compute, stack)
+        if client is not None:
+            from kdist.runtime.cluster import worker_sizes
+
+            threads, limits = zip(*worker_sizes(client, progress, wait) or [(1, 0)], strict=True)
+            least_limit = min(filter(None, limits), default=None)
+            plan = replace(plan, workers=len(threads), threads=max(threads), local=False, worker_limit=least_limit)
+        elif compute.workers:
+            plan = replace(plan, workers=compute.workers)
+        elif compute.picks_cluster and needs.solves and size > _WORTH_A_CLUSTER:
+            plan = replace(plan, workers=cores()).shrunk_to_fit()
+        elif size > _WORTH_THREADS:
+            plan = replace(plan, threads=min(cores(), _MOST_THREADS)).shrunk_to_fit()
+        yield Placement(plan, compute, client, stack, progress)
+
+
+def _users_client(compute: Compute, stack: ExitStack) -> Any:
+    """A client of the cluster that the options, or else Dask's configuration, name. None if they name none."""
+    if compute.client is not None or compute.workers:
+        return compute.client
+    address = compute.scheduler
+    scheduler_file = compute.scheduler_file
+    if not (address or scheduler_file or (compute.picks_cluster and _dask_may_be_configured())):
+        return None
+    from kdist.runtime import cluster
+
+    if not (address or scheduler_file):
+        address, scheduler_file = cluster.configured_scheduler()
+    return stack.enter_context(cluster.join_cluster(address, scheduler_file)) if address or scheduler_file else None
+
+
+@contextmanager
+def temporary_run(
+    what: str, graph: Graph, objective: Objective, needs: Needs, request: MeasureRequest, progress: Progress
+) -> Iterator[Run]:
+    """A run that leaves nothing behind, for a measurement."""
+    with place(graph, needs, request, progress) as placement:
+        store = placement.temporary_store()
+        placement.plan.check(what, store, remedies=lambda fits: [])
+        placement.stack.callback(progress.close)
+        run = placement.start(graph, objective, request, Tally(progress, needs.steps), store)
+        with one_blas_thread():
+            yield run
+
+
+def _dask_may_be_configured() -> bool:
+    """Importing Dask only to find no configuration would slow every small job."""
+    folders = [Path(root, "dask").expanduser() for root in ("/etc", f"{sys.prefix}/etc", "~/.config")]
+    return any(name.startswith("DASK_") for name in os.environ) or any(map(os.path.exists, folders))

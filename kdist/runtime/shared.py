@@ -1,0 +1,42 @@
+"""Values that the driver hands to many tasks: through the store, or directly within one process."""
+
+import pickle
+import uuid
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar, cast
+
+import numpy as np
+
+from kdist.runtime.arrays import Damaged
+from kdist.runtime.files import Files, Record
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Shared(Generic[T]):
+    """The value itself; or its outline, and the file that holds its arrays' bytes.
+
+    The outline is a pickle, and travels with the task as Dask's own do. Nothing in the store is unpickled.
+    """
+
+    value: T | None
+    outline: bytes = b""
+    files: Files | None = None
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def load(self) -> T:
+        if self.files is None:
+            return cast(T, self.value)
+        record = self.files.read_record()
+        if record is None or "count" not in record or len(record) != record["count"] + 1:
+            raise Damaged(self.files.url)
+        return cast(T, pickle.loads(self.outline, buffers=[record[str(number)] for number in range(len(record) - 1)]))
+
+
+def set_apart(value: object) -> tuple[bytes, Record]:
+    """A value's outline, and its arrays' bytes. The latter is empty if it has no arrays."""
+    buffers: list[pickle.PickleBuffer] = []
+    outline = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    arrays: Record = {str(number): np.frombuffer(buffer.raw(), np.uint8) for number, buffer in enumerate(buffers)}
+    return outline, {**arrays, "count": len(arrays)} if arrays else {}
