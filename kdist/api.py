@@ -105,4 +105,4 @@ def _progress(request: MeasureRequest) -> Progress:
         return Progress()
     from kdist.report.console import ConsoleProgress
 
-    return ConsoleProgress()
+    return ConsoleProgress(for_python=True)

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from kdist.io.loaded import LoadedGraph
+from kdist.options.keywords import in_keywords
 
 
 class Network:
@@ -30,12 +31,12 @@ class Network:
     @property
     def summary(self) -> str:
         """What was read and what was dropped, in a line or two."""
-        return self._loaded.summary
+        return in_keywords(self._loaded.summary)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What about the input changes the meaning of results."""
-        return self._loaded.warnings
+        return tuple(map(in_keywords, self._loaded.warnings))
 
     def adjacency(self) -> Any:
         """The conductances, as a SciPy CSR array in the order of `labels`."""

@@ -1,6 +1,14 @@
 """How a run talks to its user. The library is silent; the command line subclasses this."""
 
+import contextlib
+import os
+import sys
 import warnings
+from types import FrameType
+
+from kdist.options.keywords import in_keywords
+
+_OURS = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 
 
 class KdistWarning(UserWarning):
@@ -12,7 +20,8 @@ class Progress:
         """A line of information."""
 
     def warn(self, text: str) -> None:
-        warnings.warn(text, KdistWarning, stacklevel=2)
+        """As a Python warning, which names keywords and points at the caller's line."""
+        warnings.warn(in_keywords(text), KdistWarning, stacklevel=_depth_of_caller())
 
     def advance(self, stage: str, done: int, total: int) -> None:
         """The run is in `stage`, and has committed `done` steps of about `total`."""
@@ -41,3 +50,12 @@ class Noting(Progress):
     def warn(self, text: str) -> None:
         self.warnings.append(text)
         self._progress.warn(text)
+
+
+def _depth_of_caller() -> int:
+    frame: FrameType | None = sys._getframe(1)
+    depth = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_OURS):
+        frame = frame.f_back
+        depth += 1
+    return depth

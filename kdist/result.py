@@ -1,19 +1,25 @@
 """What `optimize`, `evaluate` and `critical` return."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+import html
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kdist.io.apply import with_new_edges
 from kdist.io.inputs import read
 from kdist.io.loaded import LoadedGraph
+from kdist.io.objects import kind_of
+from kdist.io.objects.common import Additions
 from kdist.network import Network, unwrap
 from kdist.options import ReadOptions, is_path
+from kdist.options.keywords import errors_in_keywords
+
+_EDGES_IN_REPR = 3
+_EDGES_IN_TABLE = 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Evaluation:
     """The true effect of some new edges.
 
@@ -32,8 +38,19 @@ class Evaluation:
     def k(self) -> int:
         return len(self.edges)
 
+    def __repr__(self) -> str:
+        shown = [*map(repr, self.edges[:_EDGES_IN_REPR]), *["..."] * (self.k > _EDGES_IN_REPR)]
+        return f"{type(self).__name__}(k={self.k}, decrease={self.decrease:.6g}, edges=[{', '.join(shown)}])"
 
-@dataclass(frozen=True)
+    def _repr_html_(self) -> str:
+        rows = [("rank", "source", "target", "decrease")]
+        for rank, ((u, v), gain) in enumerate(zip(self.edges[:_EDGES_IN_TABLE], self.decreases, strict=False), 1):
+            rows.append((str(rank), str(u), str(v), "joins" if gain is None else f"{gain:,.6g}"))
+        cells = "".join(f"<tr><td>{'</td><td>'.join(map(html.escape, row))}</td></tr>" for row in rows)
+        return f"<p>{self.k:,} edges, with a decrease of {self.decrease:,.6g}</p><table>{cells}</table>"
+
+
+@dataclass(frozen=True, repr=False)
 class Result(Evaluation):
     """The chosen edges.
 
@@ -51,12 +68,33 @@ class Result(Evaluation):
     kirchhoff_stderr: float
     summary: dict[str, Any] = field(repr=False, compare=False)
     _options: ReadOptions = field(repr=False, compare=False)
+    _kilometres: list[float] | None = field(default=None, compare=False)
+    _as_html: Callable[["Result"], str] | None = field(default=None, compare=False)
 
-    def apply(self, graph: Any) -> Any:
-        """A copy of `graph`, of the same type, with the new edges added. A path gives a `Network`."""
-        graph = read(graph, self._options) if is_path(graph) else unwrap(graph)
-        grown = with_new_edges(graph, self.edges, np.array(self.weights), self._options)
-        return Network(grown) if isinstance(grown, LoadedGraph) else grown
+    def apply(self, graph: Any, *, edge_weight: Any = None) -> Any:
+        """A copy of `graph`, of the same type, with the new edges added.
+
+        A path gives a `Network`; a view or a generator, a list. An edge_index with its `edge_weight` gives both.
+        """
+        with errors_in_keywords():
+            graph = read(graph, self._options) if is_path(graph) else unwrap(graph)
+            options = replace(self._options, edge_weight=edge_weight)
+            additions = Additions(self.edges, np.array(self.weights), options, self._kilometres)
+            if isinstance(graph, LoadedGraph):
+                return Network(_grown(graph, additions))
+            return kind_of(graph).grown(graph, additions)
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() if self._as_html is None else self._as_html(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_as_html": None}  # which holds the whole graph
+
+
+def _grown(loaded: LoadedGraph, additions: Additions) -> LoadedGraph:
+    pairs = np.array([triple[:2] for triple in additions.triples_among(loaded.labels)], np.int64).reshape(-1, 2)
+    graph = loaded.graph.with_edges(pairs, additions.conductances(additions.weights))
+    return replace(loaded, graph=graph, components=int(graph.components().max()) + 1)
 
 
 class CriticalEdge(NamedTuple):

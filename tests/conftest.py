@@ -1,6 +1,8 @@
+import http.server
 import os
 import signal
 import sys
+import threading
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -65,3 +67,25 @@ def small_partitions(monkeypatch):
             monkeypatch.setattr(f"kdist.{limit}_PARTITION_ROWS", rows)
 
     return use
+
+
+@pytest.fixture
+def trap(tmp_path, monkeypatch):
+    """A server of our own and a harmless module. A file that names them must not reach either."""
+    calls = []
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            calls.append(self.path)
+            self.send_error(404)
+
+        do_HEAD = do_GET
+
+    marker = tmp_path / "imported"
+    (tmp_path / "kdist_marker.py").write_text(f"open({str(marker)!r}, 'w').close()\nclass Marker: pass\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield SimpleNamespace(url=f"http://127.0.0.1:{server.server_port}/data", module="kdist_marker")
+        server.shutdown()
+    assert (calls, marker.exists()) == ([], False)

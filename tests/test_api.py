@@ -87,7 +87,7 @@ def test_a_network_from_a_file_has_text_labels(tmp_path):
     ("graph", "options", "message"),
     [
         (nx.Graph(), {}, "no edges"),
-        (np.ones((5, 5)), {}, "scipy.sparse"),
+        (np.ones((5, 4)), {}, "an adjacency matrix is square"),
         (np.array([[0.5, 1], [1, 2], [2, 3]]), {}, "whole numbers"),
         (pd.DataFrame({"source": [1, 2], "target": [2, None]}), {}, "row 2: the label is missing"),
         (7, {}, "cannot read a graph"),

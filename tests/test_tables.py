@@ -105,17 +105,17 @@ def test_layouts(file, text, edges):
         ("a,b\nb,c\nc\nd,e\n", {}, "line 3 has one field"),
         ("a,b\n,c\n", {}, "line 2 has an empty label"),
         ("Oslo Bergen\nNew York Oslo\n", {}, "line 2 has 3 fields.*quotes"),
-        ("Bus 1 Bus 2\nBus 2 Bus 3\n", {}, "unclear.*--source"),
+        ("Bus 1 Bus 2\nBus 2 Bus 3\n", {}, "unclear.*source="),
         ("source,target\nParis, Texas,Rome\nRome,Oslo\n", {}, "line 2 has 3 fields"),
         ('a,b\n"b,c\nc,d\n', {}, "line 2 has a quotation mark"),
         ('a,b\n"b,c\nc",d\n', {}, "line 2 has a quotation mark"),
-        ("year,kind,x,y\n2001,road,a,b\n2002,rail,b,c\n", {}, "--source and --target"),
+        ("year,kind,x,y\n2001,road,a,b\n2002,rail,b,c\n", {}, "source= and target="),
         (",a,b,c\na,0,1,0\nb,1,0,1\nC,0,1,0\n", {}, "do not have the same labels"),
-        ("1,a,b\n2,b,c\n", {}, "row number.*--source"),
-        ("0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,1,0\n", {}, "--format adjacency"),
-        ("Москва,Тверь\n".encode("cp1251"), {}, "line 1 is not UTF-8.*--encoding"),
-        ("a;b;1.234\nb;c;950\n", {"weight": 3}, "line 1.*--decimal"),
-        ('a,b,"1,234"\nb,c,950\n', {"weight": 3}, "line 1.*--decimal"),
+        ("1,a,b\n2,b,c\n", {}, "row number.*source="),
+        ("0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,1,0\n", {}, 'format="adjacency"'),
+        ("Москва,Тверь\n".encode("cp1251"), {}, "line 1 is not UTF-8.*encoding="),
+        ("a;b;1.234\nb;c;950\n", {"weight": 3}, "line 1.*decimal="),
+        ('a,b,"1,234"\nb,c,950\n', {"weight": 3}, "line 1.*decimal="),
         ("a;b;1,5\nb;c;2.5\n", {"weight": 3}, "line 2: the weight is not a finite number"),
         ("a b 1\nb c 0\n", {"weight": 3}, "line 2: weights must be positive"),
         ("a b 1\nb c inf\n", {"weight": 3}, "line 2: the weight is not a finite number"),
@@ -158,7 +158,7 @@ def test_reverse_arcs_are_one_edge_and_other_repeats_are_parallel(file):
         assert list(contents(file(text), weight=3, weight_is="resistance").values()) == [0.5, 1, 1.25]
     summary = kdist.read_graph(file(text)).summary
     assert "1 self-loop, 3 repeats" in summary
-    assert "--weight 3" in summary
+    assert "weight=3" in summary
 
 
 @pytest.mark.parametrize("delimiter", [" ", ","])

@@ -30,6 +30,7 @@ class Job:
     joins: Candidates  # the edges spent on connecting components, in the input's numbering and units
     problem: Problem
     warnings: list[str]
+    certifies_unasked: bool = True  # where that is cheap
 
     @property
     def connects(self) -> bool:

@@ -4,6 +4,7 @@ import errno
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 
 from kdist.driver.identity import identity
 from kdist.driver.job import Job, read_job
@@ -32,10 +33,12 @@ from kdist.runtime.plan import Plan
 from kdist.runtime.tally import Tally
 
 
-def optimize(request: OptimizeRequest, progress: Progress, loaded: LoadedGraph | None = None) -> Result:
+def optimize(
+    request: OptimizeRequest, progress: Progress, loaded: LoadedGraph | None = None, certifies_unasked: bool = True
+) -> Result:
     """`loaded` is the request's graph, if the caller has read it already."""
     started = time.perf_counter()
-    job = read_job(request, progress, loaded)
+    job = replace(read_job(request, progress, loaded), certifies_unasked=certifies_unasked)
     folder = _folder(job)
     reading_seconds = time.perf_counter() - started
     outcome = None if folder is None else Outcome.from_record(folder.outcome.read_record())
@@ -66,7 +69,9 @@ def _folder(job: Job) -> RunFolder | None:
     if job.request.out is None:
         return None
     places = job.taken.new_edges.places
-    folder = RunFolder(Files.at(job.request.out), identity(job), has_geojson=places is not None and places.on_globe)
+    folder = RunFolder(
+        Files.at(job.request.out), identity(job), places is not None and places.on_globe, job.loaded.corrections
+    )
     with _unusable(folder):
         folder.check()
     return folder

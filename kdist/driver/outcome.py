@@ -62,7 +62,7 @@ class Outcome:
 def wants_certificate(job: Job) -> bool:
     """There is none for a disconnected graph."""
     graph = job.prepared.graph
-    is_cheap = graph.n + graph.m <= _CHEAP_SIZE and job.problem.k <= _CHEAP_K
+    is_cheap = job.certifies_unasked and graph.n + graph.m <= _CHEAP_SIZE and job.problem.k <= _CHEAP_K
     return (job.request.certify or is_cheap) and not job.connects and job.problem.k > 0
 
 

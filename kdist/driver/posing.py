@@ -141,7 +141,7 @@ def _within_budget(problem: Problem) -> tuple[Problem, int]:
         count += len(batch)
         cheapest = np.sort(np.concatenate([cheapest, batch.costs]))
         cheapest = cheapest[affordable(np.cumsum(cheapest), 0, problem.budget)]
-    return replace(problem, pair_count=count), len(cheapest)
+    return replace(problem, pair_count=count, count_is_estimate=False), len(cheapest)
 
 
 def too_few(most: int, request: OptimizeRequest) -> str:

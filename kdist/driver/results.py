@@ -1,6 +1,7 @@
 """From a job and its outcome to what the user gets: the `Result`, and the files of the run folder."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,14 @@ from kdist.driver.identity import command, parameters
 from kdist.driver.job import Job
 from kdist.driver.outcome import Outcome
 from kdist.driver.scene import scene_of
-from kdist.problem.form import ALWAYS_LISTED_NODES
 from kdist.progress import Progress
 from kdist.report import wording
 from kdist.report.outputs import edge_columns, write_coordinate_labels, write_geojson, write_page, write_tables
-from kdist.report.page import run_page
+from kdist.report.page import notebook_view, run_page
 from kdist.result import Result
 from kdist.runtime.folder import RunFolder
+
+_MOST_DRAWN_EDGES = 2_000_000  # a result keeps its graph alive for a notebook's picture only up to this size
 
 
 class _NewEdges(NamedTuple):
@@ -41,10 +43,6 @@ def _new_edges(job: Job, outcome: Outcome) -> _NewEdges:
 def question(job: Job, counted: int | None = None) -> dict[str, Any]:
     """What was asked, in plain words. `counted` is the number of allowed pairs, if a method has counted them."""
     problem = job.problem
-    is_sampled = (
-        problem.is_of_nodes and bool(problem.rules) and np.count_nonzero(problem.capacity) > ALWAYS_LISTED_NODES
-    )
-    is_estimate = counted is None and bool(is_sampled or (problem.reach is not None and np.isinf(problem.budget)))
     new_edge = job.taken.words
     if job.request.candidates is not None:
         new_edge += ", unless the candidates give its weight"
@@ -55,7 +53,7 @@ def question(job: Job, counted: int | None = None) -> dict[str, Any]:
         "objective": job.aim.name,
         "minimised": job.aim.words,
         "pairs_allowed": problem.pair_count if counted is None else counted,
-        "pairs_allowed_is_estimate": is_estimate,
+        "pairs_allowed_is_estimate": counted is None and problem.count_is_estimate,
         "new_edge": new_edge,
         "length_unit": None if places is None else places.unit,
     }
@@ -103,7 +101,9 @@ def to_result(job: Job, outcome: Outcome) -> Result:
         kirchhoff_after=outcome.kirchhoff_after,
         kirchhoff_stderr=outcome.kirchhoff_stderr,
         summary=summary,
-        _options=replace(job.loaded.options, weight_is=job.loaded.weight_is),
+        _options=replace(job.loaded.options, weight_is=job.loaded.weight_is, edge_weight=None),
+        _kilometres=edges.lengths.tolist() if edges.lengths is not None and summary["length_unit"] == "km" else None,
+        _as_html=partial(_notebook_html, job, edges) if job.loaded.graph.m <= _MOST_DRAWN_EDGES else None,
     )
 
 
@@ -117,6 +117,11 @@ def write_results(job: Job, outcome: Outcome, folder: RunFolder, progress: Progr
     write_coordinate_labels(folder.coordinates, job.prepared.loaded.labels)
     scene = scene_of(job.loaded, job.prepared, job.aim, places)
     write_page(folder.files, lambda: run_page(result, columns, scene, edges.pairs), progress)
+
+
+def _notebook_html(job: Job, edges: _NewEdges, result: Result) -> str:
+    scene = scene_of(job.loaded, job.prepared, job.aim, job.taken.new_edges.places)
+    return notebook_view(result, edge_columns(result, edges.costs, edges.lengths), scene, edges.pairs)
 
 
 def announce(job: Job, progress: Progress) -> None:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from kdist.jit import kernel
+from kdist.jit import if_worth_compiling, kernel
 
 
+@if_worth_compiling
 @kernel
 def symmetric_csr(
     n: int, low: np.ndarray, high: np.ndarray, weight: np.ndarray
@@ -30,6 +31,7 @@ def symmetric_csr(
     return indptr, indices, weights
 
 
+@if_worth_compiling
 @kernel
 def component_roots(indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
     """For each node, the lowest node of its component."""
@@ -50,6 +52,7 @@ def component_roots(indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
     return root
 
 
+@if_worth_compiling
 @kernel
 def breadth_first(indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nodes reached, in the order reached, and each node's hops from the nearest source (or -1)."""
@@ -72,6 +75,7 @@ def breadth_first(indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray) 
     return queue[:tail], hops
 
 
+@if_worth_compiling
 @kernel
 def are_adjacent(indptr: np.ndarray, indices: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     found = np.zeros(len(pairs), np.bool_)

@@ -1,5 +1,6 @@
 """From edges as listed to a simple graph with labels, with an account of what was dropped."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,12 @@ from kdist.io.edge_list import EdgeList
 from kdist.io.loaded import LoadedGraph, check_weights, conductances
 from kdist.options import ReadOptions
 
+_SAME_WEIGHT = 1e-9  # two directions of a street are summed along it in opposite orders, and differ by rounding
+_FEW_TWO_WAY = 0.25  # of the edges
+_RESISTANCES = re.compile(
+    r"(?i)(edge_?)?(length|len|distance|dist|km|miles|ohms?|resistance|reactance|impedance|travel_?time)([\W_].*)?"
+)
+
 
 def build(edges: EdgeList, options: ReadOptions) -> LoadedGraph:
     weight_is = options.weight_is or ("resistance" if edges.format_is_weighted else "conductance")
@@ -23,7 +30,9 @@ def build(edges: EdgeList, options: ReadOptions) -> LoadedGraph:
     proper = sources != targets
     if weights is not None:
         check_weights(np.where(proper, weights, 1), edges.where)
-        weights = conductances(weights[proper], weight_is)
+        are_the_formats_own = edges.format_is_weighted and not edges.weights_are_chosen
+        weights = conductances(weights[proper], "resistance" if are_the_formats_own else weight_is)
+        warnings += _doubts_about_the_meaning(edges, options)
     loops = len(sources) - np.count_nonzero(proper)
     if loops:
         sources = sources[proper]
@@ -33,12 +42,19 @@ def build(edges: EdgeList, options: ReadOptions) -> LoadedGraph:
 
     keys = pair_keys(sources, targets)
     parallel = 0
+    corrections = list(edges.corrections)
     if weights is None:
         keys.sort()
         keys = keys[_starts_group(keys)]
     else:
-        keys, weights, parallel = _merge_lines(keys, weights, sources < targets)
-    if parallel:
+        undirected = np.zeros(len(keys), bool) if edges.undirected is None else edges.undirected[proper]
+        keys, weights, parallel, two_way = _merge_lines(keys, weights, sources < targets, undirected, corrections)
+        if edges.is_table and 0 < two_way < _FEW_TWO_WAY * len(keys):
+            warnings.append(
+                f"merged {_count(two_way, 'edge')} with an equal one that is listed backwards, as its other direction, "
+                "though most edges have one direction only. If they are parallel lines, list them the same way round."
+            )
+    if parallel and not edges.parallels_are_usual:
         warnings.append(f"{_count(parallel, 'repeated edge')} taken as parallel lines: their conductances add")
     whole = Graph.from_keys(len(edges.labels), keys, weights)
     loaded = _choose_components(
@@ -52,8 +68,11 @@ def build(edges: EdgeList, options: ReadOptions) -> LoadedGraph:
             is_weighted=weights is not None,
             format_is_weighted=edges.format_is_weighted and weights is not None,
             attributes=edges.attributes,
+            position=edges.position,
             crs=edges.crs,
-        )
+            corrections=tuple(corrections),
+        ),
+        edges.if_disconnected,
     )
 
     graph = loaded.graph
@@ -63,12 +82,14 @@ def build(edges: EdgeList, options: ReadOptions) -> LoadedGraph:
         f"Dropped {_count(loops, 'self-loop')}, {_count(len(sources) - whole.m - parallel, 'repeat')} and "
         f"{_count(whole.n - graph.n, 'stray node')}."
     )
-    if weights is None and edges.unused_weights:
+    if parallel and edges.parallels_are_usual:
+        summary += f" The conductances of {_count(parallel, 'parallel line')} add."
+    if weights is None and edges.unused_weights and not options.unweighted:
         summary += f" To use the values that were ignored, pass --weight {edges.unused_weights}."
     return replace(loaded, summary=summary)
 
 
-def _choose_components(loaded: LoadedGraph) -> LoadedGraph:
+def _choose_components(loaded: LoadedGraph, advice: str) -> LoadedGraph:
     whole = loaded.graph
     roots = whole.component_roots()
     sizes = np.bincount(roots)
@@ -86,24 +107,49 @@ def _choose_components(loaded: LoadedGraph) -> LoadedGraph:
     warning = (
         f"the graph has {components:,} components; using the largest, which leaves out {_count(lost, 'node')} "
         f"({lost / whole.n:.1%}) and {_count(whole.m - largest.graph.m, 'edge')}. "
-        "--components connect would join them instead."
+        f"--components connect would join them instead.{advice}"
     )
     return replace(largest, warnings=(*loaded.warnings, warning))
 
 
-def _merge_lines(keys: np.ndarray, weights: np.ndarray, forward: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    """An arc and its reverse of equal weight are one line. Other repeats are parallel lines."""
+def _doubts_about_the_meaning(edges: EdgeList, options: ReadOptions) -> list[str]:
+    if options.weight_is is not None or edges.format_is_weighted or not _RESISTANCES.fullmatch(str(options.weight)):
+        return []
+    return [
+        f"{options.weight!r} was read as a conductance, so that more is stronger. "
+        "If more is weaker, as with lengths and ohms, pass --weight-is resistance."
+    ]
+
+
+def _merge_lines(
+    keys: np.ndarray, weights: np.ndarray, forward: np.ndarray, undirected: np.ndarray, corrections: list[str]
+) -> tuple[np.ndarray, np.ndarray, int, int]:
+    """An arc and its reverse of equal weight are one line. Other repeats are parallel lines.
+
+    Returns the edges, their conductances, the count of parallel lines, and that of lines with two directions.
+    """
     order = np.lexsort((weights, keys))
     keys = keys[order]
     weights = weights[order]
-    forward = forward[order]
-    starts = np.flatnonzero(_starts_group(keys) | _starts_group(weights))
-    forwards = np.add.reduceat(forward.astype(np.int64), starts)
-    lines = np.maximum(forwards, np.diff(starts, append=len(keys)) - forwards)
+    is_new_pair = _starts_group(keys)
+    is_new_weight = np.append(True, weights[1:] > weights[:-1] * (1 + _SAME_WEIGHT))
+    starts = np.flatnonzero(is_new_pair | is_new_weight)
+
+    def count(mask: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(mask[order].astype(np.int64), starts)
+
+    forwards = count(forward & ~undirected)
+    backwards = count(~forward & ~undirected)
+    lines = count(undirected) + np.maximum(forwards, backwards)
+    if (_starts_group(weights) & ~is_new_weight & ~is_new_pair).any():
+        corrections.append("two directions whose weights differ only by rounding are now one edge")
+    if undirected.any() and (np.minimum(count(forward & undirected), count(~forward & undirected)) > 0).any():
+        corrections.append("equal parallel edges of an undirected graph now add, whichever way they are written")
+
     keys = keys[starts]
-    weights = weights[starts] * lines
-    starts = np.flatnonzero(_starts_group(keys))
-    return keys[starts], np.add.reduceat(weights, starts), int(lines.sum()) - len(starts)
+    pair_starts = np.flatnonzero(_starts_group(keys))
+    merged = np.add.reduceat(weights[starts] * lines, pair_starts)
+    return keys[pair_starts], merged, int(lines.sum()) - len(pair_starts), int(np.minimum(forwards, backwards).sum())
 
 
 def _starts_group(values: np.ndarray) -> np.ndarray:

@@ -27,7 +27,14 @@ class EdgeList:
     warnings: list[str] = field(default_factory=list)
     attributes: Attributes = field(default_factory=dict)  # in the order of `labels`
     crs: str | None = None  # of the attributes x and y
-    format_is_weighted: bool = False  # whether the weights are resistances that the format itself defines
+    position: tuple[str, str] | None = None  # the attributes that place a node, if not the usual ones
+    undirected: np.ndarray | None = None  # for each edge, whether it is a line of its own, and never a direction of one
+    format_is_weighted: bool = False  # whether the format has resistances of its own,
+    weights_are_chosen: bool = False  # and whether --weight has named others
+    parallels_are_usual: bool = False  # so that they need no warning
+    is_table: bool = False  # which does not say whether its rows are arcs or lines
+    if_disconnected: str = ""  # advice
+    corrections: list[str] = field(default_factory=list)  # why kdist 0.1 read another graph from this input
 
 
 def at_lines(lines: np.ndarray | list[int]) -> Callable[[int], str]:
@@ -46,7 +53,7 @@ def wants_values(options: ReadOptions, has_values: bool, kind: str) -> bool:
 def check_declared_nodes(declared: int, entries: int) -> None:
     if not 0 <= declared <= min(MOST_ISOLATED_NODES + 2 * entries, 2**31 - 1):
         raise InputError(
-            f"it declares {declared:,} nodes but lists only {entries:,} edges; kdist accepts at most "
+            f"it declares {declared:,} nodes, far more than its edges can touch; kdist accepts at most "
             f"{MOST_ISOLATED_NODES:,} nodes without an edge. Correct the declared size."
         )
 

@@ -5,8 +5,10 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from kdist.errors import InputError
-from kdist.io import objects, readers
+from kdist.io import files, objects
 from kdist.io.building import build
 from kdist.io.loaded import LoadedGraph
 from kdist.io.node_table import with_node_table
@@ -16,13 +18,13 @@ from kdist.progress import Progress
 
 def about(source: Any) -> AbstractContextManager[None]:
     """Errors in here name the source, if it is a file."""
-    return readers.about(source) if is_path(source) else nullcontext()
+    return files.about(source) if is_path(source) else nullcontext()
 
 
 def load(source: Any, reading: ReadOptions, nodes: NodeOptions, progress: Progress) -> LoadedGraph:
     if isinstance(source, LoadedGraph):
-        given = ReadOptions.given_in(reading)
-        if any(value != getattr(source.options, name) for name, value in given.items()):
+        given = {name: value for name, value in ReadOptions.given_in(reading).items() if name != "crs"}
+        if not all(np.array_equal(value, getattr(source.options, name)) for name, value in given.items()):
             raise InputError("a Network has been read already. Give the reading options to kdist.read_graph.")
         loaded = source
         known_warnings = len(source.warnings)
@@ -35,12 +37,18 @@ def load(source: Any, reading: ReadOptions, nodes: NodeOptions, progress: Progre
             loaded = with_node_table(loaded, nodes.node_table)
     for warning in loaded.warnings[known_warnings:]:
         progress.warn(warning)
-    return _placed(loaded, nodes.position, nodes.crs)
+    return _placed(loaded, nodes.position, reading.crs)
 
 
 def read(source: Any, options: ReadOptions) -> LoadedGraph:
     with about(source):
-        edges = readers.read_edge_list(source, options) if is_path(source) else objects.object_edges(source, options)
+        edges = files.read_edge_list(source, options) if is_path(source) else objects.object_edges(source, options)
+        if options.edge_weight is not None and edges.weights is None:
+            raise InputError("edge_weight= goes with an edge_index. For this graph, use weight=.")
+        if options.num_nodes not in (None, len(edges.labels)):
+            raise InputError("num_nodes= goes with an edge_index. Drop it, or pass the edges as an array.")
+        if options.snap is not None and not edges.if_disconnected:
+            raise InputError(f"--snap joins the ends of drawn lines, and this is {edges.description}. Drop it.")
         return build(edges, options)
 
 

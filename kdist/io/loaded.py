@@ -33,6 +33,7 @@ class LoadedGraph:
     position: tuple[str, ...] | None = None
     crs: str | int | None = None
     node_table_digest: str | None = None
+    corrections: tuple[str, ...] = ()  # why kdist 0.1 read another graph from this input
 
     def conductances(self, weights: np.ndarray) -> np.ndarray:
         """Converts either way between the user's weights and conductances."""

@@ -1,6 +1,6 @@
 """Inputs that name a graph's nodes: pairs with weights and costs, demand, and plain lists."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from kdist.errors import InputError
 from kdist.graph.labels import Labels
-from kdist.io import objects, readers
+from kdist.io import files, objects
 from kdist.io.edge_list import EdgeList
 from kdist.io.loaded import LoadedGraph, check_weights
+from kdist.io.objects import tables
 from kdist.io.readers.columns import plain
 from kdist.io.readers.tables import Table
 from kdist.io.spreadsheet import restore
@@ -34,10 +35,10 @@ def read_pairs(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePair
     options = _options(loaded)
     table = _as_table(source, options)
     if table is None:
+        source = list(source) if isinstance(source, Iterator) else source
         listed = objects.object_edges(source, options)
         # A matrix such as A @ A has values whether or not they were meant.
-        values_are_meant = objects.kind_of(source) != "sparse" or loaded.is_weighted
-        if listed.unused_weights and values_are_meant:
+        if listed.unused_weights and (loaded.is_weighted or "matrix" not in listed.description):
             listed = objects.object_edges(source, ReadOptions(weight=True))
         costs = None
     else:
@@ -57,11 +58,13 @@ def read_demand(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePai
     options = _options(loaded)
     if isinstance(source, Mapping):
         source = [(*pair, amount) if isinstance(pair, tuple) else pair for pair, amount in source.items()]
-    found = readers.read_valued(source, options) if is_path(source) else _as_table(source, options)
+    found = files.read_valued(source, options) if is_path(source) else _as_table(source, options)
     if isinstance(found, Table):
         listed = _ends_of(found, found.numbers(_amount_column(found), "amount"), progress)
     else:
         listed = found or objects.object_edges(source, ReadOptions(weight=True))
+        for warning in listed.warnings:
+            progress.warn(warning)
     assert listed.weights is not None
     _check_not_negative(listed.weights, "amounts", listed.where)
     return NodePairs(_nodes_of(listed, loaded), listed.weights, None, listed.where)
@@ -74,7 +77,7 @@ def read_nodes(source: Any, loaded: LoadedGraph) -> np.ndarray:
             raise InputError("nodes= takes a path or a list of labels.")
         labels = source.tolist() if hasattr(source, "tolist") else list(source)
         return loaded.find(Labels.of_objects(labels), lambda place: f"nodes[{place}]")
-    lines = readers.read_lines(source, loaded.options.encoding)
+    lines = files.read_lines(source, loaded.options.encoding)
     exact = loaded.labels.find(Labels.of_text(lines)) >= 0
     wanted = {
         number: line if found else _unquoted(line.strip())
@@ -91,8 +94,10 @@ def _options(loaded: LoadedGraph) -> ReadOptions:
 
 def _as_table(source: Any, options: ReadOptions) -> Table | None:
     if is_path(source):
-        return readers.read_table(source, options)
-    return objects.as_table(source, options) if objects.is_table(source) else None
+        return files.read_table(source, options)
+    return (
+        tables.as_table(source, options) if tables.is_table(source) and not tables.is_matrix(source, options) else None
+    )
 
 
 def _ends_of(table: Table, weights: np.ndarray | None, progress: Progress) -> EdgeList:

@@ -13,8 +13,9 @@ from kdist.errors import InputError
 from kdist.graph import attributes as node_attributes
 from kdist.graph.attributes import Attributes
 from kdist.graph.labels import Labels
-from kdist.io import objects, readers
+from kdist.io import files
 from kdist.io.loaded import LoadedGraph
+from kdist.io.objects.tables import as_arrow, is_table
 from kdist.io.readers.columns import plain
 from kdist.io.readers.numbers import looks_numeric
 from kdist.io.readers.rows import Rows
@@ -52,20 +53,24 @@ def with_node_table(loaded: LoadedGraph, source: Any) -> LoadedGraph:
 
 def _rows_of(source: Any, loaded: LoadedGraph) -> Rows:
     if is_path(source):
-        return readers.read_rows(source, ReadOptions(encoding=loaded.options.encoding))
+        return files.read_rows(source, ReadOptions(encoding=loaded.options.encoding))
     if isinstance(source, Mapping) and all(np.ndim(column) == 1 for column in source.values()):
         columns = {str(name): node_attributes.column_of(column) for name, column in source.items()}
         if len({len(column) for column in columns.values()}) == 1:
             return Rows.of_arrow(pa.table(columns))
-    if objects.is_table(source):
-        return Rows.of_arrow(objects.as_arrow(_with_index(source)))
+    if is_table(source):
+        return Rows.of_arrow(as_arrow(_with_index(source)))
     raise InputError("node_table= takes a path, a table, or a dictionary of columns of one length.")
 
 
 def _with_index(table: Any) -> Any:
     """A pandas index holds the labels if it has a name, or is text."""
-    index = getattr(table, "index", None)
-    if index is None or "id" in (plain(str(name)) for name in table.columns) or index.name in list(table.columns):
+    index: Any = getattr(table, "index", None)
+    if (
+        not hasattr(index, "dtype")
+        or "id" in (plain(str(name)) for name in table.columns)
+        or index.name in list(table.columns)
+    ):
         return table
     return table.reset_index() if index.name is not None or index.dtype.kind == "O" else table
 

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from kdist.errors import InputError
 from kdist.io.loaded import LoadedGraph
 from kdist.io.readers.columns import plain
-from kdist.io.readers.numbers import parse_numbers
+from kdist.io.readers.numbers import is_text, to_numbers
 
 _LARGEST = 1e100  # products of two then stay finite
 
@@ -18,13 +18,7 @@ def numbers(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
     def where(node: int) -> str:
         return f"{flag} {name}: {loaded.name_of(node)}"
 
-    if _is_text(values):
-        found = parse_numbers(values, where, "value", loaded.options.decimal, loaded.decimal_comma_is_likely)
-    else:
-        try:
-            found = np.asarray(values.cast(pa.float64(), safe=False))
-        except pa.ArrowException:
-            raise InputError(f"{flag} {name}: the attribute holds {values.type}, not numbers. Name another.") from None
+    found = to_numbers(values, where, "value", loaded.options.decimal, loaded.decimal_comma_is_likely)
     if len(bad := np.flatnonzero(~(np.abs(found) <= _LARGEST))):
         raise InputError(f"{where(bad[0])}: the value is not a finite number (found {found[bad[0]]:g}). Correct it.")
     return found
@@ -45,7 +39,7 @@ def classes(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
     values = _complete(loaded, name, flag)
     if pa.types.is_nested(values.type):
         values = pa.array([str(value) for value in values.tolist()])
-    if _is_text(values):
+    if is_text(values):
         values = pc.replace_substring_regex(values, r"^(-?\d+)[.,]0+$", r"\1")
     return np.asarray(values.dictionary_encode().indices)
 
@@ -73,7 +67,3 @@ def _complete(loaded: LoadedGraph, wanted: str, flag: str) -> pa.Array:
             "Give every node one; where nothing counts, write 0."
         )
     return values
-
-
-def _is_text(values: pa.Array) -> bool:
-    return bool(pa.types.is_string(values.type) or pa.types.is_large_string(values.type))

@@ -1,12 +1,10 @@
 """From node attributes and a coordinate system to `Places`."""
 
-from typing import Any
-
 import numpy as np
 
 from kdist.errors import InputError
 from kdist.io import node_values
-from kdist.io.extras import import_extra
+from kdist.io.crs import in_crs, is_off_the_globe
 from kdist.io.loaded import LoadedGraph
 from kdist.io.readers.columns import plain
 from kdist.problem.places import Places
@@ -14,16 +12,6 @@ from kdist.progress import Progress
 
 _LONGITUDES = ("lon", "longitude", "lng", "long")
 _LATITUDES = ("lat", "latitude")
-_DEGREES = (
-    "4326",
-    "epsg4326",
-    "wgs84",
-    "crs84",
-    "ogccrs84",
-    "initepsg4326",
-    "urnogcdefcrsogc13crs84",
-    "urnogcdefcrsepsg4326",
-)
 
 
 def find_places(loaded: LoadedGraph, needed_by: str | None, progress: Progress) -> Places | None:
@@ -63,7 +51,7 @@ def _usual_names(loaded: LoadedGraph) -> tuple[str, ...] | None:
 
 
 def _of_degrees(longitudes: np.ndarray, latitudes: np.ndarray, loaded: LoadedGraph) -> Places:
-    if len(bad := np.flatnonzero(~((np.abs(latitudes) <= 90) & (longitudes >= -180) & (longitudes <= 360)))):
+    if len(bad := np.flatnonzero(is_off_the_globe(longitudes, latitudes))):
         raise InputError(
             f"{loaded.name_of(bad[0])} lies at longitude {longitudes[bad[0]]:g} and latitude {latitudes[bad[0]]:g}, "
             "which is not on the globe. Check the order of the two, or name their --crs."
@@ -74,24 +62,3 @@ def _of_degrees(longitudes: np.ndarray, latitudes: np.ndarray, loaded: LoadedGra
 def _in_crs(x: np.ndarray, y: np.ndarray, loaded: LoadedGraph) -> Places:
     places = in_crs(x, y, loaded.crs)
     return _of_degrees(places.x, places.y, loaded) if places.on_globe else places
-
-
-def in_crs(x: np.ndarray, y: np.ndarray, crs: Any) -> Places:
-    """A projection distorts lengths, so its points go back to the globe. They are not checked."""
-    if plain(str(crs)) in _DEGREES:
-        return Places(x, y, True, 1.0)
-    pyproj = import_extra("pyproj", "geo", f"the coordinate system {str(crs)[:40]}")
-    try:
-        system = pyproj.CRS.from_user_input(int(crs) if str(crs).isdecimal() else crs)
-        if system.is_engineering:
-            return Places(x, y, False, system.axis_info[0].unit_conversion_factor / 1_000)
-        # To its own datum, which needs no grid file. Another datum is metres away, and changes no length.
-        longitudes, latitudes = pyproj.Transformer.from_crs(system, system.geodetic_crs, always_xy=True).transform(x, y)
-        degrees = np.degrees(system.geodetic_crs.axis_info[0].unit_conversion_factor)
-        meridian = system.prime_meridian
-        offset = np.degrees(meridian.longitude * meridian.unit_conversion_factor)
-    except pyproj.exceptions.ProjError as error:
-        raise InputError(
-            f"the coordinate system {str(crs)[:60]!r} is not known ({error}). Give --crs a code such as EPSG:25832."
-        ) from None
-    return Places(np.asarray(longitudes) * degrees + offset, np.asarray(latitudes) * degrees, True, 1.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from kdist.graph.forest import Forest
 from kdist.graph.graph import pair_keys, pairs_of_keys
-from kdist.jit import kernel
+from kdist.jit import if_worth_compiling, kernel
 from kdist.objective.objective import Objective
 
 
@@ -60,6 +60,7 @@ class Demand(Objective):
         return forest.crossing(self.pairs, self.amounts)
 
 
+@if_worth_compiling
 @kernel
 def _spread(pairs: np.ndarray, roots: np.ndarray, amounts: np.ndarray, currents: np.ndarray) -> None:
     for row in range(len(pairs)):
@@ -69,6 +70,7 @@ def _spread(pairs: np.ndarray, roots: np.ndarray, amounts: np.ndarray, currents:
             currents[pairs[row, 1], column] -= flow
 
 
+@if_worth_compiling
 @kernel
 def _weigh(pairs: np.ndarray, roots: np.ndarray, potentials: np.ndarray, currents: np.ndarray) -> None:
     for row in range(len(pairs)):

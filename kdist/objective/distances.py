@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.jit import kernel, reordering_kernel
+from kdist.jit import if_worth_compiling, kernel, reordering_kernel
 
 TIE = 1e-9  # gains closer than this are equal, so that rounding never decides; the lowest pair wins
+SWEEPS = 20  # over all edges; swaps settle in a few, and this only ends a cycle on rounding errors
+WORTH_A_SWAP = 1 + 1e-7  # the least ratio of gains
 
 
 class Change(NamedTuple):
@@ -39,11 +41,12 @@ class Distances:
     def add(self, u: int, v: int, weight: float) -> None:
         """Add an edge (Sherman–Morrison), and block its pair."""
         u, v = min(u, v), max(u, v)
-        # A difference of two columns of distances is 2·Pb, up to a constant that no distance sees.
-        y = (_column(self.resistance, v) - _column(self.resistance, u)) / 2
-        py = (_column(self.gradient, v) - _column(self.gradient, u)) / 2
-        self.apply(Change(y, py, self.gradient[u, v], -1 / (1 / weight + self.resistance[u, v])))
+        self.apply(_change(self.resistance, self.gradient, u, v, weight))
         self.blocked[u, v] = True
+
+    def greedy_with_swaps(self, count: int, weight: float, room: np.ndarray) -> np.ndarray:
+        """The whole search in one kernel, for small graphs of moderate weights. Uses up the tables and `room`."""
+        return _greedy_with_swaps(self.resistance, self.gradient, self.blocked, room, count, weight)
 
     def apply(self, change: Change) -> None:
         _apply(self.resistance, self.gradient, change)
@@ -61,18 +64,76 @@ class Distances:
         return None if u < 0 else (u, v)
 
 
-def _column(table: np.ndarray, node: int) -> np.ndarray:
-    return np.concatenate([table[:node, node], table[node, node:]])
+@if_worth_compiling
+@kernel
+def _change(resistance: np.ndarray, gradient: np.ndarray, u: int, v: int, weight: float) -> Change:
+    """Adding the edge u < v, or with a negative weight removing it."""
+    # A difference of two columns of distances is 2·Pb, up to a constant that no distance sees.
+    y = np.empty(len(resistance))
+    py = np.empty(len(resistance))
+    for node in range(len(y)):
+        to_u = (min(node, u), max(node, u))
+        to_v = (min(node, v), max(node, v))
+        y[node] = (resistance[to_v] - resistance[to_u]) / 2
+        py[node] = (gradient[to_v] - gradient[to_u]) / 2
+    return Change(y, py, gradient[u, v], -1 / (1 / weight + resistance[u, v]))
 
 
+@if_worth_compiling
+@kernel
+def _greedy_with_swaps(
+    resistance: np.ndarray, gradient: np.ndarray, blocked: np.ndarray, room: np.ndarray, count: int, weight: float
+) -> np.ndarray:
+    n = len(room)
+    edges = np.empty((min(count, n * n // 2), 2), np.int64)
+    nothing = Change(np.zeros(n), np.zeros(n), 0.0, 0.0)
+    chosen = 0
+    settled = 0  # edges in a row that kept their place
+    for turn in range((1 + SWEEPS) * len(edges)):
+        is_growing = turn == chosen and chosen < len(edges)
+        place = chosen if is_growing else turn % chosen
+        removal = nothing
+        if not is_growing:
+            removal = _change(resistance, gradient, edges[place, 0], edges[place, 1], -weight)
+            room[edges[place, 0]] += 1
+            room[edges[place, 1]] += 1
+        u, v = _best(
+            resistance,
+            gradient,
+            blocked,
+            room > 0,
+            removal,
+            weight,
+            removal.norm * removal.scale * WORTH_A_SWAP / weight,
+        )
+        if u >= 0:
+            if not is_growing:
+                _apply(resistance, gradient, removal)
+                blocked[edges[place, 0], edges[place, 1]] = False
+            _apply(resistance, gradient, _change(resistance, gradient, u, v, weight))
+            blocked[u, v] = True
+            edges[place, 0] = u
+            edges[place, 1] = v
+            chosen += is_growing
+        if u >= 0 or not is_growing:
+            room[edges[place, 0]] -= 1
+            room[edges[place, 1]] -= 1
+        settled = 0 if u >= 0 or is_growing else settled + 1
+        if settled == chosen:
+            break
+    return edges[:chosen]
+
+
+@if_worth_compiling
 @kernel
 def _to_distances(matrix: np.ndarray) -> None:
-    diagonal = np.diag(matrix)
+    diagonal = np.diag(matrix).copy()
     for u in range(len(matrix)):
         for v in range(u, len(matrix)):
             matrix[u, v] = diagonal[u] + diagonal[v] - 2 * matrix[u, v]
 
 
+@if_worth_compiling
 @reordering_kernel
 def _apply(resistance: np.ndarray, gradient: np.ndarray, change: Change) -> None:
     y, py, norm, scale = change
@@ -89,6 +150,7 @@ def _apply(resistance: np.ndarray, gradient: np.ndarray, change: Change) -> None
             gradients[v] += step * (2 * (pys[v] - py_u) + step * norm)
 
 
+@if_worth_compiling
 @reordering_kernel
 def _best(
     resistance: np.ndarray,

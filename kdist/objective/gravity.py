@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from kdist.graph.forest import Forest
-from kdist.jit import kernel
+from kdist.jit import if_worth_compiling, kernel
 from kdist.objective.objective import Objective
 
 _FEW_COMPONENTS = 64  # `trace_from_diagonal` takes a solve for each
@@ -92,6 +92,7 @@ class Gravity(Objective):
         return (float(own @ diagonal) - 2 * mixed) / self.scale
 
 
+@if_worth_compiling
 @kernel
 def _measure(
     nodes: np.ndarray,
@@ -118,6 +119,7 @@ def _measure(
             amounts[len(nodes) + owner, column] = roots[owner] * drops[owner, column]
 
 
+@if_worth_compiling
 @kernel
 def _spread(
     nodes: np.ndarray,

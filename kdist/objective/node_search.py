@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kdist.objective.distances import Distances
-from kdist.objective.pool_search import SWEEPS, WORTH_A_SWAP, PoolSearch
+from kdist.objective.distances import SWEEPS, WORTH_A_SWAP, Distances
+from kdist.objective.pool_search import PoolSearch
 from kdist.objective.woodbury import across
 
 

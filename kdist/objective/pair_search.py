@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kdist.jit import kernel
-from kdist.objective.distances import TIE, Change
-from kdist.objective.pool_search import SWEEPS, WORTH_A_SWAP, PoolSearch
+from kdist.jit import if_worth_compiling, kernel
+from kdist.objective.distances import SWEEPS, TIE, WORTH_A_SWAP, Change
+from kdist.objective.pool_search import PoolSearch
 from kdist.objective.woodbury import across
 
 _ROUNDING = 1 + 1e-12  # so that costs of 0.1 and 0.2 fit a budget of 0.3
@@ -145,6 +145,7 @@ def _between(matrix: np.ndarray, probes: np.ndarray) -> np.ndarray:
     return matrix[u, u] + matrix[v, v] - 2 * matrix[u, v]
 
 
+@if_worth_compiling
 @kernel
 def _apply(probes: np.ndarray, gradients: np.ndarray, loops: np.ndarray, change: Change) -> None:
     y, py, norm, scale = change
@@ -156,6 +157,7 @@ def _apply(probes: np.ndarray, gradients: np.ndarray, loops: np.ndarray, change:
         loops[pair] += step * (y[u] - y[v])
 
 
+@if_worth_compiling
 @kernel
 def _best(
     probes: np.ndarray,

@@ -12,8 +12,6 @@ import numpy as np
 from kdist.objective.distances import TIE, Change
 from kdist.objective.woodbury import across, add_in_turn, among, total_gain
 
-SWEEPS = 20  # over all edges; swaps settle in a few, and this only ends a cycle on rounding errors
-WORTH_A_SWAP = 1 + 1e-7  # the least ratio of gains
 EXACT_NOISE = 1e-11  # the relative error of matrices from an inversion or from direct solves
 
 

@@ -11,8 +11,10 @@ from kdist.options.option import Group, Option, flag, options_of
 
 METHODS = ("exchange", "deter", "grad", "approx", "fastgrad", "fastgrad+", "oneconv", "colstochjlt")
 FORMATS = (
-    *("edgelist", "csv", "tsv", "adjacency", "mtx", "metis", "dimacs", "pajek"),
-    *("graphml", "gexf", "gml", "parquet", "npz"),
+    *("edgelist", "csv", "tsv", "workbook", "parquet"),
+    *("adjacency", "mtx", "npz", "edge_index", "adjlist", "sif", "lgl", "metis", "dimacs"),
+    *("pajek", "graphml", "gexf", "gml", "json"),
+    *("matpower", "pandapower", "pypsa", "tntp", "geojson", "gpkg", "shapefile"),
 )
 
 _HULL_METHODS = ("fastgrad", "fastgrad+", "oneconv")
@@ -41,6 +43,17 @@ class ReadOptions(Group):
     encoding: Annotated[str | None, Option("Text encoding, such as cp1251.", "NAME")] = None
     delimiter: Annotated[str | None, Option("What separates columns: a character, tab or space.", "CHAR")] = None
     decimal: Annotated[str | None, Option("The decimal mark: . or ,", "MARK", OneOf((".", ",")))] = None
+    sheet: Annotated[str | None, Option("The graph's sheet or layer. Other tables take FILE#SHEET.", "NAME")] = None
+    unweighted: Annotated[bool, Option("Ignore the reactances or lengths that a format has.", check=switch)] = False
+    snap: Annotated[
+        float | str | None,
+        Option("Ends of lines this near are one node; 10cm by default.", "L", Length(may_be_zero=True)),
+    ] = None
+    crs: Annotated[str | int | None, Option("The positions' coordinate system, such as EPSG:4326.", "CRS")] = None
+    num_nodes: Annotated[
+        int | None, Option("An edge_index has the nodes from 0 to this, less one.", check=Whole(1), python_only=True)
+    ] = None
+    edge_weight: Annotated[Any, Option("The weights of an edge_index.", is_table=True, python_only=True)] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -48,6 +61,10 @@ class ReadOptions(Group):
             raise InputError("--source and --target go together. Give both.")
         if self.weight is False:
             self._set("weight", None)
+        if self.unweighted and (self.weight is not None or self.edge_weight is not None):
+            raise InputError("--unweighted and --weight exclude each other. Give one.")
+        if self.crs is not None and not isinstance(self.crs, str | int):  # such as pyproj's
+            self._set("crs", str(self.crs))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,7 +78,6 @@ class NodeOptions(Group):
         str | Sequence[str] | None,
         Option("The attributes that place a node. lon,lat and x,y are found unasked.", "X,Y", Names(2)),
     ] = None
-    crs: Annotated[str | int | None, Option("The positions' coordinate system, such as EPSG:4326.", "CRS")] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

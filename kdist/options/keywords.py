@@ -1,16 +1,25 @@
-"""Python's keywords, made from a request's fields."""
+"""Python's keywords, made from a request's fields; and messages that name them."""
 
 import inspect
+import re
 import textwrap
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
 
+from kdist.errors import KdistError
+from kdist.options.checks import OneOf, switch
 from kdist.options.option import options_of
+from kdist.options.requests import CriticalRequest, IndexRequest, OptimizeRequest
 
 P = ParamSpec("P")
 Request = TypeVar("Request")
 Answer = TypeVar("Answer")
+
+_OPTIONS = options_of(OptimizeRequest) | options_of(IndexRequest) | options_of(CriticalRequest)
+# Users' own text stands in quotes or in a path, and is left alone.
+_FLAG = re.compile(r"(?<![^\s(])(?:-k|--(no-)?([a-z]+(?:-[a-z]+)*))(?![\w-])(?: ([\w+]+(?:\.\w+)?|[.,](?= |$)))?")
 
 
 def called_with_fields_of(kind: Callable[P, Request]) -> Callable[[Callable[[Request], Answer]], Callable[P, Answer]]:
@@ -28,7 +37,8 @@ def called_with_fields_of(kind: Callable[P, Request]) -> Callable[[Callable[[Req
                 signature.bind(*arguments, **keywords)
             except TypeError as error:
                 raise TypeError(f"{function.__name__}() {error}") from None
-            return function(group.create(*arguments, **keywords))
+            with errors_in_keywords():
+                return function(group.create(*arguments, **keywords))
 
         public.__name__ = public.__qualname__ = function.__name__
         public.__module__ = function.__module__
@@ -43,3 +53,34 @@ def called_with_fields_of(kind: Callable[P, Request]) -> Callable[[Callable[[Req
 def _described(group: type) -> str:
     lines = [f"{name}: {option.help}" for name, option in options_of(group).items()]
     return "\n".join(textwrap.fill(line, 100, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines)
+
+
+def in_keywords(message: str) -> str:
+    """Messages are written with flags. In Python, `--weight-is resistance` becomes `weight_is="resistance"`."""
+    return _FLAG.sub(_as_keyword, message)
+
+
+def _as_keyword(match: re.Match[str]) -> str:
+    negation, flag, word = match.groups()
+    rest = f" {word}" if word else ""
+    if flag is None:
+        return f"k{rest}"
+    name = flag.replace("-", "_")
+    if (option := _OPTIONS.get(name)) is None:
+        return match[0]
+    if option.check is switch:
+        return f"{name}={not negation}{rest}"
+    if word and word.replace(".", "", 1).isdecimal():
+        return f"{name}={word}"
+    is_choice = isinstance(option.check, OneOf) and word in option.check.choices
+    is_last = match.string[match.end() : match.end() + 1] in (".", ":") and name not in ("source", "target")
+    return f'{name}="{word}"' if word and (is_choice or (is_last and word not in ("too", "it"))) else f"{name}={rest}"
+
+
+@contextmanager
+def errors_in_keywords() -> Iterator[None]:
+    try:
+        yield
+    except KdistError as error:
+        error.args = (in_keywords(str(error)),)
+        raise

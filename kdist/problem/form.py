@@ -30,8 +30,9 @@ def with_form(problem: Problem) -> Problem:
     if problem.new_edges.are_alike and len(nodes) > 1:
         is_small = len(nodes) <= ALWAYS_LISTED_NODES
         allowed = ~problem.blocked(*((nodes, nodes) if is_small else (sample[:128], sample[128:2_048])))
-        if allowed.mean() >= _LEAST_SHARE:
-            return replace(problem, pair_count=int(allowed.sum() // 2 if is_small else allowed.mean() * all_pairs))
+        if allowed.size and allowed.mean() >= _LEAST_SHARE:
+            count = int(allowed.sum() // 2 if is_small else allowed.mean() * all_pairs)
+            return replace(problem, pair_count=count, count_is_estimate=not is_small)
 
     reaches = [rule for rule in problem.rules if isinstance(rule, Reach)]
     estimates = [_estimate(problem, reach, sample) for reach in reaches]
@@ -47,7 +48,7 @@ def with_form(problem: Problem) -> Problem:
             f"these rules leave about {tried_count:,} pairs to try, and kdist tries at most {MOST_TRIED:,}. "
             "Give a lower --max-length or --max-hops, or fewer --nodes."
         )
-    problem = replace(problem, reach=reach, pair_count=count)
+    problem = replace(problem, reach=reach, pair_count=count, count_is_estimate=True)
     is_short = count <= MOST_LISTED and tried_count <= _MOST_TRIED_IN_DRIVER
     if problem.graph.n <= ALWAYS_LISTED_NODES:
         return problem.listed()

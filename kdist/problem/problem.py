@@ -37,7 +37,8 @@ class Problem:
     taken: np.ndarray = field(default_factory=no_pairs)
     candidates: Candidates | None = None  # all admissible
     reach: Reach | None = None
-    pair_count: int = 0  # of the allowed pairs; an estimate unless they are listed or there is no rule
+    pair_count: int = 0  # of the allowed pairs
+    count_is_estimate: bool = False
 
     @property
     def is_of_nodes(self) -> bool:
@@ -122,4 +123,4 @@ class Problem:
     def listed(self) -> "Problem":
         """The same problem, with all its pairs in one table."""
         candidates = Candidates.sorted_union(self.admissible_from(np.arange(self.graph.n)))
-        return replace(self, candidates=candidates, reach=None, pair_count=len(candidates))
+        return replace(self, candidates=candidates, reach=None, pair_count=len(candidates), count_is_estimate=False)

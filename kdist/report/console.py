@@ -5,6 +5,8 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from kdist import compiling
+from kdist.options.keywords import in_keywords
 from kdist.progress import Progress
 from kdist.report.wording import printable
 
@@ -12,13 +14,17 @@ _LOG_SECONDS = 10
 
 
 class ConsoleProgress(Progress):
-    def __init__(self) -> None:
+    def __init__(self, for_python: bool = False) -> None:
+        self._worded = in_keywords if for_python else str
+        compiling.announce_through(self.say)
         self._bar: Any = None
         self._logged: set[str] = set()
         self._logged_at = time.monotonic()
 
     def say(self, text: str) -> None:
-        print(printable(text), file=sys.stderr, flush=True)  # a live bar redirects this, and prints it above itself
+        print(
+            printable(self._worded(text)), file=sys.stderr, flush=True
+        )  # a live bar redirects this, and prints it above itself
 
     def warn(self, text: str) -> None:
         self.say(f"Warning: {text}")

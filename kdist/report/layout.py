@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import Graph, pair_keys
-from kdist.jit import kernel
+from kdist.jit import if_worth_compiling, kernel
 
 WHOLE_NODES = 6_000
 REGIONS = 3_000
@@ -58,6 +58,7 @@ def _positions(graph: Graph, links: np.ndarray, random: np.random.Generator) -> 
     return positions @ np.linalg.eigh(positions.T @ positions)[1][:, ::-1]  # the long side across
 
 
+@if_worth_compiling
 @kernel
 def _nearest_seed(indptr: np.ndarray, indices: np.ndarray, order: np.ndarray, hops: np.ndarray) -> np.ndarray:
     region = np.empty(len(hops), np.int32)
@@ -70,6 +71,7 @@ def _nearest_seed(indptr: np.ndarray, indices: np.ndarray, order: np.ndarray, ho
     return region
 
 
+@if_worth_compiling
 @kernel
 def _relax(
     positions: np.ndarray, pivots: np.ndarray, hops: np.ndarray, turns: np.ndarray, links: np.ndarray, rate: float
@@ -83,6 +85,7 @@ def _relax(
         _pull(positions, links[link, 1], links[link, 0], 1.0, min(1.0, rate) / 2)
 
 
+@if_worth_compiling
 @kernel
 def _pull(positions: np.ndarray, node: int, other: int, wanted: float, share: float) -> None:
     across = positions[other, 0] - positions[node, 0]

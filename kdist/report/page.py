@@ -18,6 +18,15 @@ _LEAST_STAGE = 0.005  # of the time; shorter stages are not listed
 
 
 def run_page(result: Result, columns: Columns, scene: Scene, pairs: np.ndarray) -> str:
+    return _render("run", **_about_run(result, columns, scene, pairs))
+
+
+def notebook_view(result: Result, columns: Columns, scene: Scene, pairs: np.ndarray) -> str:
+    """The page's headline, pictures and table, with styles that touch nothing else in a notebook."""
+    return _render("notebook", **_about_run(result, columns, scene, pairs))
+
+
+def _about_run(result: Result, columns: Columns, scene: Scene, pairs: np.ndarray) -> dict[str, Any]:
     summary = result.summary
     gained = np.cumsum([decrease or 0.0 for decrease in result.decreases])
     shares = gained / (result.decrease or 1)
@@ -27,8 +36,7 @@ def run_page(result: Result, columns: Columns, scene: Scene, pairs: np.ndarray) 
         row["share so far"] = "" if row["decrease"] is None else wording.percent(share)
     milestones = {share: int(np.searchsorted(shares, share / 100 - 1e-12)) + 1 for share in (50, 80)}
     stages = summary["stage_seconds"]
-    return _render(
-        "run",
+    return dict(  # noqa: C408
         summary=summary,
         headline=wording.headline(summary),
         subject=wording.subject(summary),

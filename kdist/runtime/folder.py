@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from kdist.errors import InputError
@@ -29,7 +30,11 @@ _DIGESTS = {
 class RunFolder:
     """The folder of one job, which is a JSON object of everything that decides the result."""
 
-    def __init__(self, files: Files, job: dict[str, Any], has_geojson: bool = False) -> None:
+    def __init__(
+        self, files: Files, job: dict[str, Any], has_geojson: bool = False, corrections: Sequence[str] = ()
+    ) -> None:
+        """`corrections` say why an earlier kdist read another graph from the same input."""
+        self._corrections = corrections
         self.files = files
         self.job = job
         self._geojson = ["edges.geojson"] * has_geojson
@@ -56,7 +61,14 @@ class RunFolder:
                     "would overwrite. Choose another --out."
                 )
             return
-        stored = read_manifest(self.files)["job"]
+        manifest = read_manifest(self.files)
+        stored = manifest["job"]
+        if manifest["format"] == 1 and stored.get("graph") != self.job["graph"]:
+            reason = "; ".join(self._corrections) or "if the file is the same, that one misread it"
+            raise InputError(
+                f"{url} holds a different job: the graph differs from the one that an earlier kdist read ({reason}). "
+                "Nothing was touched, and its results stay as they are. Choose another --out."
+            )
         differences = [
             _difference(name, stored.get(name), ours)
             for name in {**self.job, **stored}

@@ -1,5 +1,6 @@
 """Where a job's tasks run: in this process, on a new `LocalCluster`, or on the user's cluster."""
 
+import multiprocessing
 import os
 import sys
 import tempfile
@@ -92,6 +93,11 @@ def place(
             threads, limits = zip(*worker_sizes(client, progress, wait) or [(1, 0)], strict=True)
             least_limit = min(filter(None, limits), default=None)
             plan = replace(plan, workers=len(threads), threads=max(threads), local=False, worker_limit=least_limit)
+        elif compute.workers and multiprocessing.current_process().daemon:
+            progress.warn(
+                "--workers is not used: this is a daemonic process, which may start none. Threads run the tasks."
+            )
+            plan = replace(plan, threads=compute.workers).shrunk_to_fit()
         elif compute.workers:
             plan = replace(plan, workers=compute.workers)
         elif compute.picks_cluster and needs.solves and size > _WORTH_A_CLUSTER:

@@ -1,8 +1,7 @@
 """A numba value of 16 floats in vector registers: one row of an n × 16 block.
 
 Plain loops over 16 columns do not vectorise reliably, so these operations emit LLVM vectors. They
-exist only inside compiled kernels. numba's cache does not notice edits to this file: after one,
-delete `kdist/solvers/__pycache__`.
+exist only inside compiled kernels.
 """
 
 import operator

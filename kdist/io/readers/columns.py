@@ -10,12 +10,13 @@ _LIKELY = (
     *(("src", other) for other in ("dest", "tgt", "trg")),
     *(("origin", other) for other in ("destination", "dest")),
     *(("start", "end"), ("tail", "head"), ("parent", "child"), ("u", "v"), ("i", "j"), ("f", "t")),
+    *(("sender", "receiver"), ("sender", "recipient"), ("subject", "object"), ("init", "term")),
     *(("1", "2"), ("0", "1"), ("a", "b")),
 )
 _NODE_WORDS = r"(node|vertex|bus|id|idx|index|name|label|no|number|station|city|user|person|gene|protein|v|x){0,2}"
 _INDEX = re.compile(r"|id|idx|index|unnamed\d*|no|nr|row|key|(edge|line|link)(id|no)?")
 _VALUE = re.compile(
-    r"(edge)?(weight|w|cost|length|distance|value|capacity|resistance|conductance|count|amount|trip|demand)s?"
+    r"(edge)?(weight|w|cost|length|distance|value|capacity|resistance|conductance|ohm|reactance|count|amount|trip|demand)s?"
 )
 
 
@@ -66,6 +67,11 @@ def weight_hint(names: list[str] | None, spare: list[int]) -> str | None:
         return None
     if names is None:
         return str(spare[0] + 1)
-    valued = [place for place in spare if _VALUE.fullmatch(plain(names[place]))]
-    others = [place for place in spare if place in possible_ends(names)]
-    return shlex.quote(names[(valued or others)[0]]) if valued or others else None
+    return weight_among([names[place] for place in spare])
+
+
+def weight_among(names: list[str]) -> str | None:
+    """The likeliest name of a weight, for advice. A numeric id would make a wrong graph, so the name must say so."""
+    valued = [name for name in names if _VALUE.match(plain(name)) and (_VALUE.fullmatch(plain(name)) or len(name) > 5)]
+    valued = [name for name in valued if not re.search(r"(id|name|ry|type)$", plain(name))]
+    return shlex.quote(min(valued, key=lambda name: plain(name) != "weight")) if valued else None

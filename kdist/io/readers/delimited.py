@@ -1,5 +1,6 @@
 """Edge lists, CSV and TSV."""
 
+import itertools
 import re
 
 import numpy as np
@@ -9,21 +10,23 @@ import pyarrow.compute as pc
 from kdist.errors import InputError
 from kdist.graph.labels import Labels, number_integers, number_text
 from kdist.io.edge_list import EdgeList, bipartite_labels
-from kdist.io.readers import columns
+from kdist.io.readers import columns, evidence
 from kdist.io.readers.fields import WHITESPACE, Fields, split
-from kdist.io.readers.layout import choose_delimiter, find_layout, head_of
+from kdist.io.readers.layout import choose_delimiter, choose_quote, find_layout, head_of
 from kdist.io.readers.numbers import looks_numeric, parse_numbers
 from kdist.io.readers.tables import Table
 from kdist.options import ReadOptions
 
 _KINDS = {WHITESPACE: "edge list", ",": "CSV", "\t": "TSV"}
 _SAMPLE_ROWS = 100
+_SAMPLE_CELLS = 200_000
 _NO_EDGES = "the file has no edges. List one edge a line, such as `a b`."
 
 
-def read_text_table(text: bytes, options: ReadOptions) -> "TextTable":
+def read_text_table(text: bytes, options: ReadOptions, is_graph: bool = True) -> "TextTable":
+    """A table that is no graph, such as a demand, has numbers after its ends that may be anything."""
     delimiter = choose_delimiter(text, options)
-    fields, warnings = _without_comments(split(text, delimiter))
+    fields, warnings = _without_comments(split(text, delimiter, quote=choose_quote(text, delimiter)))
     if delimiter == "\t" and options.delimiter is None and _has_spaced_rows(fields):
         delimiter = WHITESPACE
         fields, warnings = _without_comments(split(text, delimiter))
@@ -45,6 +48,10 @@ def read_text_table(text: bytes, options: ReadOptions) -> "TextTable":
         names = _commented_header(text, delimiter, fields)
     if names is not None and (fields.widths == len(names) + 1).all() and (names[0] and _counts_rows(fields)):
         names = ["", *names]  # R names no column of row names
+
+    if options.source is None and not (names and _name_the_ends(names)):
+        warnings += evidence.doubts(_sample(fields), names, len(fields), is_graph)
+    warnings += _missing_ends(text, delimiter)
 
     kind = _KINDS.get(delimiter, f"table split at {delimiter!r}") + (" with a header" if names else " with no header")
     if titles:
@@ -91,6 +98,9 @@ class TextTable(Table):
         texts = self.fields.strings(self.fields.starts + column)
         return parse_numbers(texts, self.where, what, self.options.decimal, european=self.delimiter == ";")
 
+    def sample(self) -> list[list[str]]:
+        return _sample(self.fields)
+
     def weights(self) -> np.ndarray | None:
         if self.options.weight is None or not self._has_attributes():
             return super().weights()
@@ -136,7 +146,10 @@ class TextTable(Table):
             wordy = ~_numeric(fields.strings(fields.starts[longer] + least))
             odd = longer[wordy | (widths[longer] > least + 1)]
             expected = f"others have {least}"
-            remedy += "; or, if the ends are the first two fields, pass --source 1 --target 2"
+            remedy += (
+                ". If each row is a node and its neighbours, pass --format adjlist; if it is one edge, "
+                "name its ends with --source and --target"
+            )
             if not len(odd):
                 self._check_first_two_are_ends(len(longer))
         if len(odd):
@@ -151,12 +164,39 @@ class TextTable(Table):
             if not _numeric(fields.strings(fields.starts + 2)).all():
                 raise InputError(
                     f"{self.where(0)} has {len(first)} words, so the ends of its edge are unclear. "
-                    "Put labels with spaces in double quotes, or name the ends with --source 1 --target 2."
+                    "Put labels with spaces in double quotes, or name the ends with --source and --target."
                 )
         elif [looks_numeric(cell) for cell in first[:3]] == [True, False, False] and _counts_rows(fields):
             raise InputError("column 1 looks like a row number. Name the ends with --source and --target.")
-        elif len(fields) == self.width > 3 and all(fields.row(row)[row] in ("0", "0.0") for row in range(4)):
-            raise InputError("this looks like a matrix. Pass --format adjacency; or, for edges, --source 1 --target 2.")
+
+
+def _name_the_ends(names: list[str]) -> bool:
+    """V1 and V2 do, but not in a whole series V1, V2, V3, as R heads a matrix."""
+    is_series = len(names) > 3 and len({name.rstrip("0123456789") for name in names if name}) == 1
+    return not is_series and columns.named_ends(names) is not None
+
+
+def _sample(fields: Fields) -> list[list[str]]:
+    """The first rows; of a wide table, fewer."""
+    count = int(np.searchsorted(np.cumsum(fields.widths[: evidence.SAMPLE_ROWS]), _SAMPLE_CELLS)) + 3
+    head = fields[: min(count, evidence.SAMPLE_ROWS)]
+    cells = iter(head.strings(head.all_fields()[0]).tolist())
+    return [list(itertools.islice(cells, width)) for width in head.widths.tolist()]
+
+
+def _missing_ends(text: bytes, delimiter: str) -> list[str]:
+    """R quotes text, and writes a missing value as a bare NA."""
+    if not text.startswith(b'"'):
+        return []
+    mark = re.escape(delimiter.encode())
+    bare = re.search(rb'(?m)^(?:"[^"\n]*"%b){0,2}(NA)(?:%b|$)' % (mark, mark), text)
+    if bare is None or (bare[0].count(b'"') == 4 and not text.startswith(b'""')):  # then it is in a third column
+        return []
+    line = text.count(b"\n", 0, bare.start(1)) + 1
+    return [
+        f"line {line}: an end is NA without quotes, which R writes for a missing value. "
+        f"It was read as a node named NA; remove such rows."
+    ]
 
 
 def _numeric(texts: pa.Array) -> np.ndarray:

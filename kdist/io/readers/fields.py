@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from kdist.errors import InputError
-from kdist.jit import kernel
+from kdist.jit import if_worth_compiling, kernel
 
 LONGEST_LINE = 64 * 2**20
 WHITESPACE = " "
-_FEED, _SPACE, _TAB, _QUOTE, _HASH, _PERCENT = b'\n \t"#%'
+_FEED, _SPACE, _TAB, _HASH, _PERCENT = b"\n \t#%"
 _BRACE, _CLOSING_BRACE, _BRACKET, _CLOSING_BRACKET = b"{}()"
 _LONG_LINE = 1
 _STRAY_QUOTE = 2
@@ -65,7 +65,8 @@ class Fields:
             width = self.widths[short[0]]
             has = "one field" if width == 1 else f"{width} fields"
             raise InputError(
-                f"line {self.lines[short[0]]} has {has}, but {column + 1} are needed. Complete or remove it."
+                f"line {self.lines[short[0]]} has {has}, but {column + 1} are needed. Complete the line; or, "
+                f"if this is no table of edges, name its --format."
             )
         return self.starts + column
 
@@ -83,7 +84,9 @@ class Fields:
         return nodes
 
 
-def split(text: bytes, delimiter: str, keep_blank: bool = False, strict_quotes: bool = True) -> Fields:
+def split(
+    text: bytes, delimiter: str, keep_blank: bool = False, strict_quotes: bool = True, quote: str = '"'
+) -> Fields:
     """Drops blank rows and plain comments, which begin with `#` or `%` and then a space or another mark."""
     data = np.frombuffer(text, np.uint8)
     rows = text.count(b"\n") + 1
@@ -91,13 +94,13 @@ def split(text: bytes, delimiter: str, keep_blank: bool = False, strict_quotes: 
     out = Fields(*(np.empty(size, dtype) for size, dtype in _buffers(len(data), most, rows)))
     strict = strict_quotes and delimiter != "\t"
     fields, rows, fault, line = _split(
-        data, ord(delimiter), keep_blank, strict, out.text, out.offsets, out.starts, out.widths, out.lines
+        data, ord(delimiter), ord(quote), keep_blank, strict, out.text, out.offsets, out.starts, out.widths, out.lines
     )
     if fault == _LONG_LINE:
         raise InputError(f"line {line} is longer than {LONGEST_LINE >> 20} MiB, the limit. List one edge a line.")
     if fault == _STRAY_QUOTE:
         raise InputError(
-            f'line {line} has a quotation mark (") that is not closed at the end of its field. Correct it.'
+            f"line {line} has a quotation mark ({quote}) that is not closed at the end of its field. Correct it."
         )
     return replace(out, offsets=out.offsets[: fields + 1])[:rows]
 
@@ -106,10 +109,12 @@ def _buffers(size: int, fields: int, rows: int) -> list[tuple[int, type]]:
     return [(size + 1, np.uint8), (fields + 1, np.int64), (rows, np.int64), (rows, np.int32), (rows, np.int32)]
 
 
+@if_worth_compiling
 @kernel
 def _split(
     data: np.ndarray,
     delimiter: int,
+    quote: int,
     keep_blank: bool,
     strict: bool,
     text: np.ndarray,
@@ -144,8 +149,8 @@ def _split(
             if byte == _FEED:
                 break
             end = -1
-            if byte == _QUOTE:
-                end = _closing_quote(data, at, delimiter, other)
+            if byte == quote:
+                end = _closing_quote(data, at, quote, delimiter, other)
                 if end < 0 and strict:
                     return 0, 0, _STRAY_QUOTE, line
             if end >= 0:
@@ -153,7 +158,7 @@ def _split(
                 while at < end:
                     text[used] = data[at]
                     line += data[at] == _FEED
-                    at += 2 if data[at] == _QUOTE else 1
+                    at += 2 if data[at] == quote else 1
                     used += 1
                 at += 1
                 while not spaced and at < size and data[at] == _SPACE:
@@ -186,14 +191,15 @@ def _split(
     return fields, rows, 0, 0
 
 
+@if_worth_compiling
 @kernel
-def _closing_quote(data: np.ndarray, at: int, delimiter: int, other: int) -> int:
+def _closing_quote(data: np.ndarray, at: int, quote: int, delimiter: int, other: int) -> int:
     """Where the quoted field that opens here closes, or -1 if it does not close properly."""
     at += 1
     while at < len(data) and not (data[at] == _FEED and delimiter == _SPACE):
-        if data[at] == _QUOTE:
+        if data[at] == quote:
             after = at + 1
-            if after == len(data) or data[after] != _QUOTE:
+            if after == len(data) or data[after] != quote:
                 while delimiter != _SPACE and after < len(data) and data[after] == _SPACE:
                     after += 1
                 ends_field = after == len(data) or data[after] in (delimiter, other, np.int64(_FEED))
@@ -203,6 +209,7 @@ def _closing_quote(data: np.ndarray, at: int, delimiter: int, other: int) -> int
     return -1
 
 
+@if_worth_compiling
 @kernel
 def _closing_bracket(data: np.ndarray, at: int) -> int:
     opening = data[at]
@@ -215,6 +222,7 @@ def _closing_bracket(data: np.ndarray, at: int) -> int:
     return -1
 
 
+@if_worth_compiling
 @kernel
 def _plain_integers(text: np.ndarray, offsets: np.ndarray, fields: np.ndarray) -> np.ndarray:
     values = np.empty(len(fields), np.int64)

@@ -30,6 +30,8 @@ def read_gml(text: bytes, options: ReadOptions) -> EdgeList:
             kind, values, began = opened.pop()
             if len(opened) == 2 and opened[1][0] == "graph":
                 _add(graph, kind, values, began)
+            elif len(opened) == 1 and kind == "graph":
+                graph.undirected = [values.get("directed", "0") == "0"] * len(graph.lines)
             elif kind == "graphics" and opened[-1][0] == "node":
                 opened[-1][1].update({axis: values[axis] for axis in "xy" if axis in values.keys() - opened[-1][1]})
         elif key is None:

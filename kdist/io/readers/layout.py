@@ -49,12 +49,30 @@ def choose_delimiter(text: bytes, options: ReadOptions) -> str:
     unquoted = re.sub(rb'"[^"\n]*"', b"", head)
     samples = {delimiter: sample_rows(head, delimiter) for delimiter in "\t;|," if delimiter.encode() in unquoted}
     for delimiter, rows in samples.items():  # a header shows the delimiter, whatever the labels below it hold
-        if len(rows) > 1 and len(rows[1]) > 1 and columns.named_ends(rows[0], certain=True):
+        if len(rows) > 1 and len(rows[1]) > 1 and columns.named_ends(rows[0], certain=len(rows[0]) < 3):
+            return delimiter
+    for delimiter, rows in samples.items():  # a character that the first row lacks cannot be the one that separates all
+        if (
+            len(rows) > 1
+            and len({len(row) for row in rows}) == 1
+            and len(rows[0]) > 1
+            and _separates(delimiter, rows, spaced)
+        ):
             return delimiter
     for delimiter, rows in samples.items():
         if _separates(delimiter, rows, spaced):
             return delimiter
     return "," if options.format == "csv" else WHITESPACE
+
+
+def choose_quote(text: bytes, delimiter: str) -> str:
+    """`'`, if fields in those hold the delimiter, and taking them as quoted makes the rows narrower."""
+    head = head_of(text)
+    mark = re.escape(delimiter.encode())
+    if b"'" not in head or not re.search(rb"(?m)(^|%b)'[^'\n]*%b[^'\n]*'(%b|$)" % (mark, mark, mark), head):
+        return '"'
+    double, single = (split(head, delimiter, strict_quotes=False, quote=quote).widths for quote in "\"'")
+    return "'" if single.max() < double.max() and (single < 2).sum() <= (double < 2).sum() else '"'
 
 
 def _separates(delimiter: str, rows: list[Row], spaced: list[Row]) -> bool:

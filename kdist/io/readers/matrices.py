@@ -51,14 +51,15 @@ def read_matrix_market(text: bytes, options: ReadOptions) -> EdgeList:
     rows = rows[1:]
     general = b"symmetric" not in banner and b"hermitian" not in banner
     check_declared_nodes(max(height, width), len(rows))
-    expected = declared[0] if declared else height * width if general else height * (height + 1) // 2
+    skew = int(b"skew" in banner)  # which leaves out the diagonal
+    expected = declared[0] if declared else height * width if general else height * (height + 1 - 2 * skew) // 2
     if len(rows) < expected or (dense and len(rows) > expected):
         raise InputError(
             f"it declares {expected:,} entries but lists {len(rows):,}, so it is probably cut short. "
             "Download it again, or correct the size line."
         )
     if dense:
-        columns, entries = np.divmod(np.arange(expected), height) if general else np.triu_indices(height)
+        columns, entries = np.divmod(np.arange(expected), height) if general else np.triu_indices(height, skew)
     else:
         entries = rows.nodes(rows.column(0), height)
         columns = rows.nodes(rows.column(1), width)
@@ -67,8 +68,10 @@ def read_matrix_market(text: bytes, options: ReadOptions) -> EdgeList:
     if dense or (len(rows) and rows.widths.max() > 2):
         if b"complex" in banner and options.weight is not None:
             raise InputError("its entries are complex, and weights must be real. Drop --weight.")
-        if b"complex" not in banner:
-            values = parse_numbers(rows.strings(rows.column(0 if dense else 2)), where, "weight")
+        first = 0 if dense else 2
+        values = parse_numbers(rows.strings(rows.column(first)), where, "weight")
+        if b"complex" in banner:  # only whether an entry is zero matters
+            values = ((values != 0) | (parse_numbers(rows.strings(rows.column(first + 1)), where, "weight") != 0)) * 1.0
     labels = Labels.counting(height)
     kind = "Matrix Market"
     if height != width:
@@ -76,6 +79,8 @@ def read_matrix_market(text: bytes, options: ReadOptions) -> EdgeList:
         columns = columns + height
         kind += ", bipartite (nodes are row:N and column:N)"
     edges = matrix_edges(labels, (entries, columns), values, options, kind, where)
+    if b"complex" in banner and values is not None and not values.all():
+        edges.corrections.append("the zeros of a complex matrix are no longer edges")
     if len(rows) > expected:
         edges.warnings.append(f"the file declares {expected:,} entries but lists {len(rows):,}; all were read")
     return edges
@@ -127,7 +132,9 @@ def is_adjacency(text: bytes, options: ReadOptions) -> bool:
         diagonal = [(row + [""] * 5)[names.index(row[0]) + 1] for row in body]
         if header[0] or len(body) != len(names) or not all(re.fullmatch(r"[0.,]*", cell) for cell in diagonal):
             return False
-    return all(not cell or looks_numeric(cell) or cell in ("NA", "-") for row in body for cell in row[1:])
+    return all(
+        not cell or looks_numeric(cell) or cell.lower() in ("na", "nan", "-") for row in body for cell in row[1:]
+    )
 
 
 def _below_titles(rows: list[list[str]]) -> list[list[str]]:
@@ -141,31 +148,53 @@ def read_adjacency(text: bytes, options: ReadOptions) -> EdgeList:
         raise InputError("the file has no edges: a matrix needs at least two columns. Check --format.")
     rows = rows[int((rows.widths > 1).argmax()) :]
     header = rows.row(0)
+    body = rows[1:]
     if options.header is False or (len(header) == len(rows) and all(map(looks_numeric, header))):
-        labels = Labels.counting(len(rows))
-        row_nodes = np.arange(len(rows))
-        first = 0
-    else:
-        rows = rows[1:]
-        first = 1
-        names = header[len(header) > len(rows) :]
-        labels = Labels.of_text(names)
-        row_nodes = labels.find(Labels(rows.strings(rows.starts)))
-        if "" in names or not np.array_equal(np.sort(row_nodes), np.arange(len(names))):
-            raise InputError(
-                f"the matrix has {len(names):,} columns and {len(rows):,} rows, and they do not have the same labels, "
-                "each once. Correct them; or, for an edge list, pass --format csv."
+        return _cells(rows, 0, Labels.counting(len(rows)), np.arange(len(rows)), options, delimiter)
+    if (
+        len(header) == len(body) == body.widths.max() and header[0] and looks_numeric(body.row(0)[0])
+    ):  # names above only
+        return _cells(body, 0, _distinct_labels(header), np.arange(len(body)), options, delimiter)
+
+    names = header if len(header) == body.widths.max(initial=0) - 1 else header[1:]
+    labels = _distinct_labels(names)
+    row_labels = body.strings(body.starts)
+    row_nodes = labels.find(Labels(row_labels))
+    numbers = [str(number) for number in range(1, len(names) + 1)]
+    if row_labels.tolist() == numbers and names in ([f"{prefix}{each}" for each in numbers] for prefix in "VX"):  # R's
+        return _cells(body, 1, Labels.counting(len(body)), np.arange(len(body)), options, delimiter)
+    if (row_nodes < 0).all() and options.format == "adjacency":
+        both = _distinct_labels([*names, *row_labels.tolist()])
+        edges = _cells(body, 1, both, len(names) + np.arange(len(body)), options, delimiter, len(names))
+        edges.description += ", bipartite (its rows and columns are different nodes)"
+        if len(names) == len(body):
+            edges.warnings.append(
+                "the matrix is square, but no row has a column's label, so they were read as two kinds of node"
             )
-    return _cells(rows, first, labels, row_nodes, options, delimiter)
+        return edges
+    if not np.array_equal(np.sort(row_nodes), np.arange(len(names))):
+        raise InputError(
+            f"the matrix has {len(names):,} columns and {len(body):,} rows, and they do not have the same labels, "
+            "each once. Correct them; or, for an edge list, name its ends with --source and --target."
+        )
+    return _cells(body, 1, labels, row_nodes, options, delimiter)
+
+
+def _distinct_labels(names: list[str]) -> Labels:
+    if "" in names or len(set(names)) < len(names):
+        raise InputError("the matrix's rows and columns do not have the same labels, each once. Correct them.")
+    return Labels.of_text(names)
 
 
 def _cells(
-    rows: Fields, first: int, labels: Labels, row_nodes: np.ndarray, options: ReadOptions, delimiter: str
+    rows: Fields, first: int, labels: Labels, row_nodes: np.ndarray, options: ReadOptions, delimiter: str, size: int = 0
 ) -> EdgeList:
+    """`size` is the number of columns of cells, if not that of the labels."""
+    size = size or len(labels)
     # A short row of a spreadsheet ends in empty cells. With spaces as the delimiter it has lost one.
-    odd = rows.widths != first + len(labels) if delimiter == WHITESPACE else rows.widths > first + len(labels)
+    odd = rows.widths != first + size if delimiter == WHITESPACE else rows.widths > first + size
     if odd.any():
-        raise InputError(f"line {rows.lines[odd.argmax()]} does not have {len(labels)} cells. Make the matrix square.")
+        raise InputError(f"line {rows.lines[odd.argmax()]} does not have {size} cells. Make the matrix square.")
     fields, row = rows.all_fields(first)
     cells = rows.strings(fields)
     filled = np.flatnonzero(~np.asarray(pc.match_substring_regex(cells, "^(0|NA|-)?$")))

@@ -7,13 +7,13 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.graph.graph import pair_keys
 from kdist.graph.labels import Labels
-from kdist.io.edge_list import EdgeList, at_lines, check_declared_nodes, wants_values
+from kdist.io.edge_list import MOST_ISOLATED_NODES, EdgeList, at_lines, check_declared_nodes, wants_values
 from kdist.io.readers.fields import WHITESPACE, Fields, split
 from kdist.io.readers.numbers import parse_numbers
 from kdist.options import ReadOptions
 
 _METIS_HEADER = re.compile(
-    rb"(?:\s*%.*\n)*+\s*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+([01]{1,3})(?:[ \t]+(\d{1,4}))?)?[ \t]*\n"
+    rb"(?:\s*%.*\n)*+\s*(\d{1,30})[ \t]+(\d{1,30})(?:[ \t]+([01]{1,3})(?:[ \t]+(\d{1,4}))?)?[ \t]*\n"
 )
 
 
@@ -28,7 +28,8 @@ def is_metis(text: bytes, name: str) -> bool:
     try:
         read_metis(text, ReadOptions())
     except InputError:
-        return named and len(set(split(text, WHITESPACE).widths)) > 2
+        is_oversized = int(header[1]) > MOST_ISOLATED_NODES + 2 * lines
+        return named and (is_oversized or len(set(split(text, WHITESPACE).widths)) > 2)
     return True
 
 
@@ -77,18 +78,32 @@ def read_dimacs(text: bytes, options: ReadOptions) -> EdgeList:
     if first and len(odd := np.flatnonzero(~np.isin(rows.initials(), list(b"ae")))):
         raise InputError(f"line {rows.lines[odd[0]]} is no DIMACS line: an edge starts with `a` or `e`. Correct it.")
     check_declared_nodes(n, len(rows))
-    edges = numbered_edges(rows, first, n, options, "DIMACS")
+    column = first + 2 + (_flow_column(options) if problem.row(0)[1] == "min" else 0)
+    edges = numbered_edges(rows, first, column, n, options, "DIMACS")
+    if problem.row(0)[1] == "min":
+        edges.unused_weights = "capacity"
+        edges.corrections = ["--weight now names the capacity or the cost of a flow problem's arcs"] * (
+            edges.weights is not None
+        )
     if len(rows) not in (m, 2 * m, m / 2):
         edges.warnings.append(f"the file declares {m:,} edges but lists {len(rows):,}; it may be cut short")
     return edges
 
 
-def numbered_edges(rows: Fields, first: int, n: int, options: ReadOptions, kind: str) -> EdgeList:
+def _flow_column(options: ReadOptions) -> int:
+    """The arcs of `p min` are `a FROM TO LOW CAP COST`."""
+    column = {"none": 0, "cap": 1, "capacity": 1, "cost": 2}.get(str(options.weight).lower())
+    if column is None:
+        raise InputError("each arc of a flow problem has several values. Pass --weight capacity or --weight cost.")
+    return column
+
+
+def numbered_edges(rows: Fields, first: int, weight_column: int, n: int, options: ReadOptions, kind: str) -> EdgeList:
     """Rows of `u v [weight]` from column `first` on."""
     sources, targets = (rows.nodes(rows.column(first + end), n) for end in range(2))
     has_weights = bool((rows.widths > first + 2).any())
     where = at_lines(rows.lines)
     weights = None
     if wants_values(options, has_weights, f"{kind} file"):
-        weights = parse_numbers(rows.strings(rows.column(first + 2)), where, "weight")
+        weights = parse_numbers(rows.strings(rows.column(weight_column)), where, "weight")
     return EdgeList(Labels.counting(n), sources, targets, weights, kind, where, "weight" if has_weights else None)

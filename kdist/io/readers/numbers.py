@@ -58,3 +58,21 @@ def _decimal_mark(texts: pa.Array, where: Callable[[int], str], european: bool) 
 
 def _matches(texts: pa.Array, pattern: str) -> np.ndarray:
     return np.asarray(pc.match_substring_regex(texts, pattern))
+
+
+def is_text(values: pa.Array) -> bool:
+    return bool(pa.types.is_string(values.type) or pa.types.is_large_string(values.type))
+
+
+def to_numbers(
+    values: pa.Array, where: Callable[[int], str], what: str, decimal: str | None = None, european: bool = False
+) -> np.ndarray:
+    """From a column of any type."""
+    if (row := pc.index(values.is_null(nan_is_null=True), True).as_py()) >= 0:
+        raise InputError(f"{where(row)}: the {what} is missing. Fill it in, or remove the row.")
+    if is_text(values):
+        return parse_numbers(values, where, what, decimal, european)
+    try:
+        return np.asarray(values.cast(pa.float64(), safe=False))
+    except pa.ArrowException:
+        raise InputError(f"{where(0)}: the {what} is {values.type}, not a number. Name another column.") from None

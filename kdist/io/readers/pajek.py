@@ -1,6 +1,9 @@
 """Pajek networks: *Edges, *Arcs, *Edgeslist, *Arcslist and *Matrix."""
 
+from dataclasses import replace
+
 import numpy as np
+import pyarrow.compute as pc
 
 from kdist.errors import InputError
 from kdist.graph.attributes import Attributes
@@ -20,6 +23,7 @@ def read_pajek(text: bytes, options: ReadOptions) -> EdgeList:
     heads = np.flatnonzero(rows.initials() == ord("*")).tolist()
     names: list[str | None] | None = None
     sections: list[Section] = []
+    undirected: list[np.ndarray] = []
     attributes: Attributes = {}
     first_mode = 0
     has_values = False
@@ -38,6 +42,7 @@ def read_pajek(text: bytes, options: ReadOptions) -> EdgeList:
             attributes = _coordinates(body, len(names))
             first_mode = int(arguments[1]) if arguments[1:] and arguments[1].isdecimal() else 0
         elif names is not None and keyword in ("*edges", "*arcs"):
+            body = _without_relations(body)
             sections.append(_pairs(body, len(names), options))
             has_values |= bool((body.widths > 2).any())
         elif names is not None and keyword in ("*edgeslist", "*arcslist"):
@@ -51,6 +56,7 @@ def read_pajek(text: bytes, options: ReadOptions) -> EdgeList:
             raise InputError(
                 f"line {line}: {keyword[:40]} is out of place. kdist reads one network: `*Vertices N`, then its edges."
             )
+        undirected += [np.full(len(section[0]), keyword == "*edges") for section in sections[len(undirected) :]]
     if names is None or not sections:
         raise InputError("the file has no edges: it needs *Vertices, and *Edges, *Arcs or *Matrix.")
     sources, targets, values, lines = map(np.concatenate, zip(*sections, strict=True))
@@ -66,6 +72,7 @@ def read_pajek(text: bytes, options: ReadOptions) -> EdgeList:
         "weight" if has_values else None,
         warnings,
         attributes,
+        undirected=np.concatenate(undirected),
     )
 
 
@@ -85,6 +92,12 @@ def _coordinates(rows: Fields, n: int) -> Attributes:
     x, y = (rows.strings(rows.starts[order] + column) for column in (2, 3))
     are_numbers = all(looks_numeric(axis[0].as_py()) for axis in (x, y))
     return {"x": x, "y": y} if are_numbers and len(x.unique()) + len(y.unique()) > 2 else {}
+
+
+def _without_relations(rows: Fields) -> Fields:
+    """A row may begin with the number of its relation, as in `1: u v`."""
+    has_relation = np.asarray(pc.ends_with(rows.strings(rows.starts), ":"))
+    return replace(rows, starts=rows.starts + has_relation, widths=rows.widths - has_relation)
 
 
 def _pairs(rows: Fields, n: int, options: ReadOptions) -> Section:

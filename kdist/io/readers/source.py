@@ -11,28 +11,49 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
 from kdist.errors import InputError
+from kdist.io.readers.refusals import refuse_known_binary
 from kdist.sizes import format_bytes
 
 MOST_BYTES = 16 * 10**9
 MOST_RATIO = 200  # of unpacked to packed size, once past ALWAYS_UNPACKED
 ALWAYS_UNPACKED = 256 * 10**6
+OLE = b"\xd0\xcf\x11\xe0"  # how an .xls begins
+
 _LAYERS = 3
-_NOT_DATA = re.compile(r"(^|/)(\.[^/.]|__MACOSX|readme|licen[sc]e|citation|meta\.|ent\.)|\.(html?|md|pdf|png)$", re.I)
+_NOT_DATA = re.compile(
+    r"(^|/)(\.[^/.]|__MACOSX|readme|licen[sc]e|citation(\.(cff|bib|txt))?$|meta\.|ent\.)|\.(html?|md|pdf|png|bib)$",
+    re.I,
+)
+_ONLY_GRAPHS = re.compile(r"\.(gml|graphml|gexf|net|mtx)$", re.I)
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
     rb"BZh\d(1AY&SY|\x17rE8P)": bz2.BZ2File,
     rb"\xfd7zXZ\0": lzma.LZMAFile,
 }
-_UNREADABLE = {
-    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "it is compressed with zstd, 7z or RAR. Unpack it first",
-    rb"\xd0\xcf\x11\xe0": "it is an Excel workbook. Save the sheet as CSV",
-    rb"\x80[\x02-\x05]": "it is a Python pickle, and loading one can run code. Export an edge list",
-    rb"\x93NUMPY": "it is a NumPy array. Pass the array to kdist.optimize, or save it as text",
-}
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+
+
+class _Missing(InputError):
+    pass
+
+
+@dataclass(frozen=True)
+class Source:
+    data: bytes
+    name: str  # of the file; in an archive, of the member
+    beside: Callable[[str], bytes | None]  # another file of its folder or archive, by name
+    sheet: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def companion(self, suffix: str) -> bytes | None:
+        """The file of the same stem, as a shapefile has several."""
+        stem = self.name.rpartition(".")[0]
+        return next(filter(None, (self.beside(f"{stem}.{each}") for each in (suffix, suffix.upper()))), None)
 
 
 def unpacked_limit(packed: int) -> int:
@@ -47,35 +68,46 @@ def check_unpacked(size: int, packed: int) -> None:
         )
 
 
-def load(place: str | os.PathLike[str]) -> bytes:
-    data = _fetch(os.fspath(place))
-    packed = len(data)
+def load(place: str | os.PathLike[str], sheet: str | None = None) -> Source:
+    """`FILE#SHEET` names a sheet, unless a file has that very name."""
+    name = os.fspath(place)
+    try:
+        data = _fetch(name)
+    except _Missing:
+        cuts = [at for at, character in enumerate(name) if character == "#" and at]
+        cut = next((at for at in cuts if "://" in name or os.path.isfile(os.path.expanduser(name[:at]))), None)
+        if cut is None or sheet is not None:
+            raise
+        return load(name[:cut], name[cut + 1 :])
+
+    source = Source(data, name, fetch_if_there, sheet)
     for _ in range(_LAYERS + 1):
         try:
-            stream = _open_layer(data)
-            if stream is None:
-                break
-            data = _drain(stream, packed)
-        except (
-            OSError,
-            EOFError,
-            RuntimeError,
-            zlib.error,
-            lzma.LZMAError,
-            zipfile.BadZipFile,
-            tarfile.TarError,
-        ) as error:
+            inner = _unpacked(source, len(data))
+        except _DAMAGE as error:
             raise InputError(f"the archive is damaged or cut short ({error}). Download or pack it again.") from None
-    else:
-        raise InputError(f"it is packed more than {_LAYERS} times over. Unpack it first.")
-    for magic, reason in _UNREADABLE.items():
-        if re.match(magic, data):
-            raise InputError(f"{reason}.")
-    return data
+        if inner is None:
+            refuse_known_binary(source.data)
+            return source
+        source = inner
+    raise InputError(f"it is packed more than {_LAYERS} times over. Unpack it first.")
+
+
+def fetch_if_there(place: str) -> bytes | None:
+    try:
+        return _fetch(place)
+    except _Missing:
+        return None
 
 
 def is_npz(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04") and b".npy" in data[30:64]
+
+
+def is_zipped_workbook(data: bytes) -> bool:
+    if not data.startswith(b"PK\x03\x04") or is_npz(data):
+        return False
+    return bool({"[Content_Types].xml", "mimetype"} & set(zipfile.ZipFile(io.BytesIO(data)).namelist()))
 
 
 def _fetch(place: str) -> bytes:
@@ -93,9 +125,11 @@ def _fetch(place: str) -> bytes:
         with path.open("rb") as file:
             return file.read() if path.is_file() else _drain(file, 0 if path.is_char_device() else MOST_BYTES)
     except FileNotFoundError:
-        raise InputError("there is no such file. Check the path.") from None
+        raise _Missing("there is no such file. Check the path.") from None
     except IsADirectoryError:
-        raise InputError("it is a folder. Name the file in it that holds the graph.") from None
+        raise InputError(
+            "it is a folder, and has no buses.csv as PyPSA's do. Name the file in it that holds the graph."
+        ) from None
     except (InputError, MemoryError):
         raise
     except Exception as error:  # every remote file system has errors of its own
@@ -110,27 +144,48 @@ def _drain(stream: IO[bytes], packed: int) -> bytes:
     return unpacked.getvalue()
 
 
-def _open_layer(data: bytes) -> IO[bytes] | None:
+def _unpacked(source: Source, packed: int) -> Source | None:
+    """What is inside, if this is an archive."""
+    data = source.data
     for magic, opener in _STREAMS.items():
         if re.match(magic, data):
-            return opener(io.BytesIO(data))
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not is_npz(data):
+            return replace(source, data=_drain(opener(io.BytesIO(data)), packed))
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not is_npz(data) and not is_zipped_workbook(data):
         archive = zipfile.ZipFile(io.BytesIO(data))
-        names = [member.filename for member in archive.infolist() if not member.is_dir()]
-        if "[Content_Types].xml" in names or "mimetype" in names:
-            raise InputError("it is a spreadsheet workbook. Save the sheet as CSV.")
-        return archive.open(_only_graph(names))
+        return _member(
+            source, [each.filename for each in archive.infolist() if not each.is_dir()], archive.open, packed
+        )
     if data[257:262] == b"ustar" and b"\0" in data[:257]:
         tape = tarfile.open(fileobj=io.BytesIO(data), mode="r:")  # noqa: SIM115
-        return tape.extractfile(_only_graph([member.name for member in tape if member.isfile()]))
+        return _member(source, [each.name for each in tape if each.isfile()], tape.extractfile, packed)
     return None
 
 
-def _only_graph(names: list[str]) -> str:
+def _member(source: Source, names: list[str], open_member: Callable[[str], Any], packed: int) -> Source:
+    def beside(name: str) -> bytes | None:
+        try:
+            return _drain(open_member(name), packed) if name in names else None
+        except _DAMAGE as error:
+            raise InputError(f"the archive is damaged or cut short ({error}). Download or pack it again.") from None
+
     graphs = [name for name in names if not _NOT_DATA.search(name)]
+    sheet = source.sheet
+    notes = []
+    if shapefiles := [name for name in graphs if name.lower().endswith(".shp")]:
+        graphs = [name for name in shapefiles if sheet in (None, Path(name).stem)]
+        if len(graphs) != 1:
+            stems = ", ".join(repr(Path(name).stem) for name in shapefiles[:30])
+            raise InputError(f"the archive holds the shapefiles {stems}. Name one with --sheet.")
+        sheet = None
+    elif (formal := list(filter(_ONLY_GRAPHS.search, graphs))) and set(graphs) == {
+        formal[0],
+        formal[0].rpartition(".")[0] + ".txt",
+    }:
+        graphs = formal
+        notes = [f"of the archive's two files, {formal[0]} was read, and the .txt taken for its description"]
     if len(graphs) != 1:
         listed = f" ({', '.join(graphs[:5])})" if graphs else ""
         raise InputError(
             f"the archive holds {len(graphs)} data files{listed}. Unpack it, and name the one with the edges."
         )
-    return graphs[0]
+    return Source(beside(graphs[0]) or b"", graphs[0], beside, sheet, [*source.notes, *notes])

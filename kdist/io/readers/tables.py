@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from kdist.errors import InputError
 from kdist.graph.labels import Labels, number_integers, number_text
 from kdist.io.edge_list import EdgeList
-from kdist.io.readers import columns
-from kdist.io.readers.numbers import parse_numbers
+from kdist.io.readers import columns, evidence
+from kdist.io.readers.numbers import to_numbers
 from kdist.io.readers.source import check_unpacked
 from kdist.options import ReadOptions
 
@@ -34,6 +34,10 @@ class Table(ABC):
     @abstractmethod
     def where(self, row: int) -> str: ...
 
+    @abstractmethod
+    def sample(self) -> list[list[str]]:
+        """The first rows, as text."""
+
     def named_numbers(self, name: str) -> np.ndarray | None:
         plains = [columns.plain(each) for each in self.names or []]
         return self.numbers(plains.index(name), name) if name in plains else None
@@ -55,7 +59,15 @@ class Table(ABC):
         first, second = (repr(self.names[end]) if self.names else str(end + 1) for end in self.ends)
         hint = columns.weight_hint(self.names, [column for column in range(self.width) if column not in self.ends])
         description = f"{self.kind}, columns {first} and {second}"
-        return EdgeList(*self.nodes(*self.ends), self.weights(), description, self.where, hint, self.warnings)
+        labels, sources, targets = self.nodes(*self.ends)
+        if self.names and self.options.source is None:
+            some = slice(100_000)
+            self.warnings += evidence.two_kinds(
+                self.names, self.ends, lambda: np.isin(sources[some], targets[some]).any()
+            )
+        edges = EdgeList(labels, sources, targets, self.weights(), description, self.where, hint, self.warnings)
+        edges.is_table = True
+        return edges
 
     def _choose_ends(self) -> tuple[int, int]:
         source = self.options.source
@@ -66,6 +78,14 @@ class Table(ABC):
             second = columns.find_column(target, names, self.width, "--target")
             if first == second:
                 raise InputError("--source and --target name the same column. Name two.")
+            if names and any(
+                str(end) in names and names.index(str(end)) != place
+                for end, place in ((source, first), (target, second))
+            ):
+                self.warnings.append(
+                    f"--source and --target count columns from 1, so the ends are the columns named {names[first]!r} "
+                    f"and {names[second]!r}, not those named {str(source)!r} and {str(target)!r}"
+                )
             return first, second
         if names is None or self.width == 2:
             return (names and columns.named_ends(names)) or (0, 1)
@@ -73,7 +93,9 @@ class Table(ABC):
             return named
         possible = columns.possible_ends(names)
         if len(possible) == 2 or (2 < len(possible) <= 6 and self._share_labels(*possible[:2])):
-            return possible[0], possible[1]
+            ends = (possible[0], possible[1])
+            self.warnings += evidence.rival_ends(self.sample(), names, ends) if len(possible) > 2 else []
+            return ends
         raise InputError(
             f"cannot tell which of the columns {', '.join(map(repr, names[:20]))} are the ends of an edge. "
             "Name them with --source and --target."
@@ -107,13 +129,15 @@ class ArrowTable(Table):
         return labels, places[: len(ends[0])], places[len(ends[0]) :]
 
     def numbers(self, column: int, what: str) -> np.ndarray:
-        values = self._column(column, what)
-        if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
-            return parse_numbers(values, self.where, what, self.options.decimal)
-        try:
-            return np.asarray(values.cast(pa.float64(), safe=False))
-        except pa.ArrowException:
-            raise InputError(f"the {what} column holds {values.type}, not numbers. Name another.") from None
+        return to_numbers(self._column(column, what), self.where, what, self.options.decimal)
+
+    def sample(self) -> list[list[str]]:
+        head = self.table.slice(0, evidence.SAMPLE_ROWS)
+        possible = columns.possible_ends(self.names or [])
+        cells = [
+            column.to_pylist() if place in possible else [""] * len(head) for place, column in enumerate(head.columns)
+        ]
+        return [[str(cell) for cell in row] for row in zip(*cells, strict=True)]
 
     def _column(self, column: int, what: str) -> pa.Array:
         values = self.table.column(column).combine_chunks()

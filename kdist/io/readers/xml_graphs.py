@@ -20,6 +20,10 @@ def read_xml(text: bytes, options: ReadOptions) -> EdgeList:
         cause = expat.ErrorString(error.code)
         raise InputError(f"line {line}: the XML is not well formed ({cause}). Export it again.") from None
     graph = reader.graph
+    if reader.kind == "GEXF":  # whose weights are 1 unless they are given
+        graph.default_weights = {
+            name: "1" for name in graph.weights if name.lower() == "weight"
+        } | graph.default_weights
     # GraphML ids are the user's names, unless igraph or yEd made them up.
     if reader.kind == "GraphML" and not all(re.fullmatch(r"n\d+(::n\d+)*", node) for node in graph.places):
         graph.labels.clear()
@@ -63,12 +67,11 @@ class _Reader:
             if tag not in _KINDS:
                 raise InputError(f"it is XML with the root <{tag[:40]}>, not GraphML or GEXF. Check the download.")
             self.kind = _KINDS[tag]
-            graph.default_weight = "1" if tag == "gexf" and graph.is_weight("weight") else None
         elif tag == "node" and parent in ("graph", "nodes"):
             graph.node(attributes.get("id"), self.line)
             graph.labels[attributes["id"]] = attributes.get("label", "")
         elif tag == "edge" and parent in ("graph", "edges"):
-            graph.edge(attributes.get("source"), attributes.get("target"), self.line)
+            graph.edge(attributes.get("source"), attributes.get("target"), self.line, _is_directed(attributes))
             if "weight" in attributes:
                 graph.attribute("weight", attributes["weight"])
         elif tag in ("key", "attribute"):
@@ -86,6 +89,7 @@ class _Reader:
         elif tag == "hyperedge":
             raise InputError(f"line {self.line} has a hyperedge. Replace it with ordinary edges.")
         elif tag == "graph" and len(self.open) == 2:
+            graph.is_directed = attributes.get("edgedefault", attributes.get("defaultedgetype")) != "undirected"
             self.graphs += 1
             if self.graphs > 1:
                 raise InputError(f"line {self.line} starts a second graph. Save each graph in a file of its own.")
@@ -122,7 +126,13 @@ class _Reader:
         if owner == "node":
             self.graph.node_defaults[name] = value
         elif owner == "edge" and self.graph.is_weight(name):
-            self.graph.default_weight = value
+            self.graph.default_weights[name] = value
+
+
+def _is_directed(edge: dict[str, str]) -> bool | None:
+    """If an edge says so itself."""
+    own = edge.get("directed", edge.get("type"))
+    return {"true": True, "directed": True, "false": False, "undirected": False}.get(own or "")
 
 
 def _owners(tag: str, attributes: dict[str, str], of_parent: dict[str, str]) -> tuple[str, ...]:

@@ -1,0 +1,171 @@
+"""Reading files. The format is told by content, since extensions lie."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple
+
+from kdist.errors import InputError
+from kdist.io.edge_list import EdgeList
+from kdist.io.grids import pypsa_files
+from kdist.io.lines import gis
+from kdist.io.readers import matrices, tntp
+from kdist.io.readers.delimited import read_text_table
+from kdist.io.readers.evidence import IsRelationTable
+from kdist.io.readers.formats import READERS, text_format
+from kdist.io.readers.rows import Rows, text_rows
+from kdist.io.readers.source import Source, fetch_if_there, is_npz, load
+from kdist.io.readers.tables import Table, parquet_table, read_parquet
+from kdist.io.readers.text import decode
+from kdist.io.readers.workbook import is_workbook, sheet_as_csv
+from kdist.options import ReadOptions
+
+Place = str | os.PathLike[str]
+
+_NETCDF = (b"\x89HDF\r\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_AS_A_TABLE = "as FILE#SHEET"
+
+
+class _Text(NamedTuple):
+    text: bytes
+    options: ReadOptions  # a sheet settles the delimiter
+    name: str
+    warnings: list[str]
+    sheet: str | None = None
+
+
+@contextmanager
+def about(place: Place) -> Iterator[None]:
+    """Put the file's name in front of what is wrong with it."""
+    name = "standard input" if place == "-" else os.fspath(place)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{name}: there is not enough memory to read it. Use a machine with more.") from None
+
+
+def read_edge_list(place: Place, options: ReadOptions) -> EdgeList:
+    if tables := _pypsa_folder(place):
+        return _of_own_format(pypsa_files.read_folder(tables, options), options)
+    source = load(place, options.sheet)
+    if (edges := _read_binary(source, options)) is not None:
+        return edges
+    found = _as_text(source, options, "with --sheet")
+    del source  # a large file is not held twice
+    kind = text_format(found.text, found.options, found.name)
+    edges = _read_as(kind, found)
+    edges.warnings[:0] = found.warnings
+    if found.sheet is not None:
+        edges.description = f"sheet {found.sheet!r}, {edges.description.replace('CSV', 'a table', 1)}"
+    return edges
+
+
+def _read_binary(source: Source, options: ReadOptions) -> EdgeList | None:
+    data = source.data
+    if options.format == "gpkg" or data.startswith(gis.SQLITE):
+        return _of_own_format(gis.read_geopackage(source, options), options)
+    if not is_workbook(data):
+        _refuse_sheet(source)
+    if options.format == "parquet" or _is_parquet(data):
+        return read_parquet(data, options).edge_list()
+    if options.format == "npz" or is_npz(data):
+        return matrices.read_npz(data, options)
+    if options.format == "shapefile" or data.startswith(gis.SHAPEFILE):
+        return _of_own_format(gis.read_shapefile(source, options), options)
+    if options.format == "pypsa" or data.startswith(_NETCDF):
+        return _of_own_format(pypsa_files.read_netcdf(data, options), options)
+    return None
+
+
+def _read_as(kind: str, found: _Text) -> EdgeList:
+    if kind in READERS:
+        return _of_own_format(READERS[kind](found.text, found.options), found.options)
+    try:
+        return read_text_table(found.text, found.options).edge_list()
+    except IsRelationTable:
+        return read_text_table(found.text, replace(found.options, source=1, target=3)).edge_list()
+
+
+def _of_own_format(edges: EdgeList, options: ReadOptions) -> EdgeList:
+    if options.source is not None:
+        raise InputError(
+            f"--source and --target choose columns of a table, and this is {edges.description}. Drop them."
+        )
+    return edges
+
+
+def read_table(place: Place, options: ReadOptions) -> Table:
+    """A table of node pairs, such as candidates or a proposal."""
+    source = load(place)
+    if _is_parquet(source.data):
+        return read_parquet(source.data, options)
+    return _table(_as_text(source, options, _AS_A_TABLE))
+
+
+def read_valued(place: Place, options: ReadOptions) -> Table | EdgeList:
+    """Pairs with a value each: a table, TNTP's trips, or a matrix or graph with its weights."""
+    source = load(place)
+    if _is_parquet(source.data):
+        return read_parquet(source.data, options)
+    found = _as_text(source, options, _AS_A_TABLE)
+    kind = text_format(found.text, found.options, found.name)
+    if kind not in READERS:
+        return _table(found)
+    edges = (
+        tntp.read_trips(found.text)
+        if kind == "tntp"
+        else READERS[kind](found.text, replace(found.options, weight=True))
+    )
+    edges.warnings[:0] = found.warnings
+    return edges
+
+
+def read_rows(place: Place, options: ReadOptions) -> Rows:
+    source = load(place)
+    if _is_parquet(source.data):
+        return Rows.of_arrow(parquet_table(source.data))
+    found = _as_text(source, options, _AS_A_TABLE)
+    return replace(text_rows(tntp.as_plain_table(found.text), found.options), warnings=found.warnings)
+
+
+def read_lines(place: Place, encoding: str | None) -> list[str]:
+    return _as_text(load(place), ReadOptions(encoding=encoding), _AS_A_TABLE).text.decode().split("\n")
+
+
+def _table(found: _Text) -> Table:
+    try:
+        table = read_text_table(found.text, found.options, is_graph=False)
+    except IsRelationTable:
+        table = read_text_table(found.text, replace(found.options, source=1, target=3))
+    table.warnings[:0] = found.warnings
+    return table
+
+
+def _as_text(source: Source, options: ReadOptions, how_to_name_a_sheet: str) -> _Text:
+    if is_workbook(source.data):
+        text, sheet = sheet_as_csv(source, how_to_name_a_sheet)
+        own_format = None if options.format == "workbook" else options.format
+        return _Text(text, replace(options, delimiter=",", decimal=None, format=own_format), "", source.notes, sheet)
+    _refuse_sheet(source)
+    text, warnings = decode(source.data, options.encoding)
+    return _Text(text, options, source.name, [*source.notes, *warnings])
+
+
+def _refuse_sheet(source: Source) -> None:
+    if source.sheet is not None:
+        raise InputError(f"it is no workbook or GeoPackage, so it has no sheet {source.sheet!r}. Drop that.")
+
+
+def _pypsa_folder(place: Place) -> dict[str, bytes] | None:
+    folder = os.path.expanduser(place)
+    if not os.path.isfile(os.path.join(folder, "buses.csv")):
+        return None
+    tables = {name: fetch_if_there(os.path.join(folder, f"{name}.csv")) for name in pypsa_files.TABLES}
+    return {name: data for name, data in tables.items() if data is not None}
+
+
+def _is_parquet(data: bytes) -> bool:
+    return data.startswith(b"PAR1") and b"\0" in data[:256]

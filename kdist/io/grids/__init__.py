@@ -1,0 +1,1 @@
+"""Power grids: MATPOWER, pandapower and PyPSA. An edge's resistance is its reactance, per unit."""

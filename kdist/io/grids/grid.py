@@ -1,0 +1,130 @@
+"""What the grid formats have in common, and how that becomes a graph with node attributes."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from kdist.errors import InputError
+from kdist.graph.attributes import column_of
+from kdist.graph.graph import Graph, pair_keys
+from kdist.graph.labels import Labels
+from kdist.io.edge_list import EdgeList
+from kdist.options import ReadOptions
+
+
+class Branches(NamedTuple):
+    """Those in service."""
+
+    ends: np.ndarray  # places among the buses
+    reactances: np.ndarray
+    names: list[str]  # for messages
+
+
+class Loads(NamedTuple):
+    buses: np.ndarray
+    power: np.ndarray
+
+
+class Generators(NamedTuple):
+    buses: np.ndarray
+    ratings: np.ndarray  # NaN where there is none
+    set_points: np.ndarray
+
+
+@dataclass
+class Grid:
+    kind: str
+    base_mva: float
+    buses: Labels
+    kv: np.ndarray
+    branches: Branches
+    loads: Loads
+    generators: Generators
+    unrated_external_grids: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # their buses
+    positions: np.ndarray | None = None  # NaN where a bus has none
+    crs: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def edge_list(self, options: ReadOptions) -> EdgeList:
+        if options.weight not in (None, True, "weight", "x"):
+            raise InputError(
+                f"a grid's weights are its reactances, not {options.weight!r}. Drop --weight, or pass --unweighted."
+            )
+        ends, reactances, names = self.branches
+        if len(bad := np.flatnonzero(np.isnan(reactances))):
+            raise InputError(f"{names[bad[0]]} has no reactance. Fill it in, or take it out of service.")
+        closed = np.flatnonzero(np.isfinite(reactances))
+        if open_lines := len(reactances) - len(closed):
+            self.warnings.append(f"{open_lines:,} of the branches have an infinite reactance, and count as open")
+        weights = None if options.unweighted else at_least_smallest(reactances[closed], "reactance", self.warnings)
+        base = "" if options.unweighted else f", with reactances per unit of {self.base_mva:g} MVA"
+        sources, targets = ends[closed].T
+        edges = EdgeList(self.buses, sources, targets, weights, self.kind + base, lambda edge: names[closed[edge]])
+        edges.attributes = self._attributes(ends[closed])
+        edges.warnings = self.warnings
+        edges.crs = self.crs
+        edges.format_is_weighted = True
+        edges.parallels_are_usual = True
+        edges.undirected = np.ones(len(closed), bool)
+        return edges
+
+    def _attributes(self, ends: np.ndarray) -> dict[str, pa.Array]:
+        n = len(self.buses)
+        power = np.nan_to_num(self.loads.power)
+        load = np.bincount(self.loads.buses, np.maximum(power, 0), n)
+        fed_in = np.bincount(self.loads.buses, np.maximum(-power, 0), n)
+        if negative := np.count_nonzero(power < 0):
+            self.warnings.append(f"{negative:,} of the loads are negative, and count as capacity")
+
+        buses, ratings, set_points = self.generators
+        set_points = np.maximum(np.nan_to_num(set_points), 0)
+        capacity = fed_in + np.bincount(buses, np.where(np.isfinite(ratings), np.maximum(ratings, 0), set_points), n)
+        external = self.unrated_external_grids
+        capacity = capacity + np.bincount(external, minlength=n) * load.sum() / max(len(external), 1)
+        dispatch = np.bincount(buses, set_points, n)
+
+        columns = {"kv": self.kv, "load": load, "capacity": capacity}
+        columns["injection"] = _injections(_islands(n, ends), load, capacity, dispatch, fed_in)
+        if self.positions is not None and not np.isnan(self.positions).all():
+            columns |= {"x": self.positions[:, 0], "y": self.positions[:, 1]}
+        return {name: column_of(np.asarray(values, float)) for name, values in columns.items()}
+
+
+def at_least_smallest(resistances: np.ndarray, what: str, warnings: list[str]) -> np.ndarray:
+    """Zero and negative values, raised to the smallest positive one."""
+    positive = resistances > 0
+    if positive.all():
+        return resistances
+    if not positive.any():
+        raise InputError(f"no edge has a positive {what}. Fill those in, or pass --unweighted.")
+    smallest = resistances[positive].min()
+    count = int(np.count_nonzero(~positive))
+    warnings.append(
+        f"raised {count:,} zero or negative {what}{'s' * (count > 1)} to the smallest positive one, {smallest:.3g}"
+    )
+    return np.where(positive, resistances, smallest)
+
+
+def _islands(n: int, ends: np.ndarray) -> np.ndarray:
+    return Graph.from_keys(n, np.unique(pair_keys(*ends[ends[:, 0] != ends[:, 1]].T))).components()
+
+
+def _injections(
+    island: np.ndarray, load: np.ndarray, capacity: np.ndarray, dispatch: np.ndarray, fed_in: np.ndarray
+) -> np.ndarray:
+    """Generation, scaled to meet each island's load, less that load. An island with no dispatch goes by capacity."""
+    generation = np.where(np.bincount(island, dispatch)[island] > 0, dispatch + fed_in, capacity)
+    generated = np.bincount(island, generation)[island]
+    demanded = np.bincount(island, load)[island]
+    return np.where(generated > 0, generation * demanded / np.maximum(generated, 1e-300) - load, 0.0)
+
+
+def bus_places(buses: Labels, wanted: Labels, what: str) -> np.ndarray:
+    places = buses.find(wanted)
+    if len(bad := np.flatnonzero(places < 0)):
+        raise InputError(
+            f"{what} names the bus {wanted.take(bad[:1]).tolist()[0]!r}, which is not among the buses. Add it."
+        )
+    return places

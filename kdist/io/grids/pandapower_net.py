@@ -1,0 +1,147 @@
+"""A pandapower net as a grid, and new lines in it."""
+
+import copy
+import json
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from kdist.graph.graph import Graph, pair_keys
+from kdist.graph.labels import Labels
+from kdist.io.grids.grid import Branches, Generators, Grid, Loads, bus_places
+from kdist.io.grids.new_lines import NewLine, median_or, warn_of_unequal_voltages
+from kdist.io.grids.quiet import quietly
+
+_DC_BRANCHES = ("dcline", "line_dc", "vsc")
+_UNLIMITED_MW = 1e9  # pandapower's own mark for "no limit"
+
+
+def pandapower_grid(net: Any, as_text: bool) -> Grid:
+    with quietly("pandapower"):
+        from pandapower.topology import create_nxgraph
+
+        graph = create_nxgraph(copy.deepcopy(net), calc_branch_impedances=True, branch_impedance_unit="pu")
+        buses = net.bus.loc[sorted(bus for bus in graph if bus in net.bus.index)]
+        listed = [edge for edge in graph.edges(keys=True, data="x_pu") if edge[2][0] not in _DC_BRANCHES]
+        labels = Labels(buses.index.to_numpy(np.int64), as_text)
+        ends = bus_places(
+            labels, Labels(np.array([edge[:2] for edge in listed], np.int64).ravel()), "a branch"
+        ).reshape(-1, 2)
+        keys = [edge[2] for edge in listed]
+        reactances = np.array([edge[3] for edge in listed], float)
+        warnings = _as_in_dc_flow(keys, reactances)
+
+        fuses = np.array([table == "switch" and not net.switch.z_ohm.at[index] > 0 for table, index in keys], bool)
+        node = Graph.from_keys(
+            len(buses), np.unique(pair_keys(*ends[fuses & (ends[:, 0] != ends[:, 1])].T))
+        ).components()
+        firsts = np.unique(node, return_index=True)[1]
+
+        def in_service(table: str) -> tuple[Any, np.ndarray]:
+            rows = net[table][net[table].in_service.astype(bool) & net[table].bus.isin(buses.index)]
+            return rows, node[buses.index.get_indexer(rows.bus)]
+
+        loads, load_nodes = in_service("load")
+        sources = [in_service(table) for table in ("gen", "sgen", "ext_grid")]
+        external, external_nodes = sources[-1]
+        return Grid(
+            "pandapower network",
+            float(net.sn_mva),
+            labels.take(firsts),
+            buses.vn_kv.to_numpy(float)[firsts],
+            Branches(
+                node[ends[~fuses]],
+                reactances[~fuses],
+                [f"{key[0]} {key[1]}" for key, fused in zip(keys, fuses, strict=True) if not fused],
+            ),
+            Loads(load_nodes, _power(loads)),
+            Generators(
+                np.concatenate([nodes for _, nodes in sources]),
+                np.concatenate([_ratings(rows) for rows, _ in sources]),
+                np.concatenate([_power(rows) for rows, _ in sources]),
+            ),
+            external_nodes[np.isnan(_ratings(external))],
+            _fused_positions(_positions(buses), node, len(firsts)),
+            warnings=warnings,
+        )
+
+
+def _as_in_dc_flow(keys: list[tuple[str, int]], reactances: np.ndarray) -> list[str]:
+    """Correct the three-winding transformers, in place. Returns warnings.
+
+    `create_nxgraph` gives each a triangle of its pairwise reactances, which is too stiff. Those are sums of
+    the legs of its star, and the star's own triangle has (ab + bc + ca) / c opposite the leg c.
+    """
+    sides = defaultdict(list)
+    for edge, (table, index) in enumerate(keys):
+        if table == "trafo3w":
+            sides[index].append(edge)
+    smallest = reactances[reactances > 0].min(initial=np.inf)
+    raised = 0
+    for edges in (edges for edges in sides.values() if len(edges) == 3):
+        opposite_legs = reactances[edges].sum() / 2 - reactances[edges]
+        raised += int(np.count_nonzero(opposite_legs <= 0))
+        legs = np.where(
+            opposite_legs > 0, opposite_legs, min(smallest, opposite_legs[opposite_legs > 0].min(initial=np.inf))
+        )
+        reactances[edges] = legs @ np.roll(legs, 1) / legs
+    return [
+        f"raised {raised:,} zero or negative reactances of three-winding transformers' legs to the smallest "
+        f"positive one"
+    ] * (raised > 0)
+
+
+def _power(rows: Any) -> np.ndarray:
+    return (rows.p_mw * rows.scaling).to_numpy(float) if "p_mw" in rows else np.zeros(len(rows))
+
+
+def _ratings(rows: Any) -> np.ndarray:
+    ratings = rows.max_p_mw.to_numpy(float) if "max_p_mw" in rows else np.full(len(rows), np.nan)
+    return np.where(ratings < _UNLIMITED_MW, ratings, np.nan)
+
+
+def _positions(buses: Any) -> np.ndarray:
+    positions = np.full((len(buses), 2), np.nan)
+    for row, text in enumerate(buses.geo if "geo" in buses else ()):
+        try:
+            positions[row] = (json.loads(text) if isinstance(text, str) else text)["coordinates"][:2]
+        except (TypeError, ValueError, KeyError):
+            continue
+    return positions
+
+
+def _fused_positions(positions: np.ndarray, node: np.ndarray, n: int) -> np.ndarray:
+    """That of each node's first bus that has one."""
+    fused = np.full((n, 2), np.nan)
+    placed = np.flatnonzero(~np.isnan(positions).any(axis=1))[::-1]
+    fused[node[placed]] = positions[placed]
+    return fused
+
+
+def with_new_lines(net: Any, lines: list[NewLine]) -> Any:
+    import pandapower
+
+    grown = copy.deepcopy(net)
+    ends = [(int(str(line.source)), int(str(line.target))) for line in lines]
+    warn_of_unequal_voltages([(net.bus.vn_kv.at[u], net.bus.vn_kv.at[v]) for u, v in ends])
+    r_per_x = median_or(net.line.r_ohm_per_km / net.line.x_ohm_per_km, 0.1)
+    with quietly("pandapower"):
+        for rank, (line, (u, v)) in enumerate(zip(lines, ends, strict=True), 1):
+            kv = net.bus.vn_kv.at[u]
+            x_per_km = line.resistance * kv**2 / net.sn_mva / line.length_km
+            alike = net.line[net.bus.vn_kv.loc[net.line.from_bus].to_numpy() == kv]
+            course = _positions(net.bus.loc[[u, v]])
+            pandapower.create_line_from_parameters(
+                grown,
+                u,
+                v,
+                line.length_km,
+                r_ohm_per_km=r_per_x * x_per_km,
+                x_ohm_per_km=x_per_km,
+                c_nf_per_km=0,
+                max_i_ka=median_or(alike.max_i_ka, 1.0),
+                name=f"kdist {rank}",
+                geodata=None if np.isnan(course).any() else [tuple(point) for point in course.tolist()],
+            )
+    return grown

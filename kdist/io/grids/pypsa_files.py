@@ -1,0 +1,102 @@
+"""PyPSA's CSV folders and netCDF files. PyPSA gets a copy that holds only data, and may not call home."""
+
+import csv
+import io
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from kdist.errors import InputError
+from kdist.io.edge_list import EdgeList
+from kdist.io.extras import import_extra
+from kdist.io.grids.pypsa_network import pypsa_grid
+from kdist.io.grids.quiet import quietly
+from kdist.io.readers.source import check_unpacked
+from kdist.io.readers.text import decode
+from kdist.options import ReadOptions
+
+# Not network.csv: its columns overwrite any attribute of the network, even methods.
+TABLES = (
+    *("buses", "lines", "line_types", "transformers", "transformer_types", "links", "snapshots", "scenarios"),
+    *("investment_periods", "loads", "loads-p_set", "generators", "generators-p_set", "generators-p"),
+)
+_HDF5 = b"\x89HDF"
+
+
+def read_folder(tables: dict[str, bytes], options: ReadOptions) -> EdgeList:
+    """`tables` holds the CSV files by their stems."""
+    texts = {name: decode(data, options.encoding)[0] for name, data in tables.items()}
+    with _pypsa() as (pypsa, folder):
+        for name, text in texts.items():
+            (folder / f"{name}.csv").write_bytes(text)
+        network = pypsa.Network()
+        network.import_from_csv_folder(folder, encoding="utf-8")
+        names = _bus_names(texts["buses"], network)
+    return pypsa_grid(network, names).edge_list(options)
+
+
+def _bus_names(text: bytes, network: Any) -> list[str] | None:
+    """PyPSA reads the bus 007 as 7."""
+    if getattr(network, "has_scenarios", False):
+        return None
+    names = [row[0] for row in csv.reader(io.StringIO(text.decode())) if row][1:]
+    if len(set(network.buses.index)) != len(names):
+        raise InputError(
+            "PyPSA reads two of the buses' names as one, as it does 007 and 7. Rename one, or save as netCDF."
+        )
+    return names
+
+
+def read_netcdf(data: bytes, options: ReadOptions) -> EdgeList:
+    with _pypsa() as (pypsa, folder):
+        import xarray
+
+        if data.startswith(_HDF5):
+            _check_self_contained(data)
+        (folder / "network.nc").write_bytes(data)
+        with xarray.open_dataset(folder / "network.nc") as dataset:
+            if "buses_i" not in dataset.variables:
+                raise InputError(
+                    "it is netCDF or HDF5, but not a network from PyPSA's export_to_netcdf. (Loading PyPSA's .h5 can "
+                    "run code.) Export it that way, or as an edge list."
+                )
+            unused = [name for name in dataset.data_vars if "_t_" in str(name) and not _is_used_series(str(name))]
+            dataset = dataset.drop_vars(unused)
+            check_unpacked(dataset.nbytes, len(data))
+            dataset.attrs = {
+                name: dataset.attrs[name]
+                for name in ("network_pypsa_version", "network__multi_invest")
+                if name in dataset.attrs
+            }
+            network = pypsa.Network()
+            network.import_from_netcdf(dataset)
+    return pypsa_grid(network).edge_list(options)
+
+
+def _is_used_series(name: str) -> bool:
+    return name.replace("_t_", "-", 1) in TABLES
+
+
+def _check_self_contained(data: bytes) -> None:
+    """HDF5 can link to other files, and keep an array's bytes in any."""
+    h5py = import_extra("h5py", "pypsa", "a netCDF file")
+    with h5py.File(io.BytesIO(data)) as file:
+
+        def reaches_out(name: str, link: Any) -> bool | None:
+            if not isinstance(link, h5py.HardLink):
+                return True
+            item = file[name]
+            return (isinstance(item, h5py.Dataset) and bool(item.external or item.is_virtual)) or None
+
+        if file.visititems_links(reaches_out):
+            raise InputError("it refers to data in other files, and kdist opens none. Export it again.")
+
+
+@contextmanager
+def _pypsa() -> Iterator[tuple[Any, Path]]:
+    with quietly("PyPSA"), tempfile.TemporaryDirectory(prefix="kdist-") as folder:
+        pypsa = import_extra("pypsa", "pypsa", "a PyPSA network")
+        with pypsa.option_context("general.allow_network_requests", False):
+            yield pypsa, Path(folder)

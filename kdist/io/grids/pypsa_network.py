@@ -1,0 +1,114 @@
+"""A PyPSA network as a grid, and new lines in it."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from kdist.errors import InputError
+from kdist.graph.labels import Labels
+from kdist.io.grids.grid import Branches, Generators, Grid, Loads, bus_places
+from kdist.io.grids.new_lines import NewLine, median_or, warn_of_unequal_voltages
+from kdist.io.grids.quiet import quietly
+
+
+def pypsa_grid(network: Any, bus_names: list[str] | None = None) -> Grid:
+    """`bus_names` are those of the file, which PyPSA may have read as numbers."""
+    with quietly("PyPSA"):
+        network = _copy(network)
+        warnings = []
+        if getattr(network, "has_scenarios", False):
+            warnings.append(f"the network has scenarios; using the first, {network.scenarios[0]!r}")
+            network = network.get_scenario(network.scenarios[0])
+        if network.buses.empty:
+            raise InputError("this PyPSA network has no buses. Check the path.")
+        network.calculate_dependent_values()
+        is_ac = network.buses.carrier.to_numpy() != "DC"
+        buses = Labels.of_text([str(name) for name in network.buses.index])
+
+        def places(names: Any, what: str) -> np.ndarray:
+            return bus_places(buses, Labels.of_text([str(name) for name in names]), what)
+
+        parts = []
+        for kind, table in (("line", network.lines), ("transformer", network.transformers)):
+            ends = np.column_stack([places(table[end], f"a {kind}") for end in ("bus0", "bus1")])
+            kept = _is_active(table) & is_ac[ends].all(axis=1)
+            parts.append(
+                Branches(
+                    ends[kept], table.x_pu_eff.to_numpy(float)[kept], [f"{kind} {name!r}" for name in table.index[kept]]
+                )
+            )
+        lines, transformers = parts
+        branches = Branches(
+            np.concatenate([lines.ends, transformers.ends]),
+            np.concatenate([lines.reactances, transformers.reactances]),
+            lines.names + transformers.names,
+        )
+        if links := int(_is_active(network.links).sum()):
+            warnings.append(f"leaving out {links:,} links, which have no reactance")
+
+        loads = network.loads[_is_active(network.loads)]
+        generators = network.generators[_is_active(network.generators)]
+        ratings = generators.p_nom.to_numpy(float)
+        positions = network.buses[["x", "y"]].to_numpy(float, copy=True)
+        positions[(positions == 0).all(axis=1)] = np.nan  # PyPSA's default
+        grid = Grid(
+            "PyPSA network",
+            1.0,
+            buses if bus_names is None else Labels.of_text(bus_names),
+            network.buses.v_nom.to_numpy(float),
+            branches,
+            Loads(places(loads.bus, "a load"), _mean(network, "Load", "p_set", loads.index)),
+            Generators(
+                places(generators.bus, "a generator"),
+                np.where(ratings > 0, ratings, np.nan),
+                _dispatch(network, generators.index),
+            ),
+            positions=positions,
+            crs="EPSG:4326",
+            warnings=warnings,
+        )
+    return grid
+
+
+def _copy(network: Any) -> Any:
+    """`Network.copy` refuses one that holds a solver's model, which cannot be copied and is not needed."""
+    shallow = copy.copy(network)
+    vars(shallow)["_model"] = None
+    return shallow.copy()
+
+
+def _is_active(table: Any) -> np.ndarray:
+    return table.active.to_numpy(bool) if "active" in table else np.ones(len(table), bool)
+
+
+def _mean(network: Any, component: str, attribute: str, names: Any) -> np.ndarray:
+    return network.get_switchable_as_dense(component, attribute)[names].mean().fillna(0).to_numpy(float)
+
+
+def _dispatch(network: Any, names: Any) -> np.ndarray:
+    """The set points; or, where a solved network has none, its solution."""
+    set_points = _mean(network, "Generator", "p_set", names)
+    return set_points if set_points.any() else network.generators_t.p.mean().reindex(names).fillna(0).to_numpy(float)
+
+
+def with_new_lines(network: Any, lines: list[NewLine]) -> Any:
+    def first(table: Any) -> Any:
+        """Scenarios repeat each row."""
+        return table.groupby(level=-1).first() if table.index.nlevels > 1 else table
+
+    kv = first(network.buses).v_nom
+    old = first(network.lines)
+    warn_of_unequal_voltages([(kv[str(line.source)], kv[str(line.target)]) for line in lines])
+    with quietly("PyPSA"):
+        grown = _copy(network)
+        free_names = (
+            name for number in range(1, len(old) + len(lines) + 1) if (name := f"kdist {number}") not in old.index
+        )
+        for line, name in zip(lines, free_names, strict=False):
+            voltage = kv[str(line.source)]
+            x = line.resistance * voltage**2
+            rating = median_or(old.s_nom[kv.reindex(old.bus0).to_numpy() == voltage], 0.0)
+            ends = {"bus0": str(line.source), "bus1": str(line.target)}
+            grown.add("Line", name, **ends, x=x, r=0.1 * x, s_nom=rating, length=line.length_km)
+    return grown

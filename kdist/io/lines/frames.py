@@ -1,0 +1,53 @@
+"""GeoDataFrames of lines, in and out."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from kdist.io.edge_list import EdgeList
+from kdist.io.lines.layer import Layer, position_of
+from kdist.io.lines.wkb import lines_of
+from kdist.io.readers.columns import named_ends
+from kdist.options import ReadOptions
+
+
+def is_layer(frame: Any, options: ReadOptions) -> bool:
+    """One with columns for its ends is a table."""
+    if options.source is not None or getattr(frame, "active_geometry_name", None) is None:
+        return False
+    return named_ends([str(name) for name in frame.columns]) is None
+
+
+def frame_edges(frame: Any, options: ReadOptions) -> EdgeList:
+    import shapely
+
+    names = {str(name): name for name in frame.columns if name != frame.active_geometry_name}
+    layer = Layer("GeoDataFrame", frame.crs and frame.crs.to_string(), list(names), lambda name: frame[names[name]])
+    for number, data in enumerate(shapely.to_wkb(frame.geometry.to_numpy(), output_dimension=2)):
+        layer.add(number, None if data is None else lines_of(data))
+    return layer.edge_list(options)
+
+
+def with_new_lines(frame: Any, triples: list[tuple[Hashable, Hashable, float]], weight: str | None) -> Any:
+    import pandas
+    import shapely
+
+    lines = [shapely.LineString([position_of(u), position_of(v)]) for u, v, _ in triples]
+    geometry = frame.active_geometry_name
+    columns = {geometry: lines, **({weight: [value for _, _, value in triples]} if weight in frame.columns else {})}
+    return pandas.concat([frame, type(frame)(columns, geometry=geometry, crs=frame.crs)], ignore_index=True)
+
+
+def with_straight_lines(grown: Any, old_rows: int, ends: tuple[int, int]) -> Any:
+    """Give a table's new rows a geometry, from where its old lines begin and end."""
+    import shapely
+
+    geometries = grown.geometry.to_numpy().copy()
+    sources, targets = (grown.iloc[:, column].tolist() for column in ends)
+    positions: dict[Hashable, Any] = {}
+    for source, target, geometry in zip(sources, targets, geometries[:old_rows], strict=False):
+        if len(points := shapely.get_coordinates(geometry)) > 1:
+            positions |= {source: points[0], target: points[-1]}
+    for row in range(old_rows, len(grown)):
+        if sources[row] in positions and targets[row] in positions:
+            geometries[row] = shapely.LineString([positions[sources[row]], positions[targets[row]]])
+    return grown.set_geometry(list(geometries), crs=grown.crs)

@@ -1,0 +1,51 @@
+"""GeoJSON, read as plain JSON: GDAL would fetch a `crs` that is a link."""
+
+from typing import Any
+
+import numpy as np
+
+from kdist.errors import InputError
+from kdist.io.edge_list import EdgeList
+from kdist.io.lines.layer import Layer
+from kdist.options import ReadOptions
+
+_TYPES = ("FeatureCollection", "Feature", "GeometryCollection", "LineString", "MultiLineString")
+
+
+def is_geojson(document: Any) -> bool:
+    return isinstance(document, dict) and document.get("type") in _TYPES
+
+
+def read_geojson(document: dict[str, Any], options: ReadOptions) -> EdgeList:
+    features = document.get("features", [document if document["type"] == "Feature" else {"geometry": document}])
+    number = 0
+    try:
+        properties = [feature.get("properties") or {} for feature in features]
+        names = list(dict.fromkeys(name for each in properties for name in each))
+        layer = Layer("GeoJSON", _crs(document, options), names, lambda name: [each.get(name) for each in properties])
+        for number, feature in enumerate(features):
+            layer.add(number, _lines(feature["geometry"]) if feature.get("geometry") else None)
+    except InputError:
+        raise
+    except (AttributeError, IndexError, KeyError, OverflowError, TypeError, ValueError):
+        raise InputError(f"feature {number + 1} is not valid GeoJSON. Export it again.") from None
+    return layer.edge_list(options)
+
+
+def _crs(document: dict[str, Any], options: ReadOptions) -> str:
+    """RFC 7946 has only degrees, but older files may name another system."""
+    crs = document.get("crs")
+    if not crs or options.crs:
+        return "EPSG:4326"
+    if crs.get("type") != "name":
+        raise InputError("its `crs` is a link, and kdist follows none. Name it with --crs.")
+    return str(crs["properties"]["name"])
+
+
+def _lines(geometry: dict[str, Any]) -> list[np.ndarray]:
+    if geometry["type"] == "GeometryCollection":
+        return [line for part in geometry["geometries"] for line in _lines(part)]
+    if geometry["type"] not in ("LineString", "MultiLineString"):
+        return []
+    parts = [geometry["coordinates"]] if geometry["type"] == "LineString" else geometry["coordinates"]
+    return [np.array([(point[0], point[1]) for point in part], np.float64).reshape(-1, 2) for part in parts]

@@ -1,0 +1,90 @@
+"""GeoPackages and shapefiles, through GDAL.
+
+GDAL picks its driver by content, and some drivers open other files and URLs. So it only ever gets a copy,
+under a plain name, whose first bytes have been checked.
+"""
+
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from kdist.errors import InputError
+from kdist.io.edge_list import EdgeList
+from kdist.io.extras import import_extra
+from kdist.io.lines.layer import Layer
+from kdist.io.lines.wkb import lines_of
+from kdist.io.readers.source import Source
+from kdist.options import ReadOptions
+
+SQLITE = b"SQLite format 3\0"
+SHAPEFILE = b"\0\0\x27\x0a"
+
+
+def read_geopackage(source: Source, options: ReadOptions) -> EdgeList:
+    if not source.data.startswith(SQLITE) or source.data[68:70] != b"GP":
+        raise InputError("it is not a GeoPackage. Export its lines as one, or its edges as CSV.")
+    with _gdal("a GeoPackage") as (pyogrio, folder):
+        (folder / "lines.gpkg").write_bytes(source.data)
+        path = f"GPKG:{folder / 'lines.gpkg'}"
+        name = _choose_layer(dict(pyogrio.list_layers(path).tolist()), source.sheet)
+        layer = _read(pyogrio, path, name, f"GeoPackage, layer {name!r}", options)
+    return layer.edge_list(options)
+
+
+def read_shapefile(source: Source, options: ReadOptions) -> EdgeList:
+    if not source.data.startswith(SHAPEFILE) or b"<" in source.data[:24]:
+        raise InputError("it is not a shapefile. Name the file that ends in .shp.")
+    parts = {suffix: source.companion(suffix) for suffix in ("shp", "shx", "dbf", "prj", "cpg")}
+    parts["shp"] = parts["shp"] or source.data
+    if parts["shx"] is None:
+        raise InputError("a shapefile needs its .shx file beside it, and its .prj for lengths. Put them together.")
+    with _gdal("a shapefile") as (pyogrio, folder):
+        for suffix, data in parts.items():
+            if data is not None:
+                (folder / f"lines.{suffix}").write_bytes(data)
+        if not (parts["shp"] or b"").startswith(SHAPEFILE + bytes(20)):
+            raise InputError("its .shp file is damaged. Export it again.")
+        layer = _read(pyogrio, str(folder / "lines.shp"), None, "shapefile", options)
+    edges = layer.edge_list(options)
+    if edges.crs is None:
+        edges.warnings.append(
+            "the shapefile has no .prj, so its coordinates are taken to lie in a plane. Name its --crs."
+        )
+    return edges
+
+
+def _choose_layer(layers: dict[str, str | None], wanted: str | None) -> str:
+    of_lines = [
+        name for name, kind in layers.items() if kind and any(word in kind for word in ("Line", "Curve", "Unknown"))
+    ]
+    if wanted in layers or (wanted is None and len(of_lines) == 1):
+        return wanted or of_lines[0]
+    cause = f"it has no layer {wanted!r}" if wanted else f"it has {len(of_lines)} layers of lines"
+    raise InputError(f"{cause}. Name one with --sheet: {', '.join(map(repr, (of_lines or list(layers))[:30]))}.")
+
+
+def _read(pyogrio: Any, path: str, name: str | None, kind: str, options: ReadOptions) -> Layer:
+    meta, _, geometries, values = pyogrio.raw.read(
+        path, layer=name, force_2d=True, columns=None if options.weight else []
+    )
+    names = [str(each) for each in meta["fields"]]
+    layer = Layer(kind, meta["crs"], names, lambda wanted: values[names.index(wanted)])
+    for number, geometry in enumerate([] if geometries is None else geometries):
+        layer.add(number, None if geometry is None else lines_of(geometry))
+    return layer
+
+
+@contextmanager
+def _gdal(purpose: str) -> Iterator[tuple[Any, Path]]:
+    import_extra("pyogrio.raw", "geo", purpose)
+    pyogrio = import_extra("pyogrio", "geo", purpose)
+    with tempfile.TemporaryDirectory(prefix="kdist-") as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            yield pyogrio, Path(folder)
+        except (RuntimeError, UnicodeError) as error:  # GDAL's own errors are RuntimeErrors
+            cause = str(error).replace(folder, "")[:200]
+            raise InputError(f"it is not readable as {purpose} ({cause}). Export it again.") from None

@@ -1,0 +1,149 @@
+"""The graphs of NetworkX (and OSMnx), igraph, rustworkx and NetworKit."""
+
+import copy
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kdist.graph.attributes import Attributes, column_of, of_records
+from kdist.graph.labels import Labels
+from kdist.io.edge_list import EdgeList
+from kdist.io.objects.common import Additions, labelled_edges, weight_name
+from kdist.options import ReadOptions
+
+
+def networkx_edges(graph: Any, options: ReadOptions) -> EdgeList:
+    name = weight_name(options)
+    edges = labelled_edges(list(graph), list(graph.edges(data=name or "weight")), name, "NetworkX graph")
+    edges.attributes = _with_positions(of_records([data for _, data in graph.nodes(data=True)]))
+    edges.crs = str(graph.graph["crs"]) if graph.graph.get("crs") else None  # as OSMnx has it
+    return _with_parallels(edges, graph.is_directed()) if graph.is_multigraph() else edges
+
+
+def grown_networkx(graph: Any, additions: Additions) -> Any:
+    name = _name_for_new_weights(additions)
+    nodes = list(graph)
+    grown = graph.copy()
+    for number, (u, v, weight) in enumerate(additions.triples_among(Labels.of_objects(nodes), graph.is_directed())):
+        attributes = _street(additions, number) if "crs" in graph.graph and graph.is_multigraph() else {}
+        if not graph.is_multigraph() and graph.has_edge(nodes[u], nodes[v]):
+            name = name or "weight"
+            weight = additions.in_parallel(
+                graph[nodes[u]][nodes[v]].get(name, 1) if additions.options.weight else 1, weight
+            )
+        grown.add_edges_from([(nodes[u], nodes[v], {**attributes, name: weight} if name else attributes)])
+    return grown
+
+
+def _street(additions: Additions, number: int) -> dict[str, Any]:
+    """What OSMnx expects of an edge. Negative ids are OpenStreetMap's for what is not in the map."""
+    backwards, edge = divmod(number, len(additions.edges))
+    street = {"osmid": -1 - edge, "highway": "road", "oneway": False, "reversed": bool(backwards)}
+    return street if additions.kilometres is None else {**street, "length": 1_000 * additions.kilometres[edge]}
+
+
+def igraph_edges(graph: Any, options: ReadOptions) -> EdgeList:
+    nodes = _igraph_labels(graph)
+    name = weight_name(options)
+    values = graph.es[name or "weight"] if (name or "weight") in graph.es.attributes() else [None] * graph.ecount()
+    triples = [(nodes[u], nodes[v], value) for (u, v), value in zip(graph.get_edgelist(), values, strict=True)]
+    edges = labelled_edges(nodes, triples, name, "igraph graph")
+    edges.attributes = _with_positions({each: column_of(graph.vs[each]) for each in graph.vs.attributes()})
+    return _with_parallels(edges, graph.is_directed())
+
+
+def grown_igraph(graph: Any, additions: Additions) -> Any:
+    triples = additions.triples_among(Labels.of_objects(_igraph_labels(graph)), graph.is_directed())
+    name = _name_for_new_weights(additions) or ("weight" if "weight" in graph.es.attributes() else None)
+    grown = graph.copy()
+    if name and name not in graph.es.attributes():
+        grown.es[name] = 1.0  # igraph's algorithms fail on a weight of None
+    grown.add_edges([triple[:2] for triple in triples], {name: [triple[2] for triple in triples]} if name else None)
+    return grown
+
+
+def _igraph_labels(graph: Any) -> list[Hashable]:
+    names = graph.vs["name"] if "name" in graph.vs.attributes() else []
+    return names if len(set(names)) == graph.vcount() else list(range(graph.vcount()))
+
+
+def rustworkx_edges(graph: Any, options: ReadOptions) -> EdgeList:
+    """Its nodes are named by their indices. An edge's payload is its weight, or a mapping that holds it."""
+    edges = labelled_edges(
+        list(graph.node_indices()), list(graph.weighted_edge_list()), weight_name(options), "rustworkx graph"
+    )
+    edges.attributes = _with_positions(
+        of_records([node if isinstance(node, Mapping) else {} for node in graph.nodes()])
+    )
+    return _with_parallels(edges, _is_directed_rustworkx(graph))
+
+
+def grown_rustworkx(graph: Any, additions: Additions) -> Any:
+    nodes = list(graph.node_indices())
+    payloads = graph.edges()
+    name = weight_name(additions.options) or "weight"
+    in_mappings = any(isinstance(payload, Mapping) for payload in payloads)
+    has_weights = additions.are_weighted or any(payload is not None for payload in payloads)
+    grown = graph.copy()
+    for u, v, weight in additions.triples_among(Labels.of_objects(nodes), _is_directed_rustworkx(graph)):
+        old = (
+            graph.get_edge_data(nodes[u], nodes[v])
+            if not graph.multigraph and graph.has_edge(nodes[u], nodes[v])
+            else ...
+        )
+        if old is not ...:
+            weight = additions.in_parallel((old.get(name) if in_mappings else old) or 1, weight)
+        payload = {**(old if isinstance(old, Mapping) else {}), name: weight} if in_mappings else weight
+        grown.add_edge(nodes[u], nodes[v], payload if has_weights or old is not ... else None)
+    return grown
+
+
+def _is_directed_rustworkx(graph: Any) -> bool:
+    return hasattr(graph, "in_degree")
+
+
+def networkit_edges(graph: Any, options: ReadOptions) -> EdgeList:
+    triples = [(u, v, weight if graph.isWeighted() else None) for u, v, weight in graph.iterEdgesWeights()]
+    edges = labelled_edges(list(graph.iterNodes()), triples, weight_name(options), "NetworKit graph")
+    return _with_parallels(edges, graph.isDirected())
+
+
+def grown_networkit(graph: Any, additions: Additions) -> Any:
+    nodes = list(graph.iterNodes())
+    needs_weights = additions.are_weighted and not graph.isWeighted()
+    grown = type(graph)(graph, weighted=True, directed=graph.isDirected()) if needs_weights else copy.copy(graph)
+    for u, v, weight in additions.triples_among(Labels.of_objects(nodes), graph.isDirected()):
+        grown.addEdge(nodes[u], nodes[v], weight)
+    return grown
+
+
+def _name_for_new_weights(additions: Additions) -> str | None:
+    return weight_name(additions.options) or ("weight" if additions.are_weighted else None)
+
+
+def _with_parallels(edges: EdgeList, is_directed: bool) -> EdgeList:
+    """For a graph that can hold parallel edges, and so means those that it has."""
+    edges.undirected = None if is_directed else np.ones(len(edges.sources), bool)
+    ends = np.column_stack([edges.sources, edges.targets])
+    ends = ends[edges.sources != edges.targets]
+    if edges.weights is None and (
+        parallel := len(ends) - len(np.unique(ends if is_directed else np.sort(ends), axis=0))
+    ):
+        edges.warnings.append(
+            f"dropped {parallel:,} parallel edge{'s' * (parallel > 1)}, since the graph is read as unweighted. "
+            "With --weight, their conductances add."
+        )
+    return edges
+
+
+def _with_positions(attributes: Attributes) -> Attributes:
+    """NetworkX's generators and layouts keep x and y together, as `pos`."""
+    positions = attributes.get("pos")
+    if positions is None or {"x", "y"} & attributes.keys() or not pa.types.is_list(positions.type):
+        return attributes
+    if set(pc.list_value_length(positions).drop_null().tolist()) != {2}:
+        return attributes
+    return {**attributes, "x": pc.list_element(positions, 0), "y": pc.list_element(positions, 1)}

@@ -1,0 +1,132 @@
+"""PyTorch Geometric's `Data`."""
+
+import copy
+import sys
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from kdist.errors import InputError
+from kdist.graph.labels import Labels
+from kdist.io.edge_list import EdgeList
+from kdist.io.objects.arrays import array_edges
+from kdist.io.objects.common import Additions, fitted, is_instance, to_numpy
+from kdist.options import ReadOptions
+
+_OF_EDGES = ("edge_attr", "edge_weight", "edge_type")
+_NEVER_OF_EDGES = ("edge_index", "x", "y", "pos", "batch", "ptr", "face", "num_nodes")
+
+
+def check_plain(data: Any) -> None:
+    if not is_instance(data, "torch_geometric.data.Data"):
+        raise InputError(f"kdist takes homogeneous Data, not {type(data).__name__}. Call to_homogeneous() first.")
+    if "adj_t" in data and "edge_index" not in data:
+        raise InputError("this Data has adj_t and no edge_index. Add the edges before ToSparseTensor.")
+
+
+def weight_key(weight: Any) -> str | None:
+    return None if weight is None else "edge_weight" if weight in (True, "weight") else str(weight)
+
+
+def data_edges(data: Any, options: ReadOptions) -> EdgeList:
+    check_plain(data)
+    key = _key_in(data, options)
+    if key is not None and key not in data:
+        raise InputError(f"this Data has no attribute {key!r}. Name the right one, or drop weight=.")
+    n = options.num_nodes or node_count(data)
+    edge_index = np.empty((2, 0), np.int64) if data.edge_index is None else to_numpy(data.edge_index)
+    weights = options.edge_weight if key is None else data[key]
+    edges = array_edges(edge_index, replace(options, weight=None, num_nodes=max(n, 1), edge_weight=weights))
+    edges.description = "PyG Data"
+    edges.unused_weights = "edge_weight" if "edge_weight" in data else None
+    for name, value in data:
+        if name != "x" and is_instance(value, "torch.Tensor") and tuple(value.shape) in ((n,), (n, 1)):
+            edges.attributes[name] = pa.array(to_numpy(value).ravel())
+    if "pos" in data and tuple(data.pos.shape) == (n, 2):
+        edges.position = ("pos_x", "pos_y")
+        edges.attributes |= {
+            name: pa.array(axis) for name, axis in zip(edges.position, to_numpy(data.pos).T, strict=True)
+        }
+    return edges
+
+
+def _key_in(data: Any, options: ReadOptions) -> str | None:
+    return "weight" if options.weight == "weight" and "weight" in data else weight_key(options.weight)
+
+
+def node_count(data: Any) -> int:
+    """As PyG's own, but without its warning where only the edges tell."""
+    store = data._store
+    if (
+        "num_nodes" in store
+        or any(key in store for key in ("x", "pos", "feat", "batch", "n_id"))
+        or any("node" in key for key in store)
+    ):
+        return int(data.num_nodes or 0)
+    return int(data.edge_index.max()) + 1 if data.edge_index is not None and data.edge_index.numel() else 0
+
+
+def grown_data(data: Any, additions: Additions) -> Any:
+    check_plain(data)
+    if is_instance(data, "torch_geometric.data.Batch"):
+        raise InputError("edges added to a Batch would belong to none of its graphs. Use kdist.pyg.AddKirchhoffEdges.")
+    n = node_count(data)
+    triples = additions.triples_among(Labels(np.arange(n)))
+    pairs = np.array([triple[:2] for triple in triples], np.int64).reshape(-1, 2)
+    return with_edges(
+        copy.copy(data), n, pairs, additions.weights, _key_in(data, additions.options), additions.are_weighted
+    )
+
+
+def with_edges(data: Any, n: int, pairs: np.ndarray, weights: np.ndarray, key: str | None, needs_weights: bool) -> Any:
+    """Add both directions to a shallow copy, and extend its edge attributes. No tensor is changed in place.
+
+    The weights go to `edge_weight` and to `key`. With `needs_weights`, a graph that has neither gets the first.
+    """
+    torch = sys.modules["torch"]
+    store = data._store
+    old = store["edge_index"] if "edge_index" in store else torch.empty((2, 0), dtype=torch.long)
+    m = old.shape[1]
+    if needs_weights and key is None and "edge_weight" not in store:
+        store["edge_weight"] = torch.ones(m, device=old.device)
+    both = np.tile(weights, 2)
+    for name, value in list(store.items()):
+        if _is_of_edges(name, value, n, m, key):
+            store[name] = _extended(value, m, len(both), both if name in (key, "edge_weight") else None)
+    new = torch.from_numpy(np.concatenate([pairs, pairs[:, ::-1]]).T).to(old.device, old.dtype)
+    store["edge_index"] = torch.cat([old, new], dim=1)
+    return data
+
+
+def _is_of_edges(name: str, value: Any, n: int, m: int, weights: str | None) -> bool:
+    """PyG goes by length alone, which can take a graph's label or its nodes' features for the edges'."""
+    has_length = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+    if not has_length or name in _NEVER_OF_EDGES or "label" in name.removesuffix("edge_labels") or "index" in name:
+        return False
+    if name in _OF_EDGES or name == weights:
+        return True
+    return len(value) == m and ("edge" in name or (m != n and m > 1))
+
+
+def _extended(value: Any, m: int, count: int, weights: np.ndarray | None) -> Any:
+    """With zeros, or the weights. One that an earlier transform left short is first filled up to m."""
+    short = max(m - len(value), 0)
+    new = np.zeros(short + count) if weights is None else np.append(np.ones(short), weights)
+    if isinstance(value, list | tuple):
+        return type(value)([*value, *(new.astype(int) if weights is None else new).tolist()])
+    shape = (len(new), *value.shape[1:])
+    if isinstance(value, np.ndarray):
+        filled = (
+            np.zeros(shape, value.dtype)
+            if weights is None
+            else fitted(new, value.dtype).reshape(-1, *[1] * (value.ndim - 1))
+        )
+        return np.concatenate([value, np.broadcast_to(filled, shape)])
+    torch = sys.modules["torch"]
+    if weights is None:
+        return torch.cat([value, value.new_zeros(shape)])
+    if not value.is_floating_point() and (new % 1).any():
+        value = value.to(torch.get_default_dtype())
+    return torch.cat([value, value.new_tensor(new).reshape(-1, *[1] * (value.ndim - 1)).expand(shape)])

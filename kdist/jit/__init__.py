@@ -1,0 +1,71 @@
+"""The one place that configures numba."""
+
+import functools
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from kdist.jit.cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SMALL = 6_000  # elements in a kernel's largest argument; beyond that, interpreting is slower than compiling
+_INTERPRETED_SECONDS = 1.0  # in all; a process that goes on calling is better off compiling
+
+
+def kernel(function: Function, **options: Any) -> Function:
+    """Compile on first call, and cache on disk."""
+    # Serial kernels give the same sums on any machine size; without the GIL, heartbeats keep going.
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        KernelCache(function).serve(compiled)
+    return cast(Function, compiled)
+
+
+def reordering_kernel(function: Function) -> Function:
+    """As `kernel`, but sums may be reordered, which lets their loops vectorise."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def if_worth_compiling(compiled: Function) -> Function:
+    """For a kernel that small jobs need: until it is in the cache, small arguments go to plain Python.
+
+    It must use no lanes, and give the same result either way but for rounding that decides nothing.
+    """
+    return cast(Function, _Patient(compiled)) if hasattr(compiled, "py_func") else compiled
+
+
+class _Patient:
+    seconds_left = _INTERPRETED_SECONDS
+    _interpreting = threading.local()
+
+    def __init__(self, compiled: Any) -> None:
+        functools.update_wrapper(self, compiled.py_func)
+        self.compiled = compiled
+        self._numba_type_ = compiled._numba_type_  # which lets other kernels call it
+
+    @functools.cached_property
+    def _is_cached(self) -> bool:
+        return isinstance(self.compiled._cache, KernelCache) and self.compiled._cache.has_any()
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.compiled.overloads or self._is_cached:
+            return self.compiled(*arguments)
+        if getattr(self._interpreting, "now", False):  # called by a kernel that is being interpreted
+            return self.compiled.py_func(*arguments)
+        if _Patient.seconds_left <= 0 or any(
+            np.size(each) > _SMALL for each in arguments if isinstance(each, np.ndarray)
+        ):
+            return self.compiled(*arguments)
+        started = time.perf_counter()
+        self._interpreting.now = True
+        try:
+            with np.errstate(all="ignore"):
+                return self.compiled.py_func(*arguments)
+        finally:
+            self._interpreting.now = False
+            _Patient.seconds_left -= time.perf_counter() - started

@@ -1,0 +1,142 @@
+"""The disk cache of compiled kernels. Whatever is wrong with it, the kernel is just compiled again.
+
+numba's own cache fails a job on a damaged or unwritable file, ignores a warm cache that is read-only,
+misses changes to `lanes.py`, and keeps an index in which two processes can mix their code. Here each
+compiled signature is one checksummed file, named by everything that its code depends on.
+"""
+
+import contextlib
+import hashlib
+import inspect
+import os
+import pickle
+import sys
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import compiler, serialize
+from numba.core.compiler_lock import global_compiler_lock
+
+from kdist import compiling
+
+_PACKAGE = Path(__file__).parent.parent
+_CHECKSUM_BYTES = 32
+_MOST_WAIT = 60  # seconds for another process's compilation; it may have frozen
+
+
+class KernelCache:
+    """Has the methods that a numba dispatcher calls on its cache."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._file = inspect.getfile(function)
+        self._name = f"{function.__module__}.{function.__name__}"
+        self.cache_path = str(_folders()[0])
+
+    def serve(self, dispatcher: Any) -> None:
+        compile_alone = dispatcher.compile
+
+        def compile_in_turn(signature: Any) -> Any:
+            with global_compiler_lock, _one_process_at_a_time():  # the others then find it in the cache
+                return compile_alone(signature)
+
+        dispatcher._cache = self
+        dispatcher.compile = compile_in_turn
+
+    def has_any(self) -> bool:
+        return any(name.startswith(self._prefix()) for name in _names_at_start())
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        for folder in _folders():
+            with contextlib.suppress(Exception):
+                data = (folder / self._file_name(signature, context.codegen())).read_bytes()
+                checksum = data[:_CHECKSUM_BYTES]
+                payload = data[_CHECKSUM_BYTES:]
+                if hashlib.sha256(payload).digest() == checksum:
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        compiling.announce()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        for folder in [] if result.library.has_dynamic_globals else _folders():
+            partial = folder / f"{uuid.uuid4().hex}.partial"
+            try:
+                payload = serialize.dumps(result._reduce())
+                folder.mkdir(parents=True, exist_ok=True)
+                partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+                partial.replace(folder / self._file_name(signature, result.codegen))
+                return
+            except Exception:
+                with contextlib.suppress(OSError):
+                    partial.unlink()
+
+    def flush(self) -> None:
+        """Nothing is ever stale: changed code has another name."""
+
+    def _prefix(self) -> str:
+        return f"{self._name}-{_source_digest(self._file)}-"
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        target = f"{signature} {codegen.magic_tuple()}"  # which names the processor and its features
+        return f"{self._prefix()}{hashlib.sha256(target.encode()).hexdigest()[:16]}.kernel"
+
+
+@cache
+def _folders() -> list[Path]:
+    """All are read. The first that can be is written."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen, "kdist")]
+    users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [_PACKAGE / "__pycache__" / "kernels", *([Path(users, "kdist")] if os.path.isabs(users) else [])]
+
+
+@cache
+def _names_at_start() -> list[str]:
+    names = []
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            names += os.listdir(folder)
+    return names
+
+
+@cache
+def _source_digest(file: str) -> str:
+    """Kernels that call each other share a file, but for the lanes."""
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
+    for source in (Path(file), _PACKAGE / "solvers/lanes.py", _PACKAGE / "jit/__init__.py"):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+_locks: list[Any] = []  # one kernel's compilation starts those of its callees
+
+
+@contextlib.contextmanager
+def _one_process_at_a_time() -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        if not _locks and sys.platform != "win32":
+            with contextlib.suppress(OSError):
+                _lock(stack)
+        _locks.append(None)
+        stack.callback(_locks.pop)
+        yield
+
+
+def _lock(stack: contextlib.ExitStack) -> None:
+    import fcntl
+
+    folder = next(
+        (each for each in _folders() if os.access(each if each.exists() else each.parent, os.W_OK)), _folders()[-1]
+    )
+    folder.mkdir(parents=True, exist_ok=True)
+    file = stack.enter_context((folder / "lock").open("a"))
+    deadline = time.monotonic() + _MOST_WAIT
+    while time.monotonic() < deadline:
+        with contextlib.suppress(BlockingIOError):
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.005)

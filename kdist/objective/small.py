@@ -1,0 +1,54 @@
+"""The short path: the plain index of a small graph, summed over its components, with no job around it."""
+
+import numpy as np
+
+from kdist.jit import kernel
+from kdist.objective.distances import Distances
+
+
+def best_edges(adjacency: np.ndarray, k: int, weight: float, most_per_node: int) -> np.ndarray:
+    """At most k pairs inside components, and never worse than exact greedy's. Overwrites the adjacency.
+
+    It subtracts, so the conductances must lie within a few orders of magnitude of `weight`.
+    """
+    blocked = adjacency > 0
+    sizes = _to_shifted_laplacian(adjacency, blocked)
+    inverse = np.linalg.inv(adjacency)  # L† + 11ᵀ/n_c on each component; no distance sees that constant
+    squared = inverse @ inverse
+    squared *= sizes[:, None]  # a component's index is n_c·tr L†
+    return Distances(inverse, squared, blocked).greedy_with_swaps(k, weight, np.full(len(sizes), most_per_node))
+
+
+@kernel
+def _to_shifted_laplacian(matrix: np.ndarray, blocked: np.ndarray) -> np.ndarray:
+    """Make an adjacency matrix L + Σ_c 11ᵀ/n_c, and block the pairs across components. Returns each node's n_c."""
+    n = len(matrix)
+    component = np.full(n, -1)
+    sizes = np.empty(n)
+    queue = np.empty(n, np.int64)
+    for root in range(n):
+        if component[root] >= 0:
+            continue
+        component[root] = queue[0] = root
+        head = 0
+        tail = 1
+        while head < tail:
+            for v in range(n):
+                if matrix[queue[head], v] > 0 and component[v] < 0:
+                    component[v] = root
+                    queue[tail] = v
+                    tail += 1
+            head += 1
+        for place in range(tail):
+            sizes[queue[place]] = tail
+    for u in range(n):
+        matrix[u, u] = 0
+        degree = 0.0
+        for v in range(n):
+            degree += matrix[u, v]
+            if component[u] == component[v]:
+                matrix[u, v] = 1 / sizes[u] - matrix[u, v]
+            else:
+                blocked[u, v] = True
+        matrix[u, u] += degree
+    return sizes

@@ -1,0 +1,115 @@
+"""Rewiring for PyTorch Geometric. It needs the extra `pyg`."""
+
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from kdist.driver.optimize import optimize
+from kdist.errors import InputError
+from kdist.io.extras import install_advice
+from kdist.io.loaded import conductances
+from kdist.io.objects.common import to_numpy
+from kdist.io.objects.pyg_data import check_plain, node_count, weight_key, with_edges
+from kdist.objective.small import best_edges
+from kdist.options import OptimizeRequest, is_path, options_of
+from kdist.options.checks import Whole
+from kdist.options.keywords import errors_in_keywords
+from kdist.progress import Progress, Quiet
+from kdist.runtime.threads import one_blas_thread
+
+try:
+    import torch
+    from torch_geometric.data import Batch, Data
+    from torch_geometric.transforms import BaseTransform
+except ImportError as error:
+    raise ImportError(f"kdist.pyg needs PyTorch Geometric. {install_advice('pyg')}") from error
+
+__all__ = ["AddKirchhoffEdges"]
+
+_DEFAULTS = {"components": "each", "at_most": True}
+_OF_THE_SHORT_PATH = {*_DEFAULTS, "new_weight", "max_per_node", "seed", "weight_is"}
+_SHORT_PATH_NODES = 1_000
+_SHORT_PATH_SPREAD = 100  # of a new edge's weight, either way from 1
+_ONE_THREAD_ANYWAY = 100  # nodes; BLAS starts no threads below this, and limiting it costs more than the search
+
+
+class AddKirchhoffEdges(BaseTransform):
+    """Add the edges that lower a graph's total effective resistance most.
+
+    By default it works inside each component, and adds at most k edges, each in both directions. New edges
+    get `new_type` in `edge_type`, their weight in `edge_weight`, and zeros in other edge attributes.
+
+    Args:
+        k: How many edges to add to each graph.
+        new_type: The new edges' `edge_type`. A graph without one gets 0 for its own edges.
+        **options: Any keywords of `kdist.optimize`, such as `weight="edge_weight"` or `max_per_node=2`.
+    """
+
+    def __init__(self, k: int, new_type: int = 1, **options: Any) -> None:
+        self.options = options
+        if unknown := sorted(options.keys() - options_of(OptimizeRequest).keys() | options.keys() & {"out"}):
+            raise TypeError(f"AddKirchhoffEdges() got an unexpected keyword argument {unknown[0]!r}")
+        with errors_in_keywords():
+            self.new_type = Whole(0)("new_type", new_type)
+            request = OptimizeRequest.create(None, k, **{**_DEFAULTS, **options})
+        self.k = request.k
+        self._new_weight = request.new_weight or 1.0
+        self._conductance = float(conductances(np.array(self._new_weight), request.weight_is or "conductance"))
+        self._most_per_node = request.max_per_node or k
+        self._weight_key = weight_key(request.weight)
+        self._needs_weights = self._new_weight != 1 or request.resistance_per_length is not None
+        self._has_short_path = (
+            options.keys() <= _OF_THE_SHORT_PATH
+            and (request.components, request.at_most) == ("each", True)
+            and 1 / _SHORT_PATH_SPREAD <= self._conductance <= _SHORT_PATH_SPREAD
+        )
+        if self._has_short_path:  # forked loader workers would otherwise load the kernels again in every epoch
+            best_edges(np.zeros((100, 100)), 1, 1.0, 1)
+
+    def forward(self, data: Any) -> Any:
+        if isinstance(data, Batch) and isinstance(data, Data):
+            return Batch.from_data_list([self(each) for each in data.to_data_list()])
+        check_plain(data)
+        n = node_count(data)
+        edge_index = data.edge_index
+        m = 0 if edge_index is None else edge_index.shape[1]
+        own_types = data.edge_type if "edge_type" in data else None
+        if m and (self.new_type == 0 if own_types is None else bool((own_types == self.new_type).any())):
+            raise InputError(f"this graph's own edges have the edge_type {self.new_type}. Give new_type= another.")
+
+        pairs, weights = self._choose(data, n) if m else (np.empty((0, 2), np.int64), np.empty(0))
+        data = with_edges(data, n, pairs, weights, self._weight_key, self._needs_weights)
+        if own_types is None:
+            data.edge_type = torch.zeros(m + 2 * len(pairs), dtype=torch.long, device=data.edge_index.device)
+        data.edge_type[m:] = self.new_type  # a new tensor in either case
+        return data
+
+    def _choose(self, data: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
+        u, v = to_numpy(data.edge_index)
+        if self._has_short_path and n <= _SHORT_PATH_NODES:
+            if min(u.min(), v.min()) < 0 or max(u.max(), v.max()) >= n:
+                raise InputError(f"edge_index names nodes outside 0 to {n - 1}. Set the graph's num_nodes.")
+            adjacency = np.zeros((n, n))
+            adjacency[u, v] = adjacency[v, u] = 1
+            with nullcontext() if n < _ONE_THREAD_ANYWAY else one_blas_thread():
+                pairs = best_edges(adjacency, self.k or 0, self._conductance, self._most_per_node)
+            return pairs, np.full(len(pairs), self._new_weight)
+        if (u == v).all():
+            return np.empty((0, 2), np.int64), np.empty(0)
+        with errors_in_keywords():
+            request = OptimizeRequest.create(data, self.k, **{**_DEFAULTS, **self.options})
+            result = optimize(request, Progress() if self.options else Quiet(), certifies_unasked=False)
+        return np.array(result.edges, np.int64).reshape(-1, 2), np.array(result.weights)
+
+    def __repr__(self) -> str:
+        """PyG compares this to notice that a cached data set is stale, so it shows everything."""
+        options = "".join(f", {name}={_shown(value)}" for name, value in sorted(self.options.items()))
+        return f"{type(self).__name__}(k={self.k}, new_type={self.new_type}{options})"
+
+
+def _shown(value: Any) -> str:
+    """In full, and the same in every process."""
+    if is_path(value):
+        return repr(str(value))
+    return repr(value.tolist() if hasattr(value, "tolist") else value.to_dict() if hasattr(value, "to_dict") else value)

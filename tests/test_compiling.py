@@ -1,0 +1,105 @@
+"""The first run, and a compilation cache in any state."""
+
+import os
+import resource
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import networkx as nx
+import processes
+import pytest
+import truth
+
+import kdist
+from kdist import jit
+
+# One kernel, on an input too large to interpret. It prints whether it had to compile.
+ONE_KERNEL = """
+import numpy as np
+from kdist import compiling
+from kdist.solvers import blocks
+compiling.announce_through(lambda text: print("compiled"))
+block = blocks.new_block(2, np.float64)
+block[0] = 2
+blocks.centre(block)
+assert (block == [[1], [-1]]).all()
+"""
+
+
+def one_kernel(cache, **popen):
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+    ran = subprocess.run([sys.executable, "-c", ONE_KERNEL], env=env, capture_output=True, text=True, **popen)
+    assert (ran.returncode, ran.stderr) == (0, "")
+    return "compiled" in ran.stdout
+
+
+@pytest.mark.parametrize("flags", [[], ["--max-hops", 2], ["--method", "deter", "--weight", 3]], ids=str)
+def test_a_small_job_compiles_nothing_and_gives_the_compiled_answer(cli, tmp_path, flags):
+    nx.write_weighted_edgelist(nx.karate_club_graph(), tmp_path / "graph")
+    job = ("optimize", tmp_path / "graph", "-k", 3, *flags, "--out")
+    ran = processes.run(*job, tmp_path / "cold", env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+    assert (ran.returncode, "Compiling" in ran.stderr, "Warning" in ran.stderr) == (0, False, False), ran.stderr
+    kdist.optimize(truth.tendrils(150), 3, max_hops=2)  # so that this process has compiled code
+    assert cli(*job, tmp_path / "warm").out.splitlines()[:6] == ran.stdout.splitlines()[:6]
+
+
+@pytest.mark.filterwarnings("ignore::kdist.KdistWarning")
+@pytest.mark.parametrize("name", truth.OBJECTIVES)
+def test_interpreted_kernels_equal_compiled_ones(name, tmp_path, monkeypatch):
+    graph = truth.placed(truth.weighted(truth.tendrils(16, 1)))
+    (file := tmp_path / "graph").write_text(
+        '# x\n"a ""b""",0,2\n' + "".join(f"{u},{v},{w}\n" for u, v, w in graph.edges(data="weight"))
+    )
+    options = {"weight": "weight", **truth.objective(graph, name)[0]}
+
+    def answers():
+        rules = ({}, {"max_hops": 2, "max_per_node": 1}, {"budget": 90}, {"method": "deter"})
+        results = [kdist.optimize(graph, 3, **options, **each) for each in rules]
+        found = kdist.critical(graph, **options)
+        figures = [
+            *(gain for result in results for gain in result.decreases),
+            *(edge[2] for edge in found.edges + found.bridges),
+        ]
+        return truth.contents(file, weight=3), [result.edges for result in results], pytest.approx(figures)
+
+    monkeypatch.setattr(jit._Patient, "__call__", lambda self, *arguments: self.compiled(*arguments))
+    read, edges, figures = answers()
+    monkeypatch.setattr(jit._Patient, "__call__", lambda self, *arguments: self.compiled.py_func(*arguments))
+    assert answers() == (read, edges, figures.expected)
+
+
+def test_a_damaged_cache_is_mended(tmp_path):
+    assert (one_kernel(tmp_path), one_kernel(tmp_path)) == (True, False)
+    (file,) = tmp_path.rglob("*.kernel")
+    for damaged in (b"", file.read_bytes()[:-50] + bytes(50)):
+        file.write_bytes(damaged)
+        assert one_kernel(tmp_path)
+    assert not one_kernel(tmp_path)
+
+
+def test_a_full_or_unwritable_cache_fails_nothing(tmp_path):
+    assert one_kernel(tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)))
+    assert not list(tmp_path.rglob("*.partial"))
+    (tmp_path / "file").touch()
+    assert one_kernel(tmp_path / "file/cache")
+
+
+def test_a_change_to_the_lanes_compiles_again(tmp_path):
+    copy = shutil.copytree(
+        Path(kdist.__file__).parent, tmp_path / "kdist", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    assert one_kernel(tmp_path, cwd=tmp_path)
+    with (copy / "solvers/lanes.py").open("a") as file:
+        file.write("# changed\n")
+    assert one_kernel(tmp_path, cwd=tmp_path)
+
+
+def test_processes_that_start_together_compile_once(tmp_path):
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    started = [
+        subprocess.Popen([sys.executable, "-c", ONE_KERNEL], env=env, stdout=subprocess.PIPE, text=True)
+        for _ in range(3)
+    ]
+    assert sorted(process.communicate()[0] for process in started) == ["", "", "compiled\n"]

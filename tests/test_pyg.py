@@ -1,0 +1,158 @@
+"""The transform, with real PyTorch and PyG."""
+
+import json
+
+import networkx as nx
+import numpy as np
+import pytest
+import truth
+from hypothesis import given
+from hypothesis import strategies as st
+
+import kdist
+
+pytest.importorskip("torch_geometric")
+import torch
+from torch_geometric import transforms
+from torch_geometric.data import Batch, Data, HeteroData, InMemoryDataset
+from torch_geometric.loader import DataLoader
+from torch_geometric.nn import RGCNConv, global_mean_pool
+
+from kdist.pyg import AddKirchhoffEdges
+
+pytestmark = pytest.mark.filterwarnings("error::kdist.KdistWarning")
+
+
+def as_data(graph, **attributes):
+    edge_index = torch.tensor(list(graph.to_directed().edges), dtype=torch.long).reshape(-1, 2).T
+    return Data(x=torch.ones(len(graph), 2), edge_index=edge_index, **attributes)
+
+
+def new_edges(data, new_type=1):
+    return [(u, v) for u, v in data.edge_index[:, data.edge_type == new_type].T.tolist() if u < v]
+
+
+def decrease(graph, edges):
+    ones = np.ones((len(graph), len(graph)))
+    return truth.value(graph, ones) - truth.value(truth.grown(graph, edges), ones)
+
+
+@given(
+    st.lists(truth.graphs(most=25), min_size=1, max_size=3),
+    st.integers(1, 12),
+    st.sampled_from([{}, {"effort": "best"}]),
+)
+def test_never_worse_than_exact_greedy_on_either_path(parts, k, options):
+    graph = nx.disjoint_union_all([*parts, nx.empty_graph(1)])
+    grown, greedy = (
+        AddKirchhoffEdges(k, **options)(as_data(graph)),
+        kdist.optimize(graph, k, "deter", components="each", at_most=True),
+    )
+    assert grown.is_undirected() and grown.validate()
+    assert len(new_edges(grown)) == greedy.k == len(set(new_edges(grown)) - set(graph.edges))
+    assert decrease(graph, new_edges(grown)) >= greedy.decrease * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"max_hops": 3}])
+@pytest.mark.parametrize(
+    ("data", "added"),
+    [
+        (Data(), 0),
+        (as_data(nx.empty_graph(0)), 0),
+        (as_data(nx.empty_graph(5)), 0),
+        (as_data(nx.complete_graph(4)), 0),
+        (as_data(nx.Graph([(0, 0)])), 0),
+        (as_data(nx.Graph([(0, 1), (2, 3)])), 0),
+        (as_data(nx.path_graph(3)), 1),
+        (Data(edge_index=torch.tensor([[0, 0, 1], [1, 1, 2]])), 1),
+    ],
+)
+def test_no_graph_stops_it(data, added, options, recwarn):
+    assert AddKirchhoffEdges(10, **options)(data).edge_type.sum() == 2 * added
+    assert not recwarn
+
+
+def test_attributes_are_extended_and_the_input_left_alone():
+    # As many nodes as directed edges, so lengths alone cannot tell whose an attribute is.
+    graph = nx.disjoint_union(nx.path_graph(4), nx.empty_graph(2))
+    given = {
+        "edge_attr": torch.ones(6, 3, dtype=torch.half),
+        "edge_weight": torch.full((6,), 2.0, dtype=torch.double),
+        "edge_type": torch.tensor([0, 1, 2, 0, 1, 2], dtype=torch.int32),
+        **{name: torch.arange(6) for name in ("y", "edge_label", "age")},
+    }
+    data = as_data(graph, **{name: value.clone() for name, value in given.items()})
+    grown = AddKirchhoffEdges(1, new_type=3, new_weight=0.5)(data)
+    assert all(torch.equal(data[name], value) and grown[name].dtype == value.dtype for name, value in given.items())
+    assert (grown.edge_weight[6:].tolist(), grown.edge_type[6:].tolist(), grown.edge_attr[6:].tolist()) == (
+        [0.5] * 2,
+        [3] * 2,
+        [[0] * 3] * 2,
+    )
+    assert [len(grown[name]) for name in ("x", "y", "edge_label", "age")] == [6] * 4
+    with pytest.raises(kdist.InputError, match="new_type"):
+        AddKirchhoffEdges(1, new_type=2)(data)
+
+
+def test_in_compose_and_on_a_batch():
+    data = as_data(nx.path_graph(5), edge_attr=torch.ones(8, 2))
+    grown = transforms.Compose([transforms.AddSelfLoops(), AddKirchhoffEdges(2)])(data)
+    assert grown.edge_attr.shape == (8 + 5 + 4, 2)
+    batch = AddKirchhoffEdges(2)(Batch.from_data_list([data, data]))
+    assert [len(new_edges(each)) for each in batch.to_data_list()] == [2, 2]
+    with pytest.raises(kdist.InputError, match="homogeneous"):
+        AddKirchhoffEdges(2)(HeteroData())
+
+
+def test_its_repr_shows_its_options_and_bad_ones_fail_at_once():
+    assert repr(AddKirchhoffEdges(3, max_per_node=1)) == "AddKirchhoffEdges(k=3, new_type=1, max_per_node=1)"
+    with pytest.raises(TypeError, match="efort"):
+        AddKirchhoffEdges(3, efort="best")
+    with pytest.raises(kdist.InputError, match="whole number"):
+        AddKirchhoffEdges(0)
+
+
+def test_a_large_graph_takes_the_usual_path():
+    graph = truth.tendrils(1_100)
+    assert sorted(new_edges(AddKirchhoffEdges(5)(as_data(graph)))) == sorted(kdist.optimize(graph, 5).edges)
+
+
+class Molecules(InMemoryDataset):
+    processed_file_names = ("data.pt",)
+
+    def __init__(self, root, **keywords):
+        super().__init__(root, **keywords)
+        self.load(self.processed_paths[0])
+
+    def process(self):
+        graphs = [nx.complete_graph(3), nx.empty_graph(2), *(truth.tendrils(12, seed=seed) for seed in range(6))]
+        listed = [as_data(graph, y=torch.tensor([number % 2])) for number, graph in enumerate(graphs)]
+        self.save([self.pre_transform(data) for data in listed], self.processed_paths[0])
+
+
+def test_a_training_step(tmp_path):
+    dataset = Molecules(str(tmp_path), pre_transform=AddKirchhoffEdges(3), transform=AddKirchhoffEdges(1, new_type=2))
+    batches = list(DataLoader(dataset, batch_size=4, num_workers=2))
+    assert torch.cat([batch.edge_type for batch in batches]).bincount()[1:].tolist() == [6 * 6, 6 * 2]
+    layer, batch = RGCNConv(2, 2, num_relations=3), batches[0]
+    optimizer, before = torch.optim.SGD(layer.parameters(), 0.1), layer.weight.detach().clone()
+    scores = global_mean_pool(layer(batch.x, batch.edge_index, batch.edge_type), batch.batch)
+    torch.nn.functional.cross_entropy(scores, batch.y).backward()
+    optimizer.step()
+    assert (layer.weight != before).flatten(1).any(dim=1).all()
+
+
+@pytest.mark.parametrize("name", ["MUTAG", "PROTEINS"])
+def test_standard_data_sets(shared, name):
+    expected, transform = json.loads((shared / "tu/expected.json").read_text())[name], AddKirchhoffEdges(10)
+    owner = np.loadtxt(shared / f"tu/{name}/{name}_graph_indicator.txt.gz", int)
+    edges = np.loadtxt(shared / f"tu/{name}/{name}_A.txt.gz", int, delimiter=",") - 1
+    added = gained = 0
+    for nodes in (np.flatnonzero(owner == each) for each in np.unique(owner)):
+        graph = truth.grown(
+            nx.empty_graph(len(nodes)), (edges[owner[edges[:, 0]] == owner[nodes[0]]] - nodes[0]).tolist()
+        )
+        new = new_edges(transform(as_data(graph)))
+        added, gained = added + len(new), gained + decrease(graph, new)
+    assert added == expected["edges_added"]
+    assert gained >= expected["total_decrease"]
