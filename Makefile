@@ -9,10 +9,14 @@ export DEMO_GRAPH := $(value GRAPH)
 .PHONY: demo test lint bench soak
 
 demo: $(VENV)/.has-kdist
-	@set -e; graph=$${DEMO_GRAPH:-results/grid/lines.csv}; \
-	if [ -z "$$DEMO_GRAPH" ]; then $(VENV)/bin/python pipelines/make_grid.py 50000 results/grid; fi; \
-	out=results/demo-k$(K)-$$(cksum 2>/dev/null < "$$graph" | cut -d ' ' -f 1); \
-	$(VENV)/bin/kdist optimize -k $(K) --workers 2 --out "$$out" -- "$$graph"
+	@set -e; run="$(VENV)/bin/kdist optimize --workers 2"; \
+	if [ -n "$$DEMO_GRAPH" ]; then \
+	  $$run -k $(K) --out "results/demo-k$(K)-$$(cksum 2>/dev/null < "$$DEMO_GRAPH" | cut -d ' ' -f 1)" -- "$$DEMO_GRAPH"; \
+	else \
+	  $(VENV)/bin/python pipelines/make_grid.py 50000 results/grid; \
+	  $$run results/grid/lines.csv --weight ohm --weight-is resistance --node-table results/grid/substations.csv \
+	    --supply capacity --load load --max-length 40 --min-length 2 --budget 400 -k $(K) --out results/plan-k$(K); \
+	fi
 
 test: $(VENV)/.has-test
 	$(VENV)/bin/pytest -n 2 -q

@@ -11,7 +11,7 @@ from kdist.io.extras import install_advice
 from kdist.io.loaded import conductances
 from kdist.io.objects.common import to_numpy
 from kdist.io.objects.pyg_data import check_plain, node_count, weight_key, with_edges
-from kdist.objective.small import best_edges
+from kdist.objective.small import MODERATE_SPREAD, best_edges
 from kdist.options import OptimizeRequest, is_path, options_of
 from kdist.options.checks import Whole
 from kdist.options.keywords import errors_in_keywords
@@ -30,7 +30,6 @@ __all__ = ["AddKirchhoffEdges"]
 _DEFAULTS = {"components": "each", "at_most": True}
 _OF_THE_SHORT_PATH = {*_DEFAULTS, "new_weight", "max_per_node", "seed", "weight_is"}
 _SHORT_PATH_NODES = 1_000
-_SHORT_PATH_SPREAD = 100  # of a new edge's weight, either way from 1
 _ONE_THREAD_ANYWAY = 100  # nodes; BLAS starts no threads below this, and limiting it costs more than the search
 
 
@@ -62,7 +61,7 @@ class AddKirchhoffEdges(BaseTransform):
         self._has_short_path = (
             options.keys() <= _OF_THE_SHORT_PATH
             and (request.components, request.at_most) == ("each", True)
-            and 1 / _SHORT_PATH_SPREAD <= self._conductance <= _SHORT_PATH_SPREAD
+            and 1 / MODERATE_SPREAD <= self._conductance <= MODERATE_SPREAD
         )
         if self._has_short_path:  # forked loader workers would otherwise load the kernels again in every epoch
             best_edges(np.zeros((100, 100)), 1, 1.0, 1)

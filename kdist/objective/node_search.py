@@ -15,6 +15,7 @@ class NodeSearch(PoolSearch):
 
     blocked: np.ndarray
     weight: float
+    may_subtract: bool = False  # whether gains are positive and weights moderate, so a removal cancels little
 
     def ends(self, edges: np.ndarray) -> np.ndarray:
         return edges
@@ -25,6 +26,8 @@ class NodeSearch(PoolSearch):
     def complete(self, edges: np.ndarray, count: int) -> np.ndarray:
         distances = self._distances(edges)
         room = self.capacity - np.bincount(edges.ravel(), minlength=len(self.capacity))
+        if self.may_subtract and not len(edges):
+            return distances.greedy_with_swaps(count, self.weight, room)
         return self._swap(self._grow(edges, count, distances, room), distances, room)
 
     def _grow(self, edges: np.ndarray, count: int, distances: Distances, room: np.ndarray) -> np.ndarray:
@@ -61,6 +64,8 @@ class NodeSearch(PoolSearch):
     def _distances(self, edges: np.ndarray) -> Distances:
         """The tables of the graph with `edges`, where P′ = P - SYᵀ for Y = PB and S = Y·coupling⁻¹."""
         inverse, squared, _ = self.matrices
+        if not len(edges):
+            return Distances(inverse.copy(), squared.copy(), self.blocked.copy())
         columns = across(inverse, edges)
         solved = np.linalg.solve(self.coupling(edges), columns.T).T
         cross = (across(squared, edges) - solved @ self.gram(edges) / 2) @ solved.T

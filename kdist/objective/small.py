@@ -5,11 +5,13 @@ import numpy as np
 from kdist.jit import kernel
 from kdist.objective.distances import Distances
 
+MODERATE_SPREAD = 100  # of all conductances, the new edges' included
+
 
 def best_edges(adjacency: np.ndarray, k: int, weight: float, most_per_node: int) -> np.ndarray:
     """At most k pairs inside components, and never worse than exact greedy's. Overwrites the adjacency.
 
-    It subtracts, so the conductances must lie within a few orders of magnitude of `weight`.
+    It removes an edge by subtracting, so the conductances must be of moderate spread.
     """
     blocked = adjacency > 0
     sizes = _to_shifted_laplacian(adjacency, blocked)

@@ -26,9 +26,9 @@ def across(matrix: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 def among(matrix: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Bᵀ·matrix·B."""
-    ends, places = np.unique(edges, return_inverse=True)
-    places = places.reshape(-1, 2)
-    return across(across(matrix[np.ix_(ends, ends)], places).T, places)
+    u, v = edges.T
+    rows = matrix.T  # as Bᵀ(matrix·B)ᵀ, which is the same for a symmetric one
+    return (rows[u[:, None], u] - rows[v[:, None], u]) - (rows[u[:, None], v] - rows[v[:, None], v])
 
 
 def total_gain(coupling: np.ndarray, gram: np.ndarray) -> float:

@@ -28,7 +28,9 @@ def reference(graph: str, k: int = 50) -> float:
     return (references()[graph].get("deter") or references()[graph]["best_known"])[str(k)]
 
 
-def path(graph: str) -> Path:
+def path(graph: str | Path) -> Path:
+    if isinstance(graph, Path):
+        return graph
     if graph not in _SYNTHETIC:
         return DATA / f"graphs/{graph}.txt.gz"
     file = WORK / f"{graph}.txt"
@@ -55,7 +57,9 @@ def _tool(name: str, *arguments: Any) -> str:
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
-def optimize(graph: str, *flags: Any, k: int = 50, kill_at_step: int | None = None) -> tuple[Measured, dict[str, Any]]:
+def optimize(
+    graph: str | Path, *flags: Any, k: int = 50, kill_at_step: int | None = None
+) -> tuple[Measured, dict[str, Any]]:
     """Time the whole command, in a fresh folder. If it is killed on the way, both attempts count."""
     folder = WORK / "run"
     shutil.rmtree(folder, ignore_errors=True)

@@ -151,9 +151,11 @@ def read_adjacency(text: bytes, options: ReadOptions) -> EdgeList:
     body = rows[1:]
     if options.header is False or (len(header) == len(rows) and all(map(looks_numeric, header))):
         return _cells(rows, 0, Labels.counting(len(rows)), np.arange(len(rows)), options, delimiter)
-    if (
-        len(header) == len(body) == body.widths.max() and header[0] and looks_numeric(body.row(0)[0])
-    ):  # names above only
+    if len(header) == len(rows) + 1 and header[0] and all(map(looks_numeric, header[1:])):  # names beside only
+        labels = _distinct_labels(rows.strings(rows.starts).tolist())
+        return _cells(rows, 1, labels, np.arange(len(rows)), options, delimiter)
+    is_square_below = len(header) == len(body) == body.widths.max(initial=0)
+    if is_square_below and header[0] and looks_numeric(body.row(0)[0]):  # names above only
         return _cells(body, 0, _distinct_labels(header), np.arange(len(body)), options, delimiter)
 
     names = header if len(header) == body.widths.max(initial=0) - 1 else header[1:]

@@ -67,7 +67,7 @@ _LEVELS = {
 }
 _LARGE = 1_000_000  # nodes plus edges; below this, solves are cheap enough to search more widely,
 _MOST_BREADTH = 2.5  # by up to this factor
-_TINY = 200  # nodes; here a caller with thousands of graphs wants milliseconds
+TINY = 200  # nodes; here a caller with thousands of graphs wants milliseconds
 _LEAST_GROWTH = 64  # probes; even one edge needs a choice
 _PAIRS_PER_NODE = 4  # a shortlist of pairs is this much longer, since a pair serves only one edge
 _MANY_PAIRS = 500_000  # a kick in a longer list takes seconds
@@ -97,7 +97,7 @@ def choose_effort(problem: Problem, objective: Objective, settings: Settings) ->
     batch = WIDTH * math.ceil(settings.batch / WIDTH)
     growth = max(level.growth_per_edge * edges * breadth**0.5, _LEAST_GROWTH * breadth)
     # The last 0.5% costs a third of the time on a large graph, and most of it on a tiny one.
-    thorough = settings.effort == "best" or (n > _TINY and size <= _LARGE)
+    thorough = settings.effort == "best" or (n > TINY and size <= _LARGE)
     kicks = level.kicks // 4 if dense and problem.pair_count > _MANY_PAIRS and not problem.is_of_nodes else level.kicks
     return Effort(
         edges=edges,

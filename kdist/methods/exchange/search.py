@@ -1,19 +1,22 @@
 """One search of `exchange`: sketch, then propose, solve and select until the pool is full."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kdist.graph.graph import Graph
-from kdist.methods.exchange.effort import Effort
+from kdist.methods.exchange.effort import TINY, Effort
 from kdist.methods.exchange.offers import Sketch
 from kdist.methods.exchange.pool import Pool
 from kdist.methods.exchange.propose import Proposer
 from kdist.methods.exchange.spaces import NodeSpace, Space
 from kdist.methods.projection import gradient_coordinates, resistance_coordinates
 from kdist.objective.diversity import top
+from kdist.objective.plain import Plain
 from kdist.objective.pool_search import PoolMatrices, PoolSearch
+from kdist.objective.small import MODERATE_SPREAD
 from kdist.runtime.needs import block_count
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
@@ -89,7 +92,11 @@ def search_densely(run: Run, graph: Graph, space: Space, effort: Effort) -> np.n
     columns = pseudoinverse(graph)[:, nodes]
     matrices = PoolMatrices(columns.T[:, nodes], run.objective.squared(columns))
     if isinstance(space, NodeSpace):
-        pool_search = space.search(matrices, effort.edges)
+        weights = np.append(graph.weights, space.problem.weight)
+        is_short = (
+            graph.n <= TINY and isinstance(run.objective, Plain) and weights.max() <= MODERATE_SPREAD * weights.min()
+        )
+        pool_search: PoolSearch = replace(space.search(matrices, effort.edges), may_subtract=is_short)
     else:
         pool_search = space.search_among(matrices, places, effort.edges)
     return _finish(run, space, pool_search, space.no_edges(), effort)

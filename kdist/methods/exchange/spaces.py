@@ -68,7 +68,7 @@ class NodeSpace:
     def pairs(self, edges: np.ndarray) -> np.ndarray:
         return self.probes[edges]
 
-    def search(self, matrices: PoolMatrices, count: int) -> PoolSearch:
+    def search(self, matrices: PoolMatrices, count: int) -> NodeSearch:
         """The search for `count` edges, with all of this space as its pool."""
         problem = self.problem
         blocked = problem.blocked(self.probes, self.probes)

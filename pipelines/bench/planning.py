@@ -1,0 +1,85 @@
+"""Objectives, rules and critical edges: their quality on real problems, and their cost on large graphs."""
+
+import json
+import re
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import data
+import numpy as np
+from measure import KDIST, Measured, measure
+
+import kdist
+
+SEEDS = (0, 1, 2)
+
+
+def problems() -> Iterator[tuple[str, dict[str, Any], Any, dict[str, Any]]]:
+    """Each one's name, reference figures, network and options."""
+    warnings.simplefilter("ignore", kdist.KdistWarning)
+    for name, entry in json.loads((data.DATA / "planning/problems.json").read_text()).items():
+        folder = data.DATA / "planning" / entry["folder"]
+        reading = {"weight": "resistance", "weight_is": "resistance", "node_table": folder / "nodes.csv"}
+        options = {key: folder / value if key == "demand" else value for key, value in entry["options"].items()}
+        yield name, entry, kdist.read_graph(folder / "edges.csv", **reading), options
+
+
+def planning() -> Iterator[list[str]]:
+    yield ["problem", "nodes", "allowed pairs", "of exact greedy", "time"]
+    shares = []
+    for name, entry, network, options in problems():
+        started = time.perf_counter()
+        shares.append([kdist.optimize(network, seed=seed, **options).decrease / entry["greedy"] for seed in SEEDS])
+        seconds = (time.perf_counter() - started) / len(SEEDS)
+        yield [name, f"{network.nodes:,}", f"{entry['candidates']:,}", f"{min(shares[-1]):.4f}", f"{seconds:.1f} s"]
+    yield ["mean over all seeds", "", "", f"{np.mean(shares):.4f}", ""]
+
+    network = kdist.read_graph(data.path("road-usroads"))
+    for count in (20, 300):
+        few = np.random.default_rng(count).choice(network.labels, count, replace=False)
+        options = {"node_table": {"id": network.labels, "a": np.isin(network.labels, few)}, "importance": "a"}
+        free, held = (kdist.optimize(network, 20, nodes=nodes, **options).decrease for nodes in (None, few))
+        yield [
+            f"road-usroads, all weight on {count} nodes",
+            f"{network.nodes:,}",
+            "all",
+            f"{free / held:.4f} of `--nodes`",
+            "",
+        ]
+
+
+def rules() -> Iterator[list[str]]:
+    yield ["graph", "job", "allowed pairs", "time", "÷ plain", "driver", "worker"]
+    grid = data.WORK / "grid"
+    if not grid.exists():
+        subprocess.run([sys.executable, Path(__file__).parent.parent / "make_grid.py", "300000", grid], check=True)
+    reading = ["--weight", "ohm", "--weight-is", "resistance"]
+    planned = ["--node-table", grid / "substations.csv", "--importance", "load", "--max-length", 53]
+    for name, graph, common, jobs in (
+        ("a generated grid of 300,000 nodes", grid / "lines.csv", reading, {"`--importance`, `--max-length`": planned}),
+        ("road-fla", "road-fla", [], {"`--max-hops 3`": ["--max-hops", 3]}),
+    ):
+        plain, _ = data.optimize(graph, *common, "--workers", 2)
+        yield [name, "plain", "all", f"{plain.seconds:.1f} s", "", *_peaks(plain)]
+        for job, flags in jobs.items():
+            found, result = data.optimize(graph, *common, *flags, "--workers", 2)
+            yield ["", job, f"{result['pairs_allowed']:,}", *_beside(found, plain), *_peaks(found)]
+    ranking = measure([*KDIST, "critical", data.path("road-fla"), "--workers", 2])
+    yield ["", "`critical`", "", *_beside(ranking, plain), "", ""]
+
+
+def _beside(found: Measured, plain: Measured) -> list[str]:
+    return [f"{found.seconds:.1f} s", f"{found.seconds / plain.seconds:.2f}"]
+
+
+def _peaks(found: Measured) -> list[str]:
+    planned = [float(size) / (1_000 if unit == "M" else 1) for size, unit in re.findall(r"([\d.]+) ([MG])B", found.log)]
+    return [
+        f"{peak / 1e9:.2f} of {most:.2f} GB"
+        for peak, most in zip((found.driver_memory, found.worker_memory), planned, strict=False)
+    ]
