@@ -6,7 +6,7 @@ K ?= 20
 unexport GRAPH
 export DEMO_GRAPH := $(value GRAPH)
 
-.PHONY: demo test lint bench soak
+.PHONY: demo test extras lint bench soak
 
 demo: $(VENV)/.has-kdist
 	@set -e; run="$(VENV)/bin/kdist optimize --workers 2"; \
@@ -21,12 +21,15 @@ demo: $(VENV)/.has-kdist
 test: $(VENV)/.has-test
 	$(VENV)/bin/pytest -n 2 -q
 
+# The heavy libraries, whose tests skip without them.
+extras: $(VENV)/.has-torch $(VENV)/.has-test-extras
+
 lint: $(VENV)/.has-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 
-bench: $(VENV)/.has-bench
+bench: $(VENV)/.has-torch $(VENV)/.has-bench
 	KDIST_DATA=$${KDIST_DATA:-../shared} $(VENV)/bin/python pipelines/bench $(SECTIONS)
 
 soak: $(VENV)/.has-kdist
@@ -35,6 +38,10 @@ soak: $(VENV)/.has-kdist
 $(VENV)/.has-kdist: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.has-torch: $(VENV)/.has-kdist
+	$(VENV)/bin/pip install --quiet torch==2.13.0
 	@touch $@
 
 $(VENV)/.has-%: $(VENV)/.has-kdist

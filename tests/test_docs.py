@@ -1,5 +1,6 @@
 """The docs' examples run, and their links lead somewhere."""
 
+import importlib.util
 import os
 import re
 import subprocess
@@ -20,6 +21,8 @@ def test_examples_run(page, tmp_path):
     blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     assert blocks
     for language, code in blocks:
+        if "torch_geometric" in code and not importlib.util.find_spec("torch_geometric"):
+            continue
         # Setting up is what `make test` has just done.
         shell = re.sub(r"(?m)^(make|pip) .*$", "", code)
         words = [sys.executable, "-c", code] if language == "python" else ["bash", "-ec", shell]
