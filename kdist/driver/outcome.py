@@ -1,7 +1,8 @@
 """The work of a run, for every method alike: choose, verify, measure the objective, and certify."""
 
 import json
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from kdist.driver.job import Job
 from kdist.driver.posing import too_few
+from kdist.driver.proof import Proof, is_small, proof_needs, search_exactly
 from kdist.errors import ConvergenceError, InputError
+from kdist.measures.allowed import can_relax, max_allowed_decrease, relaxation_needs
 from kdist.measures.bounds import max_decrease
 from kdist.measures.gains import gain_needs, true_gains
 from kdist.measures.index import Index, estimated_index, exact_index, index_needs
@@ -47,6 +50,15 @@ class Outcome:
     solves: int = 0
     stage_seconds: dict[str, float] | None = None
     bound_is_checked: bool = False  # against eigenvalues that the iteration missed, which format 1 did not do
+    allowed_bound: float | None = None  # on the sets that the constraints allow
+    is_relaxed: bool = False  # whether the relaxation has had its turn
+    is_optimal: bool = False
+
+    @property
+    def max_allowed_decrease(self) -> float | None:
+        if self.is_optimal:
+            return sum(self.decreases, 0.0)
+        return min((bound for bound in (self.max_decrease, self.allowed_bound) if bound is not None), default=None)
 
     def array(self) -> np.ndarray:
         return np.array(self.pairs, np.int64).reshape(-1, 2)
@@ -72,9 +84,25 @@ def has_doubtful_certificate(job: Job, outcome: Outcome) -> bool:
 
 
 def lacks_certificate(job: Job, outcome: Outcome) -> bool:
+    return _lacks_spectral_bound(job, outcome) or _lacks_relaxation(job, outcome)
+
+
+def _lacks_spectral_bound(job: Job, outcome: Outcome) -> bool:
     if job.request.certify and has_doubtful_certificate(job, outcome):
         return True
     return wants_certificate(job) and outcome.max_decrease is None
+
+
+def _lacks_relaxation(job: Job, outcome: Outcome) -> bool:
+    return _wants_relaxation(job) and not (outcome.is_relaxed or outcome.is_optimal)
+
+
+def _wants_relaxation(job: Job) -> bool:
+    return job.request.certify and wants_certificate(job) and can_relax(job.problem, job.aim.objective)
+
+
+def _wants_proof(job: Job, settings: Settings) -> bool:
+    return settings.effort == "best" and is_small(job.problem) and not job.connects
 
 
 def job_needs(job: Job, settings: Settings) -> Needs:
@@ -87,6 +115,10 @@ def job_needs(job: Job, settings: Settings) -> Needs:
     ]
     if wants_certificate(job):
         stages.append(spectrum_needs(objective, problem.k))
+    if _wants_relaxation(job):
+        stages.append(relaxation_needs(problem, objective))
+    if _wants_proof(job, settings):
+        stages.append(proof_needs(problem))
     return in_turn(*stages)
 
 
@@ -98,8 +130,14 @@ def compute_outcome(run: Run, job: Job) -> Outcome:
         choice = method.choose(run, problem, request) if problem.k else Choice()
     with one_blas_thread():
         pairs = fill_up(problem, choice.array())
-        if len(pairs) < problem.k and np.isinf(problem.budget) and not request.at_most:
+        may_stop = request.at_most or np.isfinite(problem.budget)
+        if len(pairs) < problem.k and not may_stop:
             raise InputError(too_few(len(pairs) + len(job.joins), request))
+        proof = Proof(pairs)
+        if _wants_proof(job, request):
+            proof = run.step("proof", Proof, search_exactly, run, problem, pairs, may_stop)
+        seconds_at = choice.seconds if np.array_equal(proof.pairs, pairs) else []
+        pairs = proof.pairs
         weights = problem.edges(pairs).weights
         gains = true_gains(run, pairs, weights)
         before, after = _indices(run, run.system.with_edges(pairs, weights), float(gains.sum()))
@@ -107,22 +145,39 @@ def compute_outcome(run: Run, job: Job) -> Outcome:
     return Outcome(
         pairs=pairs.tolist(),
         decreases=(gains / scale).tolist(),
-        seconds_at=choice.seconds + [run.tally.seconds()] * (len(pairs) - len(choice)),
+        seconds_at=seconds_at + [run.tally.seconds()] * (len(pairs) - len(seconds_at)),
         kirchhoff_before=before.kirchhoff / scale,
         kirchhoff_after=after / scale,
         kirchhoff_stderr=before.stderr / scale,
         details=choice.details,
         warnings=choice.warnings,
+        allowed_bound=proof.bound / scale if np.isfinite(proof.bound) else None,
+        is_optimal=proof.is_optimal,
     )
 
 
 def certify(run: Run, job: Job, outcome: Outcome) -> None:
+    scale = job.prepared.scale
+    if _lacks_spectral_bound(job, outcome):
+        with _if_it_converges(run, "spectral bound"):  # under a budget, k is as many edges as the cheapest pairs allow
+            outcome.max_decrease = max_decrease(run, job.problem.k) / scale
+            outcome.bound_is_checked = True
+    if _lacks_relaxation(job, outcome):
+        with _if_it_converges(run, "bound from the relaxation"):
+            bound = max_allowed_decrease(run, job.problem, outcome.array()) / scale
+            outcome.allowed_bound = min(bound, outcome.allowed_bound or bound)
+            outcome.is_relaxed = True
+    elif job.request.certify and not _wants_relaxation(job):
+        run.tally.progress.say("This problem is too large for the relaxation, so the bound ignores any constraints")
+
+
+@contextmanager
+def _if_it_converges(run: Run, what: str) -> Iterator[None]:
     try:
-        with one_blas_thread():  # under a budget, k is as many edges as the cheapest pairs allow
-            outcome.max_decrease = max_decrease(run, job.problem.k) / job.prepared.scale
-        outcome.bound_is_checked = True
+        with one_blas_thread():
+            yield
     except ConvergenceError as error:
-        run.tally.progress.warn(f"the edges stand, but have no certificate: {error}")
+        run.tally.progress.warn(f"the edges stand, but have no {what} for a certificate: {error}")
 
 
 def _indices(run: Run, grown: System, decrease: float) -> tuple[Index, float]:

@@ -79,6 +79,8 @@ def to_result(job: Job, outcome: Outcome) -> Result:
         "kirchhoff_after": outcome.kirchhoff_after,
         "kirchhoff_stderr": outcome.kirchhoff_stderr,
         "max_decrease": outcome.max_decrease,
+        "max_allowed_decrease": outcome.max_allowed_decrease,
+        "optimal": outcome.is_optimal,
         "cost": None if edges.costs is None else float(edges.costs.sum()),
         **({"pieces_not_joined": job.loaded.components - 1 - joins} if job.connects else {}),
         "seconds": sum(stage_seconds.values()),

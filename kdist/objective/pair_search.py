@@ -9,11 +9,11 @@ from kdist.objective.distances import SWEEPS, TIE, WORTH_A_SWAP, Change
 from kdist.objective.pool_search import PoolSearch
 from kdist.objective.woodbury import across
 
-_ROUNDING = 1 + 1e-12  # so that costs of 0.1 and 0.2 fit a budget of 0.3
+COST_ROUNDING = 1 + 1e-12  # so that costs of 0.1 and 0.2 fit a budget of 0.3
 
 
 def affordable(costs: np.ndarray, spent: float, budget: float) -> np.ndarray:
-    return spent + costs <= budget * _ROUNDING
+    return spent + costs <= budget * COST_ROUNDING
 
 
 @dataclass(eq=False)
@@ -117,7 +117,7 @@ class _Plan:
 
     def _best(self, kept: np.ndarray, room: np.ndarray, after: Change, prices: np.ndarray, beat: float) -> int | None:
         search = self.search
-        left = search.budget * _ROUNDING - search.costs[kept].sum()
+        left = search.budget * COST_ROUNDING - search.costs[kept].sum()
         state = (self.gradients, self.loops, self.is_free)
         best = _best(search.probes, search.pairs, search.costs, prices, *state, room, left, after, beat)
         return None if best < 0 else best

@@ -69,8 +69,10 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         (f"{name} after", number(summary["kirchhoff_after"]) + error),
         ("Decrease", number(summary["decrease"]) + (" (exact)" if before else " (after connecting)")),
     ]
-    if summary["max_decrease"]:
-        share = math.floor(100 * summary["decrease"] / summary["max_decrease"])
+    if summary["optimal"]:
+        rows.append(("Certificate", "proven to be the best possible"))
+    elif summary["max_allowed_decrease"]:
+        share = math.floor(100 * summary["decrease"] / summary["max_allowed_decrease"])
         rows.append(("Certificate", f"at least {share}% of the best possible"))
     if summary["cost"] is not None:
         unit = f" {summary['length_unit']}".rstrip() if summary["new_edge"].endswith("costs its length") else ""

@@ -56,6 +56,9 @@ class System:
         weights = np.append(self.weights, np.broadcast_to(weights, len(pairs)))
         return replace(self, pairs=np.concatenate([self.pairs, pairs]), weights=weights)
 
+    def input_graph(self) -> Graph:
+        return self._load().base
+
     def graph(self) -> Graph:
         loaded = self._load()
         added = self.pairs.tobytes() + self.weights.tobytes()

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import no_pairs
-from kdist.methods.paper.approx_conv import approx_conv, read_points
-from kdist.methods.paper.hull import HULL_CAP, Hull
+from kdist.methods.paper.approx_conv import approx_conv
+from kdist.methods.paper.hull import HULL_CAP, STARTING_HULL_CAP, Hull
 from kdist.methods.paper.pairs import NO_PAIR, ROUNDING, best_pair
 from kdist.methods.paper.points import Points, measure_rows
-from kdist.methods.paper.scan import blocker, scan
+from kdist.methods.paper.proof import Marked, proven_pair
+from kdist.methods.paper.scan import blocker
 from kdist.methods.paper.survey import survey
 from kdist.methods.paper.updates import Shift
 from kdist.methods.projection import gradient_coordinates
@@ -65,13 +66,13 @@ class Cloud:
         self._column_norms = np.hypot(self._column_norms, shift.column)
 
     def hull_of_all(self, mu: float) -> Hull:
-        return self._hull(mu, drop_central=False)
+        return self._hull(mu, HULL_CAP, drop_central=False)
 
     def hull_for_one_pair(self, mu: float) -> Hull:
         """First drops each point that is too near the centre to end the farthest pair."""
-        return self._hull(mu, drop_central=True)
+        return self._hull(mu, STARTING_HULL_CAP, drop_central=True)
 
-    def _hull(self, mu: float, drop_central: bool) -> Hull:
+    def _hull(self, mu: float, cap: int, drop_central: bool) -> Hull:
         self._run.stage("hull")
         norms = self._norms
         far = survey(self._run, self.points, self.nodes, norms)
@@ -85,24 +86,26 @@ class Cloud:
             if drop_central:
                 rows = rows[(norms + norms.max()) * ROUNDING >= distance]
         # Any pair's distance is at most the diameter, so this tolerance errs on the safe side.
-        found = approx_conv(self._run, self.points, self.nodes, rows, norms[rows], start, mu * distance, HULL_CAP)
+        found = approx_conv(self._run, self.points, self.nodes, rows, norms[rows], start, mu * distance, cap)
         return Hull(self.nodes[found.rows], found.points, found.gap / distance if distance else 0.0)
 
-    def farthest_pair(self, hull: Hull) -> Farthest:
-        """Among the hull's vertices; or, if those are all adjacent, among all points."""
-        edge = self.farthest_vertices(hull, self.points.added)
-        if len(edge.pairs):
-            return edge
-        pair = scan(self._run, self.points, self.nodes, np.arange(len(self.nodes)))
-        if pair == NO_PAIR:
-            return edge
-        rows = np.sort(pair.ends()[0])
-        return self._edge(self.nodes[rows], read_points(self._run, self.points, self.nodes, rows), hull)
+    def rows_of(self, nodes: np.ndarray) -> np.ndarray:
+        places = np.flatnonzero(np.isin(self.nodes, nodes))
+        order = np.argsort(self.nodes[places])
+        return places[order[np.searchsorted(self.nodes[places], nodes, sorter=order)]]
+
+    def farthest_pair(self, hull: Hull, mu: float) -> Farthest:
+        """The hull's farthest vertices, unless the proof that they are within μ finds a farther pair."""
+        vertices = Marked(self.rows_of(hull.nodes), hull.points)
+        ends, reached = proven_pair(self._run, self._graph, self.points, self.nodes, self._norms, vertices, mu)
+        if ends is None:
+            return Farthest(no_pairs())
+        return self._edge(self.nodes[ends.rows], ends.points, hull._replace(mu_reached=reached))
 
     def farthest_vertices(self, hull: Hull, added: np.ndarray) -> Farthest:
         pair = best_pair((hull.points, hull.points), blocker(self._graph, added, hull.nodes, hull.nodes))
-        if pair == NO_PAIR:
-            return Farthest(no_pairs())
+        if pair == NO_PAIR:  # if even a fresh hull's vertices are all adjacent, other points must serve
+            return Farthest(no_pairs()) if len(added) else self.farthest_pair(hull, mu=0)
         places = pair.ends()[0]
         return self._edge(hull.nodes[places], hull.points[places], hull)
 

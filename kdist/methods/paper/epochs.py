@@ -12,7 +12,7 @@ import numpy as np
 
 from kdist.methods.method import Choice
 from kdist.methods.paper.cloud import Farthest
-from kdist.methods.paper.hull import Hull, note_hull, warn_if_capped
+from kdist.methods.paper.hull import Hull, note_hull, warn_if_short
 from kdist.methods.paper.parameters import parameters
 from kdist.methods.paper.pruning import Pruned, outer_nodes, warn_if_unresolved
 from kdist.options import Settings
@@ -95,7 +95,7 @@ def in_epochs(
         choice.details["projections"] += 1
         choice.details.setdefault("nodes_kept", summary.nodes_kept)
         choice.details.setdefault("eccentricities_unresolved", summary.eccentricities_unresolved)
-    return warn_if_capped(warn_if_unresolved(choice), mu)
+    return warn_if_short(warn_if_unresolved(choice), mu, is_proven=settings.method != "oneconv")
 
 
 def _length(edge: Farthest) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from kdist.methods.method import Choice, Method
 from kdist.methods.paper.cloud import Cloud, Farthest
-from kdist.methods.paper.hull import note_hull, warn_if_capped
+from kdist.methods.paper.hull import note_hull, warn_if_short
 from kdist.methods.paper.needs import hull_needs
 from kdist.methods.paper.parameters import parameters
 from kdist.methods.paper.rounds import Solution
@@ -23,13 +23,13 @@ def fastgrad(run: Run, problem: Problem, settings: Settings) -> Choice:
     def select(graph: System) -> Farthest:
         cloud = Cloud.project(run, graph, np.arange(n), t, gamma)  # lines 7 to 10: X = L†Q
         hull = cloud.hull_for_one_pair(mu)  # line 11: ApproxConv
-        return cloud.farthest_pair(hull)  # line 12
+        return cloud.farthest_pair(hull, mu)  # line 12
 
     solution = Solution(run, problem, dimensions=t, nodes_kept=n)  # line 1
     for _ in range(problem.k):  # line 6
         edge = solution.add(Farthest, select)  # lines 13 and 14
         note_hull(solution.choice, edge.hull_size, edge.mu_reached)
-    return warn_if_capped(solution.choice, mu)
+    return warn_if_short(solution.choice, mu, is_proven=True)
 
 
 def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:

@@ -1,13 +1,15 @@
-"""`fastgrad+`, the paper's Algorithm 5: prune, project once, then a hull and a rank-1 update a round."""
+"""`fastgrad+`, the paper's Algorithm 5: prune, project once, then a farthest pair and a rank-1 update a round."""
 
 from functools import partial
 
 from kdist.methods.method import Method
-from kdist.methods.paper.cloud import Cloud, Farthest
+from kdist.methods.paper.cloud import Cloud
 from kdist.methods.paper.epochs import LONGEST, PRUNING_STEPS, Epoch, in_epochs
+from kdist.methods.paper.hull import Hull
 from kdist.methods.paper.needs import hull_needs
 from kdist.methods.paper.parameters import parameters
 from kdist.methods.paper.updates import Updates
+from kdist.methods.paper.vertices import MovingHull
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
@@ -19,21 +21,21 @@ def fastgrad_plus(run: Run, solution: Epoch, settings: Settings) -> None:
     mu, t, gamma = parameters(run.graph.n, settings)  # lines 2 to 4
     outer_nodes = solution.prune()  # lines 5 to 9: Y
     cloud = Cloud.project(run, solution.graph, outer_nodes, t, gamma)  # lines 11 to 14: X = L†Q
+    first = run.step("hull", Hull, cloud.hull_for_one_pair, mu)  # lines 16 and 17: ApproxConv, kept for later rounds
+    hull = MovingHull(first, cloud.rows_of(first.nodes))
     updates = Updates(run, cloud.points, cloud.nodes, solution.most_rounds)
 
-    def select() -> Farthest:
-        hull = cloud.hull_for_one_pair(mu)  # lines 16 and 17: ApproxConv
-        return cloud.farthest_pair(hull)  # line 18
-
-    for edge in solution.rounds(select):  # lines 15 and 22 to 24
+    for edge in solution.rounds(lambda: cloud.farthest_pair(hull.now(), mu)):  # lines 15, 18 and 22 to 24
         y = updates.solve(edge.pairs, solution.weight)  # line 19: y = L†b
-        cloud.move(updates.shift(y, edge.difference))  # lines 20 and 21: X ← X - y·(X_u - X_v)ᵀ / (1/w + bᵀy)
+        shift = updates.shift(y, edge.difference)  # lines 20 and 21: X ← X - y·(X_u - X_v)ᵀ / (1/w + bᵀy)
+        cloud.move(shift)
+        hull.move(shift)
 
 
 def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
     n = problem.graph.n
     t = parameters(n, settings).t
-    return hull_needs(n, t, updates=min(problem.k, LONGEST), steps=PRUNING_STEPS + block_count(t) + 2 * problem.k)
+    return hull_needs(n, t, updates=min(problem.k, LONGEST), steps=PRUNING_STEPS + 1 + block_count(t) + 2 * problem.k)
 
 
 METHOD = Method(partial(in_epochs, fastgrad_plus), needs)

@@ -3,13 +3,13 @@
 from functools import partial
 
 from kdist.methods.method import Method
-from kdist.methods.paper.cloud import Cloud
+from kdist.methods.paper.cloud import Cloud, Farthest
 from kdist.methods.paper.epochs import PRUNING_STEPS, Epoch, in_epochs
 from kdist.methods.paper.hull import Hull
 from kdist.methods.paper.needs import hull_needs
 from kdist.methods.paper.parameters import parameters
 from kdist.methods.paper.updates import Updates
-from kdist.methods.paper.vertices import MovingVertices
+from kdist.methods.paper.vertices import MovingHull
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
@@ -22,10 +22,13 @@ def oneconv(run: Run, solution: Epoch, settings: Settings) -> None:
     outer_nodes = solution.prune()  # Y, as in Algorithm 5
     cloud = Cloud.project(run, solution.graph, outer_nodes, t, gamma)  # lines 5 to 9: X = L†Q
     hull = run.step("hull", Hull, cloud.hull_of_all, mu)  # line 10: ApproxConv
-    vertices = MovingVertices(cloud, hull, mu)
+    vertices = MovingHull(hull)
     updates = Updates(run, cloud.points, hull.nodes, solution.most_rounds)
 
-    for edge in solution.rounds(vertices.farthest_pair, hull):  # lines 11, 12 and 16 to 18
+    def select() -> Farthest:
+        return cloud.farthest_vertices(vertices.now(), vertices.added)  # line 12
+
+    for edge in solution.rounds(select, hull):  # lines 11 and 16 to 18
         y = updates.solve(edge.pairs, solution.weight)  # line 13: y = L†b
         vertices.move(updates.shift(y, edge.difference))  # lines 14 and 15, as in Algorithm 5
 

@@ -1,0 +1,217 @@
+"""A bound on the decrease of every set that the constraints allow, from the convex relaxation.
+
+Potentials minimise energy. So for any matrix V at all, and any set S of new edges, with Λ = FᵀF,
+
+    tr(F·P_S·Fᵀ) ≥ 2·tr(FV) - tr(VᵀLV) - Σ_{e in S} w_e·‖Vᵀb_e‖².
+
+The first two terms are V's *floor*, and w_e·‖Vᵀb_e‖² is an edge's *slope*. An error in V only loosens the
+bound. It is tightest for V = P_x·Fᵀ, the potentials in the graph that has the relaxation's optimum x.
+
+Few edges have x > 0. So x is found on a short *active* list, by Woodbury. A *pricing* pass then solves for V,
+which gives a bound and all slopes, and the edges that would pay join the list.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from kdist.graph.graph import Graph
+from kdist.jit import reordering_kernel
+from kdist.measures.couplings import couplings_of
+from kdist.measures.operator import DENSE_NODES, TOLERANCE
+from kdist.objective.diversity import top
+from kdist.objective.injections import Injections
+from kdist.objective.objective import Objective
+from kdist.objective.pair_search import COST_ROUNDING
+from kdist.objective.relaxation import Limits, best_fractions
+from kdist.problem.candidates import Candidates
+from kdist.problem.problem import Problem
+from kdist.runtime.needs import DOUBLE, Needs, block_count
+from kdist.runtime.run import Run
+from kdist.runtime.shared import Shared
+from kdist.runtime.system import System
+from kdist.solvers.dense import pseudoinverse
+from kdist.solvers.lanes import WIDTH
+
+MOST_PAIRS = 1_000_000
+MOST_WORK = 2e10  # F's rows × (nodes + edges + pairs): a pricing pass of about a minute
+_MOST_ROUNDS = 20
+_MOST_ACTIVE = 2_000  # a Newton step costs its cube
+_GAP = 4e-3  # the rounds end when the bound is within this share of f(x)
+_NEGLIGIBLE = 1e-3  # an edge that adds less than this share of the mean leaves the list
+_GROUPS = 16  # tasks in a pricing pass; each returns a number for every pair
+_COMPACT_NODES = 3_000  # up to here, a factor with more rows than nodes is replaced by a square one
+_GUIDING_TOLERANCE = 1e-6
+_ROUNDING = 1e-12  # of the objective: the bound is a difference of two sums of that size
+
+
+class _Priced(NamedTuple):
+    """Sums over some columns of V."""
+
+    work: float  # tr(FV)
+    energy: float  # tr(VᵀLV), in the graph without x
+    slopes: np.ndarray
+
+
+class _Round(NamedTuple):
+    bound: float
+    decrease: float  # f(x)
+    active: np.ndarray  # for the next round
+
+
+class _Ceiling(NamedTuple):
+    objective: float
+
+
+def can_relax(problem: Problem, objective: Objective) -> bool:
+    graph = problem.graph
+    work = _rank(objective) * (graph.n + graph.m + problem.pair_count)
+    return problem.pair_count <= MOST_PAIRS and work <= MOST_WORK
+
+
+def max_allowed_decrease(run: Run, problem: Problem, chosen: np.ndarray) -> float:
+    run.stage("relax")
+    edges = problem.candidates or problem.listed().candidates
+    assert edges is not None
+    limits = _limits(problem, edges)
+    pricing = _Pricing(run, edges)
+    before = run.step("relax-before", _Ceiling, pricing.ceiling).objective
+
+    def one_round(active: np.ndarray, is_first: bool) -> _Round:
+        x = np.ones(len(active))
+        if not is_first:
+            x = best_fractions(couplings_of(run, edges[active], _GUIDING_TOLERANCE), limits.on(active), _GAP / 20)
+        priced = pricing.at(active, x)
+        lost = before - (2 * priced.work - priced.energy)  # the tangent plane at x = 0
+        prices = limits.prices(priced.slopes)
+        adds = x * priced.slopes[active]
+        staying = active[adds >= _NEGLIGIBLE * adds.mean()]
+        joining = _best_at_their_ends(edges.pairs, priced.slopes / (limits.usage.T @ prices + 1e-300), staying)
+        return _Round(lost + limits.highest(priced.slopes, prices), lost + adds.sum(), np.union1d(staying, joining))
+
+    bound = np.inf
+    active = np.sort(edges.find(chosen))
+    for number in range(_MOST_ROUNDS):
+        found = run.step(f"relax-{number}", _Round, one_round, active, number == 0)
+        bound = min(bound, found.bound)
+        active = found.active
+        if bound <= found.decrease * (1 + _GAP) or len(active) > _MOST_ACTIVE:
+            break
+    return run.objective.scale * bound
+
+
+def _limits(problem: Problem, edges: Candidates) -> Limits:
+    count = len(edges)
+    rows = [scipy.sparse.csr_array(np.full((1, count), 1 / problem.k))]
+    if np.isfinite(problem.budget) and problem.budget > 0:
+        rows.append(scipy.sparse.csr_array(edges.costs[None] / (problem.budget * COST_ROUNDING)))
+    ends = edges.pairs.ravel()
+    degrees = np.bincount(ends, minlength=problem.graph.n)
+    capped = np.flatnonzero(problem.capacity < np.minimum(degrees, problem.k))
+    at_nodes = (1 / problem.capacity[ends], (ends, np.repeat(np.arange(count), 2)))
+    rows.append(scipy.sparse.csr_array(at_nodes, shape=(problem.graph.n, count))[capped])
+    return Limits(scipy.sparse.vstack(rows, format="csc"))
+
+
+def _best_at_their_ends(pairs: np.ndarray, returns: np.ndarray, staying: np.ndarray) -> np.ndarray:
+    """The edges that return most for their price. Those at one node are near copies, so each node offers one."""
+    returns[staying] = 0
+    wanted = max(100, len(staying) // 2)
+    paying = top(returns, 20 * wanted)
+    paying = paying[returns[paying] > 0]
+    firsts = np.unique(pairs[paying].ravel(), return_index=True)[1] // 2
+    votes = np.bincount(firsts, minlength=len(paying))
+    return paying[np.argsort(-votes, kind="stable")[:wanted]]
+
+
+def _rank(objective: Objective) -> int:
+    return min(objective.rank, objective.n) if objective.n <= _COMPACT_NODES else objective.rank
+
+
+class _Pricing:
+    def __init__(self, run: Run, edges: Candidates) -> None:
+        self._run = run
+        self._edges = edges
+        self._system = run.system
+        self._rank = _rank(run.objective)
+        self._factor = run.objective
+        self._unit = 1.0
+        if self._rank < run.objective.rank:
+            values, vectors = np.linalg.eigh(run.objective.weigh(np.eye(run.graph.n)))
+            columns = vectors * np.sqrt(np.maximum(values, 0))
+            self._factor = Injections(columns - columns.mean(axis=0))
+            self._unit = self._factor.scale * self._rank  # from its FᵀF to the run's
+            self._system = replace(run.system, shared_objective=run.share("relax-factor", self._factor))
+        self._shared = run.share("relax-pairs", edges.pairs)
+
+    def ceiling(self) -> _Ceiling:
+        """On the objective before any edge. Work and energy both equal it, but for the solves' errors."""
+        priced = self.at(np.empty(0, np.int64), np.empty(0), TOLERANCE)
+        return _Ceiling(priced.work * (1 + _ROUNDING) + 2 * abs(priced.work - priced.energy))
+
+    def at(self, active: np.ndarray, x: np.ndarray, tolerance: float = _GUIDING_TOLERANCE) -> _Priced:
+        built = self._edges[active]
+        system = self._system.with_edges(built.pairs, x * built.weights)
+        if system.n <= DENSE_NODES:
+            parts = [_price_densely(self._run.graph, self._run.graph_of(system), self._factor, self._edges.pairs)]
+        else:
+            groups = np.array_split(np.arange(block_count(self._rank)), min(_GROUPS, block_count(self._rank)))
+            parts = self._run.map(price_pairs, groups, system, self._shared, tolerance)
+            self._run.tally.solves += self._rank
+        work, energy, gradients = (self._unit * sum(field) for field in zip(*parts, strict=True))
+        return _Priced(work, energy, gradients * self._edges.weights)
+
+
+def price_pairs(blocks: np.ndarray, system: System, shared: Shared[np.ndarray], tolerance: float) -> _Priced:
+    objective = system.objective()
+    pairs = system.keep("priced", shared.token, shared.load)
+    old_pairs, old_weights = system.input_graph().edge_list()
+    work = 0.0
+    old_gradients = np.zeros(len(old_pairs))
+    gradients = np.zeros(len(pairs))
+    for block in blocks:
+        potentials = objective.currents(np.eye(objective.rank, WIDTH, -block * WIDTH), np.float64)
+        currents = potentials.copy()
+        system.solver().solve(potentials, tolerance)
+        work += float(np.vdot(currents, potentials))
+        _add_squared_voltages(potentials, old_pairs, old_gradients)
+        _add_squared_voltages(potentials, pairs, gradients)
+    return _Priced(work, float(old_weights @ old_gradients), gradients)
+
+
+def _price_densely(graph: Graph, grown: Graph, objective: Objective, pairs: np.ndarray) -> _Priced:
+    currents = objective.spread(np.eye(objective.rank))
+    potentials = pseudoinverse(grown) @ currents
+
+    def gradients(some: np.ndarray) -> np.ndarray:
+        return np.square(potentials[some[:, 0]] - potentials[some[:, 1]]).sum(axis=1)
+
+    old_pairs, old_weights = graph.edge_list()
+    slopes = np.concatenate([gradients(some) for some in np.array_split(pairs, 1 + len(pairs) // 4_096)])
+    return _Priced(float(np.vdot(currents, potentials)), float(old_weights @ gradients(old_pairs)), slopes)
+
+
+@reordering_kernel
+def _add_squared_voltages(potentials: np.ndarray, pairs: np.ndarray, totals: np.ndarray) -> None:
+    for row in range(len(pairs)):
+        first = potentials[pairs[row, 0]]
+        second = potentials[pairs[row, 1]]
+        total = 0.0
+        for lane in range(WIDTH):
+            total += (first[lane] - second[lane]) ** 2
+        totals[row] += total
+
+
+def relaxation_needs(problem: Problem, objective: Objective) -> Needs:
+    pairs = problem.pair_count
+    active = min(pairs, 1.5 * _MOST_ACTIVE)
+    factor = DOUBLE * objective.n**2 * (_rank(objective) < objective.rank)
+    return Needs(
+        steps=_MOST_ROUNDS // 2,
+        # the groups' slopes, the list and its limits; a Newton step's matrices
+        driver_bytes=DOUBLE * ((_GROUPS + 24) * pairs + 12 * active**2) + 4 * factor,
+        task_bytes=DOUBLE * (3 * WIDTH * (objective.n + objective.rank) + 8 * problem.graph.m + pairs),
+        shared_bytes=2 * DOUBLE * pairs + 2 * factor,
+    )
