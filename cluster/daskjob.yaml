@@ -1,6 +1,7 @@
 # kubectl apply -f cluster/daskjob.yaml, with the Dask operator installed.
 # Set the image (see Dockerfile) and the two URLs; put the bucket's keys in the secret `kdist-s3`.
-# If the runner is evicted, delete the job and apply it again: it resumes.
+# If the runner is evicted, the job stays `Running` and keeps its workers. To resume it, run
+# `kubectl delete --cascade=foreground -f cluster/daskjob.yaml`, and apply it again.
 apiVersion: kubernetes.dask.org/v1
 kind: DaskJob
 metadata:
@@ -17,8 +18,11 @@ spec:
           command: [sh, -c]
           args:
             - |
+              trap 'kill "$driver"; wait "$driver"; exit 130' TERM INT  # as process 1, sh would ignore these
               for attempt in 1 2 3; do
-                kdist optimize s3://my-bucket/graph.txt.gz -k 50 --batch 128 --out s3://my-bucket/run
+                kdist optimize s3://my-bucket/graph.txt.gz -k 50 --batch 128 --out s3://my-bucket/run &
+                driver=$!
+                wait "$driver"
                 code=$?
                 [ "$code" -eq 1 ] || break
               done

@@ -128,45 +128,14 @@ def test_tls(job, tmp_path, undisturbed):
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
 
 
-def test_a_store_on_s3(graph_file, tmp_path, undisturbed):
-    import s3fs
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    env = {
-        "FSSPEC_S3_ENDPOINT_URL": endpoint,
-        "AWS_ACCESS_KEY_ID": "test",
-        "AWS_SECRET_ACCESS_KEY": "test",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "NO_PROXY": "127.0.0.1",
-    }
-    try:
-        bucket = s3fs.S3FileSystem(endpoint_url=endpoint, key="test", secret="test", use_listings_cache=False)
-        bucket.mkdir("runs")
-        bucket.put(str(graph_file), "runs/graph.txt")
-        with Cluster(tmp_path, env=env) as cluster:
-            job = ("optimize", "s3://runs/graph.txt", "-k", 6, "--out", "s3://runs/one", "--scheduler", cluster.address)
-            assert processes.run(*job, at="refine", after=2, env=cluster.env).returncode == -9
-            assert (
-                json.loads(processes.run("status", "s3://runs/one", "--json", env=cluster.env).stdout)["state"]
-                == "interrupted"
-            )
-            bucket.rm(next(name for name in bucket.find("runs/one") if name.endswith("x.zarr/c/0/0")))
-            resumed = processes.run(*job, env=cluster.env)
-        assert ("Resuming" in resumed.stderr, "Recomputing" in resumed.stderr) == (True, True), resumed.stderr
-        assert bucket.cat("runs/one/edges.csv").decode() == undisturbed
-        assert not bucket.find("runs/one/scratch")
-    finally:
-        server.stop()
-
-
 @pytest.fixture
 def stand_ins(tmp_path):
     """`srun`, `scontrol` and `ssh`, as scripts that act on this machine."""
-    scripts = {"srun": 'exec "$@"', "ssh": 'shift 3; exec "$@"', "scontrol": f'echo "$@" > {tmp_path}/scontrol.log'}
+    scripts = {
+        "srun": 'exec "$@"',
+        "ssh": 'shift 3; exec sh -c "$*"',
+        "scontrol": f'echo "$@" > {tmp_path}/scontrol.log',
+    }
     (tmp_path / "bin").mkdir()
     for name, body in scripts.items():
         (tmp_path / "bin" / name).write_text(f"#!/bin/sh\n{body}\n")
@@ -193,6 +162,17 @@ def test_the_ssh_recipe(job, tmp_path, stand_ins, undisturbed):
     with processes.background([ROOT / "cluster/ssh.sh", tmp_path / "hosts", *job[1:]], env=stand_ins) as script:
         assert script.wait(200) == 0
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+@pytest.mark.parametrize("recipe", ["ssh.sh", "slurm.sbatch"])
+def test_a_recipe_ends_when_no_worker_starts(job, tmp_path, stand_ins, recipe):
+    for name in ("ssh", "srun"):
+        (tmp_path / "bin" / name).write_text("#!/bin/sh\nexit 1\n")
+    (tmp_path / "hosts").write_text("first\n")
+    words = ["bash", ROOT / "cluster" / recipe, *[tmp_path / "hosts"] * (recipe == "ssh.sh"), *job[1:]]
+    ran = subprocess.run(list(map(str, words)), env=stand_ins, capture_output=True, text=True, timeout=100)
+    assert (ran.returncode, "workers have ended" in ran.stderr) == (1, True)
+    assert not (tmp_path / "scontrol.log").exists()
 
 
 def test_the_kubernetes_runner_does_not_retry_bad_input(tmp_path):

@@ -5,7 +5,7 @@ import scipy.optimize
 import truth
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 
 import kdist
 from kdist.methods.paper import pruning
@@ -49,6 +49,48 @@ def test_a_capped_hull_reports_the_mu_that_it_reached(monkeypatch):
     worst = max(distance_to_hull(point, hull.points) for point in cloud) / pdist(cloud).max()
     assert len(hull.nodes) <= 40
     assert 0.01 < worst <= hull.mu_reached * 1.001 < 2 * worst
+
+
+def hard_cloud(kind, n, dimensions, random):
+    cloud = random.standard_normal((n, dimensions))
+    if kind == "sphere":
+        return cloud / np.linalg.norm(cloud, axis=1, keepdims=True)
+    if kind == "repeated":
+        return cloud[random.integers(0, 3, n)]
+    if kind == "far out":
+        return cloud + 300
+    return cloud * random.pareto(2, (n, 1)) / np.arange(1, dimensions + 1)
+
+
+@settings(max_examples=60)
+@given(
+    kind=st.sampled_from(["sphere", "repeated", "far out", "tendrils"]),
+    n=st.integers(5, 250),
+    dimensions=st.sampled_from([1, 3, 20, 70]),
+    mu=st.sampled_from([0, 0.01, 0.1]),
+    joined=st.sampled_from([0, 0.001, 0.3]),
+    products=st.sampled_from([1e12, 1e12, 0]),
+    seed=st.integers(0, 1000),
+)
+def test_the_pair_is_within_mu_of_the_farthest(small_partitions, kind, n, dimensions, mu, joined, products, seed):
+    small_partitions(64)
+    cloud = hard_cloud(kind, n, dimensions, np.random.default_rng(seed)).astype(np.float32)
+    distances = squareform(pdist(cloud.astype(float)))
+    graph = nx.path_graph(n)
+    graph.add_edges_from(np.argwhere(distances > np.quantile(distances, 1 - joined)).tolist())
+    distances[nx.to_numpy_array(graph) + np.eye(n) > 0] = -1
+    run = truth.new_run(graph)
+    points = Cloud(run, stored(run, cloud), np.arange(n))
+    with pytest.MonkeyPatch.context() as patch:  # so that the hull and the heads leave the proof much to do
+        for name, value in {"cloud.STARTING_HULL_CAP": 2, "cloud._SAMPLE": 4, "balls.BALL": 8, "balls.HEAD": 4}.items():
+            patch.setattr(f"kdist.methods.paper.{name}", value)
+        patch.setattr("kdist.methods.paper.proof._OFFERED", 1)
+        patch.setattr("kdist.methods.paper.proof.MOST_PRODUCTS", products)
+        points.keep_hull(points.hull_for_one_pair(0.1))
+        found = points.farthest_pair(mu)
+    ((u, v),) = found.pairs
+    assert distances[u, v] >= (1 - 2 * found.mu_reached) * distances.max() * (1 - 1e-5) >= 0
+    assert found.mu_reached <= (mu if products else 0.5)
 
 
 def test_a_run_says_when_its_hull_was_capped(monkeypatch):

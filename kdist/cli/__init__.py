@@ -6,13 +6,13 @@ import gc
 import io
 import logging
 import os
-import signal
 import sys
-from types import FrameType
 from typing import NoReturn
 
 import click
 
+from kdist import outages
+from kdist.cli import signals
 from kdist.cli.commands import kdist
 from kdist.errors import InputError, KdistError
 from kdist.report.wording import printable
@@ -20,8 +20,7 @@ from kdist.report.wording import printable
 
 def main() -> NoReturn:
     """Exit 2 for bad input, 1 for a failed run and 130 for an interrupt. KDIST_DEBUG=1 shows tracebacks."""
-    signal.signal(signal.SIGTERM, _interrupt)  # a batch system's time limit
-    signal.signal(signal.SIGINT, _interrupt)
+    outages.announce = lambda text: print(printable(text), file=sys.stderr)
     if not os.environ.get("KDIST_DEBUG"):
         logging.disable()  # Dask logs tracebacks of failures that we explain in a line
     gc.set_threshold(20_000)  # by default, a fifth of the imports' time goes to finding no garbage
@@ -30,22 +29,18 @@ def main() -> NoReturn:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        kdist.main(prog_name="kdist", standalone_mode=False)
+        with signals.interruptible():
+            kdist.main(prog_name="kdist", standalone_mode=False)
     except click.ClickException as error:
         error.show()
         sys.exit(error.exit_code)
     except (KeyboardInterrupt, click.Abort):
-        _fail("Interrupted. If the run has a folder, the same command resumes it.", 130)
+        _fail(signals.INTERRUPTED, signals.EXIT_CODE)
     except Exception as error:
         if os.environ.get("KDIST_DEBUG"):
             raise
         _fail(f"Error: {_explain(error)}", 2 if isinstance(error, InputError) else 1)
     sys.exit(0)
-
-
-def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
-    signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once, which is safe too
-    raise KeyboardInterrupt
 
 
 def _explain(error: Exception) -> str:

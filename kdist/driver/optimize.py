@@ -84,6 +84,8 @@ def _finished(job: Job, outcome: Outcome, folder: RunFolder, progress: Progress)
     if not folder.is_complete():
         with _owning(folder, progress, 0) as tally:
             _write(job, outcome, folder, tally)
+    elif folder.scratch.scratch_left():
+        _clear_up(folder, progress)
 
 
 @contextmanager
@@ -130,7 +132,7 @@ def _work(
     outcome = outcome or compute_outcome(run, job)
     if wants_certificate(job):
         certify(run, job, outcome)
-    tally.publish()  # which books the time, and fails if another driver has taken the folder over
+    tally.publish(at_once=True)  # which books the time, and fails if another driver has taken the folder over
     outcome.solves += tally.solves
     outcome.stage_seconds = dict(tally.stage_seconds)
     if folder is not None:
@@ -138,8 +140,17 @@ def _work(
     return outcome
 
 
+def _clear_up(folder: RunFolder, progress: Progress) -> None:
+    folder.remove_scratch()
+    if left := folder.scratch.scratch_left():
+        progress.warn(
+            f"{left:,} scratch files could not be deleted from {folder.scratch.url}. With the permission to delete "
+            "there, the same command removes them."
+        )
+
+
 def _write(job: Job, outcome: Outcome, folder: RunFolder, tally: Tally) -> None:
-    folder.remove_scratch()  # first, since it may be what fills the disk
+    _clear_up(folder, tally.progress)  # first, since scratch may be what fills the disk
     tally.enter("write")
     write_results(job, outcome, folder, tally.progress)
 
@@ -185,7 +196,5 @@ def _disk_trouble(folder: RunFolder, error: OSError) -> str:
 def _unusable(folder: RunFolder) -> Iterator[None]:
     try:
         yield
-    except InputError:
-        raise
-    except Exception as error:  # every remote file system has errors of its own
+    except OSError as error:
         raise InputError(f"cannot write to {folder.files.url} ({error}). Mend that, or choose another --out.") from None

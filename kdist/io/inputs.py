@@ -1,7 +1,8 @@
 """A request's graph, from a file or an object, with what is known of its nodes."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -40,8 +41,20 @@ def load(source: Any, reading: ReadOptions, nodes: NodeOptions, progress: Progre
     return _placed(loaded, nodes.position, reading.crs)
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Readers make millions of objects and no cycles. The collector's passes over them would grow faster."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def read(source: Any, options: ReadOptions) -> LoadedGraph:
-    with about(source):
+    with about(source), _without_collecting():
         edges = files.read_edge_list(source, options) if is_path(source) else objects.object_edges(source, options)
         if options.edge_weight is not None and edges.weights is None:
             raise InputError("edge_weight= goes with an edge_index. For this graph, use weight=.")

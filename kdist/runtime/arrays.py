@@ -1,12 +1,14 @@
 """The arrays that tasks share. A handle is small, so tasks get addresses and never the data."""
 
+import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from kdist.runtime import chunks
 from kdist.runtime.files import Files
 
 LEAST_PARTITION_ROWS = 4_096
@@ -63,8 +65,11 @@ class Chunked(ABC):
     def _write(self, block: int, values: np.ndarray) -> None: ...
 
     @abstractmethod
-    def read(self, rows: range, blocks: Iterable[int] | None = None) -> np.ndarray:
-        """A new array of these rows, with all blocks or the given ones side by side."""
+    def read(self, rows: range, blocks: Iterable[int] | None = None, places: np.ndarray | None = None) -> np.ndarray:
+        """A new array of these rows, with all blocks or the given ones side by side.
+
+        If the rows lie in one partition, `places` may pick some of them.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,19 +79,22 @@ class InMemory(Chunked):
     def _write(self, block: int, values: np.ndarray) -> None:
         self.written[block] = values.copy()
 
-    def read(self, rows: range, blocks: Iterable[int] | None = None) -> np.ndarray:
+    def read(self, rows: range, blocks: Iterable[int] | None = None, places: np.ndarray | None = None) -> np.ndarray:
         wanted = self.blocks if blocks is None else blocks
-        return np.hstack([self.written[block][rows.start : rows.stop] for block in wanted])
+        picked = slice(rows.start, rows.stop) if places is None else rows.start + places
+        return np.hstack([self.written[block][picked] for block in wanted])
 
 
 @dataclass(frozen=True, eq=False)
 class InZarr(Chunked):
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)  # names it in caches, where a URL may recur
+
     def create(self) -> None:
         """Write the array's metadata, leaving any chunks that an earlier attempt wrote."""
         import zarr
         from zarr.codecs import Crc32cCodec
 
-        # Floats hardly compress, and only a checksum catches flipped bits. NaN marks a missing chunk.
+        # Floats hardly compress, and only a checksum catches flipped bits.
         metadata: dict[str, Any] = {}
         zarr.create_array(
             metadata,
@@ -99,31 +107,51 @@ class InZarr(Chunked):
         )
         (Files(self.url) / "zarr.json").write(metadata["zarr.json"].to_bytes())
 
-    def _open(self) -> Any:
-        import zarr
-
-        try:
-            return zarr.open_array(self.url, mode="r+", zarr_format=3).with_config({"write_empty_chunks": True})
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
-            raise Damaged(self.url) from None
+    @property
+    def _chunk_shape(self) -> tuple[int, int]:
+        return self.partition_rows, self.width
 
     def _write(self, block: int, values: np.ndarray) -> None:
-        self._open()[:, self.span(block)] = values
+        folder = Files(self.url)
+        if not (folder / "zarr.json").exists():  # a task that comes after its step has ended leaves nothing behind
+            raise Damaged(self.url)
+        folder.write_each(
+            (f"c/{number}/{block}", chunks.encode(values[rows.start : rows.stop], self._chunk_shape))
+            for number, rows in enumerate(self.partitions)
+        )
 
-    def read(self, rows: range, blocks: Iterable[int] | None = None) -> np.ndarray:
-        array = self._open()
+    def read(self, rows: range, blocks: Iterable[int] | None = None, places: np.ndarray | None = None) -> np.ndarray:
         wanted = list(self.blocks if blocks is None else blocks)
-        runs = np.split(wanted, np.flatnonzero(np.diff(wanted) != 1) + 1)
-        parts = [self._read_run(array, rows, run[0], run[-1]) for run in runs]
-        sound = [part for part in parts if part is not None]
-        if len(sound) < len(parts):
-            raise Damaged(self.url, tuple(int(b) for b in wanted if self._read_run(array, rows, b, b) is None))
-        return sound[0] if len(sound) == 1 else np.hstack(sound)
+        size = self.partition_rows
+        parts = []
+        for number in range(rows.start // size, (rows.stop - 1) // size + 1):
+            inside = np.arange(max(rows.start, number * size), min(rows.stop, (number + 1) * size))
+            parts.append(self._read_partition(number, wanted, (inside if places is None else inside[places]) % size))
+        return parts[0] if len(parts) == 1 else np.vstack(parts)
 
-    def _read_run(self, array: Any, rows: range, first: int, last: int) -> np.ndarray | None:
-        try:
-            values = array[rows.start : rows.stop, self.span(first).start : self.span(last).stop]
-        except (ValueError, TypeError):
-            return None
-        one_row_a_chunk = [*range(0, len(rows), self.partition_rows), len(rows) - 1]
-        return None if np.isnan(values[one_row_a_chunk]).any() else values
+    def _read_partition(self, number: int, blocks: list[int], places: np.ndarray) -> np.ndarray:
+        widths = [self.span(block).stop - self.span(block).start for block in blocks]
+        values = np.empty((len(places), sum(widths)), self.dtype)
+        damaged = []
+        column = 0
+        for block, width, chunk in zip(blocks, widths, self._chunks(number, blocks), strict=True):
+            if chunk is None:
+                damaged.append(block)
+            else:
+                values[:, column : column + width] = chunk.take(places, axis=0)[:, :width]
+            column += width
+        if damaged:
+            raise Damaged(self.url, tuple(map(int, damaged)))
+        return values
+
+    def _chunks(self, number: int, blocks: list[int]) -> Iterator[np.ndarray | None]:
+        folder = Files(self.url)
+        known = [None if folder.is_local else chunks.fetched.get((self.token, number, block)) for block in blocks]
+        missing = [f"c/{number}/{block}" for block, chunk in zip(blocks, known, strict=True) if chunk is None]
+        stored = iter(folder.read_each(missing) if missing else ())
+        for block, chunk in zip(blocks, known, strict=True):
+            if chunk is None:
+                chunk = chunks.decode(next(stored), self._chunk_shape, self.dtype)
+                if chunk is not None and not folder.is_local:
+                    chunks.fetched.put((self.token, number, block), chunk)
+            yield chunk

@@ -12,12 +12,10 @@ _COMPUTING = ("graph", "solvers", "objective", "problem", "methods", "measures")
 _NUMBERING = ("runtime/run.py", "runtime/arrays.py", "driver/prepare.py")  # of seeds, partitions and nodes
 
 
+@cache
 def build_id() -> str:
     """Equal in two processes that can share a job."""
-    import zarr
-
-    source = _digest(_PACKAGE.rglob("*.py"))
-    return f"kdist {kdist.__version__} (source {source}, zarr {zarr.__version__.split('.')[0]})"
+    return f"kdist {kdist.__version__} (source {_digest(_PACKAGE.rglob('*.py'))})"
 
 
 @cache

@@ -1,11 +1,14 @@
-"""Starting a `LocalCluster`, joining a cluster, and checking that its workers can do the job."""
+"""Starting a `LocalCluster`, and joining a cluster."""
 
 import importlib.util
 import logging
 import os
+import socket
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from urllib.parse import urlsplit
 
 import dask
 from distributed import Client, LocalCluster
@@ -13,10 +16,11 @@ from distributed import Client, LocalCluster
 from kdist.errors import InputError
 from kdist.progress import Progress
 from kdist.runtime import spawning
-from kdist.runtime.build import build_id
 from kdist.runtime.files import Files
+from kdist.runtime.watch import POLL_SECONDS, Watch
 
 CONNECT_SECONDS = 5
+_CLOSE_SECONDS = 1
 
 
 @contextmanager
@@ -70,7 +74,8 @@ def join_cluster(address: str | None, scheduler_file: str | os.PathLike[str] | N
     try:
         yield client
     finally:
-        client.close(timeout=CONNECT_SECONDS)
+        with suppress(OSError):  # a frozen scheduler never answers
+            client.close(timeout=_CLOSE_SECONDS)
 
 
 def configured_scheduler() -> tuple[str | None, str | None]:
@@ -79,48 +84,28 @@ def configured_scheduler() -> tuple[str | None, str | None]:
 
 
 def dashboard_link(client: Client) -> str | None:
-    """Where to watch the tasks. A scheduler that we started serves a dashboard only if bokeh is here."""
+    """Where to watch the tasks, if that answers. A scheduler that we started serves a dashboard only with bokeh."""
     if client.cluster is not None and importlib.util.find_spec("bokeh") is None:
         return None
     try:
-        return str(client.dashboard_link)
-    except KeyError:
+        link = str(client.dashboard_link)
+        place = urlsplit(link)
+        if place.port is not None:  # a link that is configured for a proxy has none
+            socket.create_connection((place.hostname, place.port), timeout=1).close()
+    except (KeyError, OSError, ValueError):
         return None
+    return link
 
 
-def worker_sizes(client: Client, progress: Progress, wait: bool) -> list[tuple[int, int]]:
-    """Each worker's threads and memory limit (0 for none). With `wait`, once there is a worker."""
-    if wait and not client.nthreads():
+def worker_sizes(client: Client, watch: Watch, progress: Progress, wait: bool) -> list[tuple[int, int]]:
+    """Each worker's threads, and the memory at which Dask pauses it (0 for none). With `wait`, once there is one."""
+    watch.refresh()
+    if wait and not watch.workers:
         progress.say("Waiting for a worker to join the cluster")
-        client.wait_for_workers(1)
-    workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    return [(worker["nthreads"], worker["memory_limit"] or 0) for worker in workers]
-
-
-def check_workers(client: Client, marker: Files) -> None:
-    """Refuse workers that run another kdist, or that cannot see the driver's file `marker`."""
-    url = marker.url
-    expected = marker.read()
-
-    def inspect() -> tuple[str, bool] | None:  # pickled by value, so it runs where kdist is missing
-        try:
-            from kdist.runtime import build, files
-        except ImportError:
-            return None
-        try:
-            return build.build_id(), files.Files(url).read() == expected
-        except Exception:  # no credentials, no s3fs, no permission: all mean that the store is not seen
-            return build.build_id(), False
-
-    ours = build_id()
-    for worker, answer in client.run(inspect, on_error="ignore").items():
-        if answer is None or answer[0] != ours:
-            raise InputError(
-                f"worker {worker} has {answer[0] if answer else 'no kdist'}, but the driver has {ours}. "
-                "Install the same kdist on every worker, and restart them."
-            )
-        if not answer[1]:
-            raise InputError(
-                f"worker {worker} cannot see {url.rpartition('/')[0]}. Give --out (or --scratch) a folder that "
-                "every worker mounts at the same path, or a URL such as s3://bucket/run that they can all open."
-            )
+        bait = client.submit(int, pure=False)  # an adaptive cluster starts no worker until it has a task
+        while not watch.workers:
+            time.sleep(POLL_SECONDS / 4)
+            watch.poll()
+        bait.release()
+    usable = dask.config.get("distributed.worker.memory.pause") or 1
+    return [(worker["nthreads"], int(usable * (worker["memory_limit"] or 0))) for worker in watch.workers.values()]

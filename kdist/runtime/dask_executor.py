@@ -1,73 +1,144 @@
-"""Tasks on a Dask cluster."""
+"""Tasks on a Dask cluster. The driver waits only on a queue of its own, so nothing out there can hang it."""
 
 import contextlib
 import queue
 import uuid
-from collections.abc import Generator, Mapping
-from concurrent.futures import CancelledError
+from collections import defaultdict
+from collections.abc import Generator, Iterable, Mapping
+from concurrent.futures import CancelledError, Future, wait
+from functools import partial
 from typing import Any
 
 from distributed import Client, KilledWorker
 
-from kdist.errors import RunError
-from kdist.progress import Progress
+from kdist.errors import KdistError, RunError
+from kdist.runtime import admission
+from kdist.runtime.admission import Ticket
 from kdist.runtime.executor import Task, attempt
+from kdist.runtime.watch import LOST, POLL_SECONDS, Watch, begin
 
-_PATIENCE = 10  # seconds of silence before the driver asks whether any worker is left
-_LOST = "the connection to the Dask scheduler was lost. Start it again, then run the same command to resume."
+_BROADCAST_SECONDS = 2
 
 
 class DaskExecutor:
     remote = True
 
-    def __init__(self, client: Client, progress: Progress) -> None:
-        self.client = client
-        self.progress = progress
+    def __init__(self, client: Client, watch: Watch, ticket: Ticket | None = None) -> None:
+        """Workers that we did not start must pass the `ticket`'s check."""
+        self._client = client
+        self._watch = watch
+        self._ticket = ticket
 
     def run(self, name: str, tasks: Mapping[int, Task]) -> Generator[tuple[int, Any], None, None]:
-        self._check_connection()
-        # The dashboard groups keys by the words before the token. A fresh token never finds a stale result.
-        token = uuid.uuid4().hex
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        keys = [f"{name}-{token}-{number}" for number in tasks]
-        futures = dict(zip(self.client.map(attempt, list(tasks.values()), key=keys), tasks, strict=True))
-        for future in futures:
-            future.add_done_callback(finished.put)
+        """When a worker stalls, the unfinished tasks get copies on the others. Whichever ends first counts."""
+        watch = self._watch
+        watch.poll()
+        wave = _Wave(self._client, name, tasks, self._ticket)
         try:
-            while futures:
-                future = self._next(finished)
-                yield futures.pop(future), self._result(name, future)
-                future.release()
+            workers = self._chosen_workers()
+            wave.submit(tasks, workers)
+            while wave.copies:
+                if (finished := wave.next_finished()) is not None:
+                    number, answer = finished
+                    yield number, self._outcome(name, answer)
+                watch.poll()
+                if workers != (workers := self._chosen_workers()):
+                    wave.submit(list(wave.copies), workers)
         finally:
-            for future in futures:
-                future.release()
+            wave.release(list(wave.copies))
 
     def broadcast(self, task: Task) -> None:
-        if self.client.status == "running":
-            with contextlib.suppress(OSError):
-                self.client.run(task, wait=True, on_error="ignore")
+        with contextlib.suppress(RunError):
+            call = partial(self._client.run, task, workers=self._chosen_workers(), on_error="ignore", asynchronous=True)
+            wait([begin(self._client, call)], _BROADCAST_SECONDS)
 
-    def _next(self, finished: "queue.SimpleQueue[Any]") -> Any:
-        silence = 0
-        while True:
-            with contextlib.suppress(queue.Empty):
-                return finished.get(timeout=1)
-            self._check_connection()
-            silence += 1
-            if silence == _PATIENCE and not self.client.nthreads():
-                self.progress.warn("the cluster has no workers left; waiting for one to join")
+    def check_workers(self) -> None:
+        """Refuse the workers that are there now, if they run another kdist or cannot use the store."""
+        if self._ticket is None:
+            return
+        self._watch.refresh()
+        for address, answer in self._ask_each(eval, admission.ASK_FOR_BUILD, {}).items():
+            if not isinstance(answer, OSError):  # which is of a worker that has just left
+                admission.check_build(address, answer, self._ticket.build)
+        for answer in self._ask_each(admission.inspect, self._ticket).values():
+            if isinstance(answer, KdistError):
+                raise answer
 
-    def _check_connection(self) -> None:
-        if self.client.status != "running":
-            raise RunError(_LOST)
+    def _ask_each(self, function: Any, *arguments: Any) -> dict[str, Any]:
+        ask = partial(self._client.run, function, *arguments, on_error="return", asynchronous=True)
+        asked = {address: begin(self._client, partial(ask, workers=[address])) for address in self._watch.healthy}
+        answers: dict[str, Any] = {}
+        for address, answer in asked.items():
+            with contextlib.suppress(TimeoutError):
+                answers |= self._watch.wait_for(answer, unless=partial(self._has_stalled, address))
+        return answers
 
-    def _result(self, name: str, future: Any) -> Any:
+    def _has_stalled(self, address: str) -> bool:
+        return address not in self._watch.healthy
+
+    def _chosen_workers(self) -> list[str] | None:
+        """None for any."""
+        return (self._watch.stalled and self._watch.healthy) or None
+
+    def _outcome(self, name: str, answer: "Future[Any]") -> Any:
         try:
-            return future.result()
+            return answer.result()
         except KilledWorker:
+            self.check_workers()
             raise RunError(
                 f"workers died repeatedly in the task '{name}', most likely for lack of memory. Give them more "
                 "(--memory) or use fewer (--workers), then run the same command to resume."
             ) from None
         except (CancelledError, OSError):
-            raise RunError(_LOST) from None
+            raise RunError(LOST) from None
+        except Exception:  # a late worker with another kdist may not even unpickle its task
+            self.check_workers()
+            raise
+
+
+class _Wave:
+    def __init__(self, client: Client, name: str, tasks: Mapping[int, Task], ticket: Ticket | None) -> None:
+        self.copies: dict[int, list[Any]] = defaultdict(list)  # Dask's futures, of each unfinished task
+        self._client = client
+        self._name = name
+        self._tasks = tasks
+        self._attempt = attempt if ticket is None else partial(admission.attempt_if_fit, ticket=ticket)
+        self._finished: queue.SimpleQueue[tuple[int, Future[Any]]] = queue.SimpleQueue()
+        self._fetches: dict[int, list[Future[Any]]] = defaultdict(list)
+
+    def submit(self, numbers: Iterable[int], workers: list[str] | None) -> None:
+        # The dashboard groups keys by the words before the token. A fresh token never finds a stale result.
+        token = uuid.uuid4().hex
+        numbers = list(numbers)
+        futures = self._client.map(
+            self._attempt,
+            [self._tasks[number] for number in numbers],
+            key=[f"{self._name}-{token}-{number}" for number in numbers],
+            workers=workers,
+            priority=-1 if self.copies else 0,  # copies wait for the first attempts
+        )
+        for number, future in zip(numbers, futures, strict=True):
+            fetch = begin(self._client, partial(self._client.gather, future, asynchronous=True))
+            fetch.add_done_callback(partial(self._note, number))
+            self.copies[number].append(future)
+            self._fetches[number].append(fetch)
+
+    def next_finished(self) -> tuple[int, "Future[Any]"] | None:
+        try:
+            number, answer = self._finished.get(timeout=POLL_SECONDS)
+        except queue.Empty:
+            return None
+        if number not in self.copies:
+            return None
+        self.release([number])
+        return number, answer
+
+    def release(self, numbers: list[int]) -> None:
+        for number in numbers:
+            for fetch in self._fetches.pop(number):
+                fetch.cancel()
+            for future in self.copies.pop(number):
+                future.release()
+
+    def _note(self, number: int, answer: "Future[Any]") -> None:
+        self._finished.put((number, answer))

@@ -2,12 +2,14 @@
 
 import contextlib
 import io
+import itertools
 import json
 import os
 import re
+import time
 import uuid
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,9 +17,11 @@ from typing import Any
 import numpy as np
 
 from kdist.errors import InputError
+from kdist.runtime.remote import Remote
 
 Record = dict[str, Any]  # named arrays, as a file holds them
 
+_PUTS_AT_ONCE = 32
 _OUR_SCRATCH_FILE = re.compile(r"\d+|zarr\.json|.*\.npz|.*\.partial")
 
 
@@ -31,7 +35,7 @@ class Files:
         files = cls(url.rstrip("/") if "://" in url else str(Path(url).expanduser().absolute()))
         if not files.is_local:
             try:
-                files._remote()
+                Remote(files.url)
             except (ImportError, ValueError) as error:
                 raise InputError(f"cannot use {url}: {error}. For S3, install kdist's `s3` extra.") from None
         return files
@@ -43,38 +47,53 @@ class Files:
     def is_local(self) -> bool:
         return "://" not in self.url
 
-    def _remote(self) -> tuple[Any, str]:
-        import fsspec
-
-        filesystem, path = fsspec.url_to_fs(self.url)
-        filesystem.invalidate_cache()  # other processes write here too
-        return filesystem, path
-
     def exists(self) -> bool:
-        if self.is_local:
-            return os.path.lexists(self.url)
-        filesystem, path = self._remote()
-        return bool(filesystem.exists(path))
+        return os.path.lexists(self.url) if self.is_local else Remote(self.url).exists()
+
+    def check_bucket(self) -> None:
+        if not self.is_local:
+            Remote(self.url).check_bucket()
 
     def is_a_file(self) -> bool:
         """Whether something local that is no folder has this name."""
         return self.is_local and os.path.exists(self.url) and not os.path.isdir(self.url)
 
     def read(self) -> bytes | None:
+        if not self.is_local:
+            return Remote(self.url).read()
         try:
-            if self.is_local:
-                return Path(self.url).read_bytes()
-            filesystem, path = self._remote()
-            return bytes(filesystem.cat_file(path))
+            with open(self.url, "rb", buffering=0) as file:
+                return file.read()
         except (FileNotFoundError, NotADirectoryError):
             return None
+
+    def read_each(self, names: Sequence[str]) -> Iterable[bytes | None]:
+        """Files below this folder. A remote store is asked for all at once."""
+        return ((self / name).read() for name in names) if self.is_local else Remote(self.url).read_each(names)
+
+    def write_each(self, files: Iterable[tuple[str, bytes]]) -> None:
+        files = iter(files)
+        if self.is_local:
+            for name, data in files:
+                (self / name).write(data)
+        else:
+            while some := dict(itertools.islice(files, _PUTS_AT_ONCE)):
+                Remote(self.url).write_each(some)
+
+    def version(self) -> str | None:
+        return None if self.is_local else Remote(self.url).version()
+
+    def write_json_if(self, version: str | None, value: dict[str, Any]) -> None:
+        """Where the store can tell, nothing is written if another has written since `version()`."""
+        if self.is_local:
+            self.write_json(value)
+        else:
+            Remote(self.url).write_if(version, _as_json(value))
 
     def write(self, data: bytes | memoryview, sync: bool = False) -> None:
         """Readers see the old content or the new, never a part. With `sync`, that survives a power cut."""
         if not self.is_local:
-            filesystem, path = self._remote()
-            filesystem.pipe_file(path, bytes(data))
-            return
+            return Remote(self.url).write(bytes(data))
         target = Path(self.url)
         target.parent.mkdir(parents=True, exist_ok=True)
         partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}.partial")
@@ -84,7 +103,7 @@ class Files:
                 if sync:
                     file.flush()
                     os.fsync(file.fileno())
-            partial.replace(target)
+            _replace(partial, target)
             if sync:
                 _sync_folder(target.parent)
         finally:
@@ -99,7 +118,7 @@ class Files:
         return value if isinstance(value, dict) else None
 
     def write_json(self, value: dict[str, Any], sync: bool = False) -> None:
-        self.write(json.dumps(value, indent=2, allow_nan=False).encode() + b"\n", sync)
+        self.write(_as_json(value), sync)
 
     def read_record(self) -> Record | None:
         """The arrays stored here, or None if they are missing or fail their checksum."""
@@ -124,8 +143,11 @@ class Files:
         """The files below this folder, at any depth, as paths from it."""
         if self.is_local:
             return [path.relative_to(self.url).as_posix() for path in Path(self.url).rglob("*") if path.is_file()]
-        filesystem, path = self._remote()
-        return [name.removeprefix(path).lstrip("/") for name in filesystem.find(path)]
+        return Remote(self.url).names_below()
+
+    def scratch_left(self) -> int:
+        """How many files `remove_scratch` would remove."""
+        return sum(_OUR_SCRATCH_FILE.fullmatch(name.rpartition("/")[2]) is not None for name in self.names_below())
 
     def remove_scratch(self, keep: Collection[str] = ()) -> None:
         """Remove the chunks and records below this folder, but for `keep`, and no file of any other kind."""
@@ -134,10 +156,9 @@ class Files:
             return name not in keep and _OUR_SCRATCH_FILE.fullmatch(name.rpartition("/")[2]) is not None
 
         if not self.is_local:
-            filesystem, path = self._remote()
-            ours = [f"{path}/{name}" for name in self.names_below() if is_ours(name)]
-            if ours:
-                filesystem.rm(ours)
+            if ours := list(filter(is_ours, self.names_below())):
+                with contextlib.suppress(PermissionError):  # `scratch_left` tells
+                    Remote(self.url).remove(ours)
             return
         for folder, _, names in os.walk(self.url, topdown=False):
             with contextlib.suppress(OSError):  # a late task may write here, and users may keep a file here
@@ -145,6 +166,19 @@ class Files:
                     if is_ours(file.relative_to(self.url).as_posix()):
                         file.unlink()
                 os.rmdir(folder)
+
+
+def _as_json(value: dict[str, Any]) -> bytes:
+    return json.dumps(value, indent=2, allow_nan=False).encode() + b"\n"
+
+
+def _replace(new: Path, target: Path) -> None:
+    for _ in range(100 if os.name == "nt" else 0):  # Windows refuses while a reader has the target open
+        with contextlib.suppress(PermissionError):
+            new.replace(target)
+            return
+        time.sleep(0.02)
+    new.replace(target)
 
 
 def _sync_folder(folder: Path) -> None:

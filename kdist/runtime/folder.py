@@ -50,6 +50,7 @@ class RunFolder:
         url = self.files.url
         if self.files.is_a_file():
             raise InputError(f"{url} is a file, not a folder. Choose another --out.")
+        self.files.check_bucket()
         if not self.manifest.exists():
             in_the_way = [name for name in (*_OUR_NAMES, *self._geojson) if (self.files / name).exists()]
             status = self.files / "status.json"

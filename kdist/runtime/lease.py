@@ -52,6 +52,8 @@ class Lease:
         self._writing = threading.Lock()
         self._stop = threading.Event()
         self._lost = False
+        self._version: str | None = None  # of the file, when we last read it
+        self._written_at = 0.0
         self.previous = self._await_vacancy(progress)
         self._lock()
         driver = {
@@ -64,15 +66,24 @@ class Lease:
         self.status = {"steps_done": 0, "steps_total": 1, **self.previous, "state": "running", "driver": driver}
         self.status.pop("error", None)
         self._write()
-        if not folder.is_local:  # object stores have no locks: of two drivers that start at once, the last wins
+        if not folder.is_local:  # on a store that cannot write conditionally, the last of two drivers wins
             time.sleep(1)
             if self._taken_over():
                 raise self._busy(self._file.read_json() or {})
         self._heartbeat = threading.Thread(target=self._beat, name="kdist-heartbeat", daemon=True)
         self._heartbeat.start()
 
-    def update(self, **fields: Any) -> None:
-        """Renew the lease, unless it is another's now: we may have been stalled for any length of time."""
+    def update(self, at_once: bool = True, **fields: Any) -> None:
+        """Renew the lease, unless it is another's now: we may have been stalled for any length of time.
+
+        On a remote store, and unless `at_once`, the next heartbeat will do.
+        """
+        if (
+            not (at_once or self._lost or self._folder.is_local)
+            and time.time() - self._written_at < 2 * HEARTBEAT_SECONDS
+        ):
+            self.status.update(fields)
+            return
         with self._writing:
             self._lost = self._lost or self._taken_over()
             if self._lost:
@@ -81,8 +92,12 @@ class Lease:
             self._write()
 
     def _write(self) -> None:
-        self.status["heartbeat"] = time.time()
-        self._file.write_json(self.status)
+        self.status["heartbeat"] = self._written_at = time.time()
+        self._file.write_json_if(self._version, dict(self.status))
+
+    def _read(self) -> dict[str, Any]:
+        self._version = self._file.version()
+        return self._file.read_json() or {}
 
     def release(self, **fields: Any) -> None:
         self._stop.set()
@@ -93,7 +108,7 @@ class Lease:
             self._lock_file.close()
 
     def _await_vacancy(self, progress: Progress) -> dict[str, Any]:
-        first = status = self._file.read_json() or {}
+        first = status = self._read()
         deadline = time.monotonic() + STALE_SECONDS
         while driver_lives(status) and time.monotonic() < deadline:
             if status["driver"]["machine"] == _machine() or status["heartbeat"] != first["heartbeat"]:
@@ -101,7 +116,7 @@ class Lease:
             if status is first:
                 progress.say(f"Waiting up to {STALE_SECONDS} s to see if the driver on {first['driver']['host']} lives")
             time.sleep(1)
-            status = self._file.read_json() or {}
+            status = self._read()
         return status
 
     def _lock(self) -> None:
@@ -128,7 +143,7 @@ class Lease:
         )
 
     def _taken_over(self) -> bool:
-        status = self._file.read_json() or self.status
+        status = self._read() or self.status
         return bool(status["driver"]["id"] != self.status["driver"]["id"])
 
     def _beat(self) -> None:

@@ -15,10 +15,12 @@ from kdist.graph.graph import Graph
 from kdist.objective.objective import Objective
 from kdist.options import Compute, MeasureRequest, Solving
 from kdist.progress import Progress
+from kdist.runtime.admission import Ticket
 from kdist.runtime.executor import Executor, ThreadExecutor
 from kdist.runtime.files import Files
+from kdist.runtime.machine import cores
 from kdist.runtime.needs import Needs
-from kdist.runtime.plan import Plan, cores
+from kdist.runtime.plan import Plan
 from kdist.runtime.run import Run
 from kdist.runtime.tally import Tally
 from kdist.runtime.threads import one_blas_thread
@@ -63,18 +65,16 @@ class Placement:
             return ThreadExecutor(self.plan.threads)
         from kdist.runtime import cluster
         from kdist.runtime.dask_executor import DaskExecutor
+        from kdist.runtime.watch import Watch
 
         assert store is not None
-        client = self.client
-        if client is None:
-            client = self.stack.enter_context(cluster.local_cluster(self.plan.workers, self.plan.memory))
-        else:
-            marker = store / "marker.npz"
-            marker.write_record({"token": uuid.uuid4().hex})
-            cluster.check_workers(client, marker)
+        client = self.client or self.stack.enter_context(cluster.local_cluster(self.plan.workers, self.plan.memory))
+        ticket = None if self.client is None else Ticket.issue(store)
+        executor = DaskExecutor(client, Watch(client, self.progress), ticket)
+        executor.check_workers()
         if link := cluster.dashboard_link(client):
             self.progress.say(f"Dask dashboard: {link}")
-        return DaskExecutor(client, self.progress)
+        return executor
 
 
 @contextmanager
@@ -89,8 +89,10 @@ def place(
         client = _users_client(compute, stack)
         if client is not None:
             from kdist.runtime.cluster import worker_sizes
+            from kdist.runtime.watch import Watch
 
-            threads, limits = zip(*worker_sizes(client, progress, wait) or [(1, 0)], strict=True)
+            sizes = worker_sizes(client, Watch(client, progress), progress, wait)
+            threads, limits = zip(*sizes or [(1, 0)], strict=True)
             least_limit = min(filter(None, limits), default=None)
             plan = replace(plan, workers=len(threads), threads=max(threads), local=False, worker_limit=least_limit)
         elif compute.workers and multiprocessing.current_process().daemon:

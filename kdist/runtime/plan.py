@@ -1,17 +1,14 @@
 """The plan: what a job will need, projected before it starts, against what there is."""
 
-import contextlib
 import os
 import shutil
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import psutil
-
 from kdist.errors import DoesNotFit
 from kdist.runtime.files import Files
+from kdist.runtime.machine import machine_memory
 from kdist.runtime.needs import Needs
 from kdist.sizes import format_bytes
 
@@ -28,7 +25,7 @@ class _Bytes:
         return self.fixed + self.per_node * n + self.per_edge * m
 
 
-_PROCESS = 330e6  # Python with NumPy, numba, Arrow, Zarr and Dask loaded
+_PROCESS = 370e6  # Python with NumPy, numba, Arrow, Zarr and Dask loaded
 _READING = _Bytes(per_node=60, per_edge=110)  # the text, its fields, the labels, and the graph in two numberings
 _SOLVER = _Bytes(per_node=60, per_edge=90)  # the graph twice, its factors, and the peak of their set-up
 _SOLVING = _Bytes(per_node=200, per_edge=15)  # one thread's blocks of 16 columns
@@ -36,21 +33,6 @@ _STORED_GRAPH = _Bytes(fixed=10e6, per_node=8, per_edge=24)  # its CSR arrays, a
 _MOST_FILL = 200e6  # exact elimination's fill and its dense core take at most this,
 _FILL_PER_EDGE = 3_000  # and on a small graph this for each edge
 _MOST_SCRATCH_IN_MEMORY = 500e6  # a job without a folder or workers keeps its arrays in memory up to this
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
-def machine_memory() -> int:
-    """What this process and its children may use: free memory, or less in a container or under a limit."""
-    limits = [psutil.virtual_memory().available + psutil.Process().memory_info().rss]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    if sys.platform == "linux" and (limit := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        limits.append(limit)
-    return int(min(limits))
 
 
 @dataclass(frozen=True)
@@ -62,7 +44,7 @@ class Plan:
     threads: int  # in each of those
     local: bool = True
     memory: int | None = None  # --memory
-    worker_limit: int | None = None  # the least that a joined cluster gives a worker
+    worker_limit: int | None = None  # the least at which a joined cluster pauses a worker
     has_folder: bool = False
 
     @property
@@ -113,7 +95,7 @@ class Plan:
             )
         if self.worker_limit and self.worker_bytes > self.worker_limit:
             return (
-                f"needs {format_bytes(self.worker_bytes)} of memory per worker, and a worker has "
+                f"needs {format_bytes(self.worker_bytes)} of memory per worker, and Dask pauses a worker at "
                 f"{format_bytes(self.worker_limit)}",
                 "workers with a larger --memory-limit or fewer --nthreads",
             )

@@ -56,6 +56,7 @@ class Run:
         self._creators: dict[str, Callable[[], None]] = {}
         self._writers: dict[str, dict[int, partial[Any]]] = {}
         self._repairs: Counter[tuple[str, int]] = Counter()
+        self._stored = None if scratch is None or scratch.is_local else set(scratch.names_below())  # spares GETs
         omit_weights = executor.remote and (graph.weights == 1).all()
         base = self.share("graph", StoredGraph(graph.indptr, graph.indices, None if omit_weights else graph.weights))
         self.system = System(uuid.uuid4().hex, base, self.share("objective", objective), graph.n, solving.solver)
@@ -171,6 +172,8 @@ class Run:
         return array
 
     def _recall(self, name: str) -> Record | None:
+        if self._stored is not None and f"{self._scope}{name}.npz" not in self._stored:
+            return None
         record = Files(self._url(f"{name}.npz")).read_record() if self._scratch else None
         if record is None or "_tally" not in record:
             return None
@@ -219,4 +222,4 @@ class Run:
 
 def gather_rows(wanted: tuple[range, np.ndarray], arrays: Sequence[Chunked]) -> list[np.ndarray]:
     partition, rows = wanted
-    return [array.read(partition)[rows - partition.start] for array in arrays]
+    return [array.read(partition, places=rows - partition.start) for array in arrays]

@@ -6,10 +6,15 @@ import multiprocessing.resource_tracker
 import os
 import signal
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
+_SET_TO_ONE = (
+    *("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"),
+    "PYTHONSAFEPATH",  # or else a user's ./random.py would be imported
+)
+_LONGEST_TEMPORARY_FOLDER = 70  # bytes; the fork server's socket lies below it, in a path of at most 107
 _method = "spawn"
 
 
@@ -19,7 +24,7 @@ def warm_up() -> None:
     That process lives as long as ours, so this is for the command, not for a library call.
     """
     global _method
-    if sys.platform == "linux":
+    if sys.platform == "linux" and len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY_FOLDER:
         with fit_for_workers():
             multiprocessing.forkserver.set_forkserver_preload(["kdist.runtime.preload"])
             multiprocessing.forkserver.ensure_running()
@@ -33,8 +38,8 @@ def start_method() -> str:
 @contextmanager
 def fit_for_workers() -> Iterator[None]:
     """Processes started in here use one thread, and leave Ctrl-C, which reaches them all, to the driver."""
-    saved = {name: os.environ.get(name) for name in _THREAD_VARIABLES}
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    saved = {name: os.environ.get(name) for name in _SET_TO_ONE}
+    os.environ.update(dict.fromkeys(_SET_TO_ONE, "1"))
     if sys.platform != "win32":
         multiprocessing.resource_tracker.ensure_running()  # starting it later would unblock the signal
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])

@@ -43,10 +43,10 @@ class Tally:
             "stage_seconds": dict(self.stage_seconds),
         }
 
-    def publish(self) -> None:
+    def publish(self, at_once: bool = False) -> None:
         status = self.status()
         if self.lease is not None:
-            self.lease.update(**status)
+            self.lease.update(at_once, **status)
         self.progress.advance(self._stage, status["steps_done"], status["steps_total"])
 
     def _book_time(self) -> None:

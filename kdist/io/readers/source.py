@@ -15,8 +15,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
-from kdist.errors import InputError
+from kdist.errors import InputError, KdistError
 from kdist.io.readers.refusals import refuse_known_binary
+from kdist.outages import patiently
 from kdist.sizes import format_bytes
 
 MOST_BYTES = 16 * 10**9
@@ -110,15 +111,19 @@ def is_zipped_workbook(data: bytes) -> bool:
     return bool({"[Content_Types].xml", "mimetype"} & set(zipfile.ZipFile(io.BytesIO(data)).namelist()))
 
 
+def _download(url: str) -> bytes:
+    import fsspec
+
+    with fsspec.open(url, "rb") as remote:
+        return _drain(remote, MOST_BYTES)
+
+
 def _fetch(place: str) -> bytes:
     try:
         if place == "-":
             return _drain(sys.stdin.buffer, MOST_BYTES)
         if "://" in place:
-            import fsspec
-
-            with fsspec.open(place, "rb") as remote:
-                return _drain(remote, MOST_BYTES)
+            return patiently(place, lambda: _download(place))
         path = Path(place).expanduser()
         if path.stat().st_size > MOST_BYTES:
             raise InputError(f"it is larger than {format_bytes(MOST_BYTES)}, the most that kdist reads.")
@@ -130,7 +135,7 @@ def _fetch(place: str) -> bytes:
         raise InputError(
             "it is a folder, and has no buses.csv as PyPSA's do. Name the file in it that holds the graph."
         ) from None
-    except (InputError, MemoryError):
+    except (KdistError, MemoryError):
         raise
     except Exception as error:  # every remote file system has errors of its own
         raise InputError(f"it cannot be read ({error}). Check the path and your access to it.") from None

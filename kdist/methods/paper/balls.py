@@ -13,6 +13,7 @@ from kdist.objective.sketch_scores import squared_norms
 
 HEAD = 48  # directions
 BALL = 128  # points, at most
+_SAMPLED = 4_100  # points of a partition, among which the centres are chosen
 _ROUNDING = 1e-5  # of a squared norm, in float32
 
 
@@ -29,14 +30,15 @@ class Split(NamedTuple):
         remainders = np.sqrt(np.maximum(squared - squared_norms(heads), 0) + _ROUNDING * squared)
         return cls(heads, remainders, np.sqrt(squared))
 
-    def take(self, rows: np.ndarray | slice) -> "Split":
-        return Split(*(field[rows] for field in self))
+    def table(self) -> np.ndarray:
+        """Rows (h, r, ‖h‖² + r², 1). The product of one with another's `mirrored` row is their squared bound."""
+        squared = (squared_norms(self.heads) + np.square(self.remainders)) * (1 + 2 * _ROUNDING)
+        return np.column_stack([self.heads, self.remainders, squared, np.ones_like(squared)])
 
-    def squared_bounds(self, other: "Split") -> np.ndarray:
-        bounds = squared_distances(self.heads, other.heads)
-        bounds += np.square(self.remainders[:, None] + other.remainders)
-        bounds += 4 * _ROUNDING * max(self.norms.max(), other.norms.max()) ** 2
-        return bounds
+
+def mirrored(table: np.ndarray) -> np.ndarray:
+    """Rows (-2h, 2r, 1, ‖h‖² + r²)."""
+    return np.column_stack([-2 * table[:, :-3], 2 * table[:, -3], table[:, -1], table[:, -2]])
 
 
 class Balls(NamedTuple):
@@ -48,23 +50,29 @@ class Balls(NamedTuple):
 
     @classmethod
     def around(cls, split: Split, groups: list[np.ndarray]) -> "Balls":
-        def ball(members: Split) -> tuple[np.ndarray, float, float, float, int]:
-            heads = members.heads.astype(np.float64)
-            centre = heads.mean(axis=0)
-            radius = np.sqrt(squared_norms(heads - centre).max())
-            return centre, radius, members.remainders.max(), members.norms.max(), len(heads)
-
-        return cls(*map(np.array, zip(*(ball(split.take(group)) for group in groups), strict=True)))
-
-    def take(self, balls: np.ndarray) -> "Balls":
-        return Balls(*(field[balls] for field in self))
+        order = np.concatenate(groups)
+        sizes = np.array([len(group) for group in groups])
+        starts = np.cumsum(sizes) - sizes
+        heads = split.heads[order].astype(np.float64)
+        centres = np.add.reduceat(heads, starts) / sizes[:, None]
+        offsets = np.sqrt(squared_norms(heads - np.repeat(centres, sizes, axis=0)))
+        largest = (np.maximum.reduceat(each, starts) for each in (offsets, split.remainders[order], split.norms[order]))
+        radii, remainders, norms = (each.astype(np.float64) for each in largest)
+        return cls(centres, radii, remainders, norms, sizes)
 
     def bounds(self, other: "Balls") -> np.ndarray:
         """On the distance between any two of their points."""
+        slack = self.radii[:, None] + other.radii
+        tails = np.outer(self.remainders, other.remainders)
         apart = np.sqrt(np.maximum(squared_distances(self.centres, other.centres), 0))
-        by_parts = np.hypot(apart + self.radii[:, None] + other.radii, self.remainders[:, None] + other.remainders)
-        by_norms = self.norms[:, None] + other.norms
-        return np.minimum(by_parts, by_norms) + _ROUNDING * by_norms
+        by_distance = np.square(apart + slack) + np.square(self.remainders[:, None] + other.remainders)
+
+        # ‖x‖² + ‖y‖² - 2·x·y is the tighter one where x and y are nearly orthogonal.
+        own, theirs = (np.linalg.norm(balls.centres, axis=1) for balls in (self, other))
+        doubt = np.outer(own + self.radii, theirs + other.radii) - np.outer(own, theirs)
+        least_product = np.maximum(self.centres @ other.centres.T - doubt - tails, -np.outer(self.norms, other.norms))
+        squares = np.square(self.norms)[:, None] + np.square(other.norms)
+        return np.sqrt(np.minimum(by_distance, squares - 2 * least_product) + 2 * _ROUNDING * squares)
 
 
 def leading_directions(points: np.ndarray) -> np.ndarray:
@@ -75,16 +83,22 @@ def leading_directions(points: np.ndarray) -> np.ndarray:
 
 
 def groups_of(split: Split) -> list[np.ndarray]:
-    """The leaves of a k-d tree on (h, r)."""
+    """Each point joins the nearest of some centres in (h, r). A large group is then cut by r."""
     features = np.column_stack([split.heads, split.remainders])
-    waiting = [np.arange(len(features))]
-    groups = []
-    while waiting:
-        rows = waiting.pop()
-        if len(rows) <= BALL:
-            groups.append(np.sort(rows))
-            continue
-        widest = features[rows[:: 1 + len(rows) // 256]].var(axis=0).argmax()
-        order = np.argpartition(features[rows, widest], len(rows) // 2)
-        waiting += np.array_split(rows[order], 2)
-    return groups
+    centres = _spread_out(features[:: 1 + len(features) // _SAMPLED], 1 + 2 * len(features) // BALL)
+    nearest = (features @ centres.T - squared_norms(centres) / 2).argmax(axis=1)
+    order = np.lexsort((split.remainders, nearest))
+    groups = np.split(order, np.flatnonzero(np.diff(nearest[order])) + 1)
+    return [part for group in groups for part in np.array_split(group, -(-len(group) // BALL))]
+
+
+def _spread_out(points: np.ndarray, count: int) -> np.ndarray:
+    """Each is the farthest from those before it (Gonzalez 1985), which keeps the largest radius small."""
+    points = np.ascontiguousarray(points)
+    squared = squared_norms(points)
+    chosen = [int(squared.argmax())]
+    gaps = np.full(len(points), np.inf, np.float32)
+    for _ in range(count - 1):
+        np.minimum(gaps, squared - 2 * (points @ points[chosen[-1]]) + squared[chosen[-1]], out=gaps)
+        chosen.append(int(gaps.argmax()))
+    return points[chosen]

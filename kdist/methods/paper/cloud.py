@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import no_pairs
-from kdist.methods.paper.approx_conv import approx_conv
+from kdist.methods.paper.approx_conv import approx_conv, read_points
 from kdist.methods.paper.hull import HULL_CAP, STARTING_HULL_CAP, Hull
 from kdist.methods.paper.pairs import NO_PAIR, ROUNDING, best_pair
 from kdist.methods.paper.points import Points, measure_rows
@@ -13,11 +13,14 @@ from kdist.methods.paper.proof import Marked, proven_pair
 from kdist.methods.paper.scan import blocker
 from kdist.methods.paper.survey import survey
 from kdist.methods.paper.updates import Shift
+from kdist.methods.paper.vertices import MovingPoints
 from kdist.methods.projection import gradient_coordinates
 from kdist.runtime.arrays import MOST_PARTITION_ROWS
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
 
+_SAMPLE = 256  # points; once the hull's have been pulled in, these still show the leading directions
+_SAMPLED_FROM = 131_072  # the outermost rows
 _PILOT_DIMENSIONS = 32
 _PILOT_TOLERANCE = 0.1
 
@@ -36,6 +39,12 @@ class _Order(NamedTuple):
     nodes: np.ndarray
 
 
+class _Kept(NamedTuple):
+    hull_size: int
+    rows: np.ndarray
+    points: MovingPoints
+
+
 class Cloud:
     """Keeps an upper bound on each point's norm, which spares reading most of them.
 
@@ -49,6 +58,7 @@ class Cloud:
         self._graph = run.graph_of(points.system)
         self._norms = np.full(len(nodes), np.inf)
         self._column_norms = np.zeros(len(nodes), np.float32)  # of each row of C
+        self._kept: _Kept | None = None
 
     @classmethod
     def project(cls, run: Run, graph: System, nodes: np.ndarray, t: int, gamma: float) -> "Cloud":
@@ -64,6 +74,8 @@ class Cloud:
         by_new_column = np.abs(shift.column) * np.linalg.norm(shift.change[-1])
         self._norms += by_new_column + self._column_norms * np.linalg.norm(shift.change[:-1])
         self._column_norms = np.hypot(self._column_norms, shift.column)
+        if self._kept is not None:
+            self._kept.points.move(shift)
 
     def hull_of_all(self, mu: float) -> Hull:
         return self._hull(mu, HULL_CAP, drop_central=False)
@@ -89,28 +101,37 @@ class Cloud:
         found = approx_conv(self._run, self.points, self.nodes, rows, norms[rows], start, mu * distance, cap)
         return Hull(self.nodes[found.rows], found.points, found.gap / distance if distance else 0.0)
 
-    def rows_of(self, nodes: np.ndarray) -> np.ndarray:
-        places = np.flatnonzero(np.isin(self.nodes, nodes))
+    def keep_hull(self, hull: Hull) -> None:
+        """From now on it moves with the cloud, as does a sample of the outer points."""
+        places = np.flatnonzero(np.isin(self.nodes, hull.nodes))
         order = np.argsort(self.nodes[places])
-        return places[order[np.searchsorted(self.nodes[places], nodes, sorter=order)]]
+        vertices = places[order[np.searchsorted(self.nodes[places], hull.nodes, sorter=order)]]
+        sample = np.unique(np.linspace(0, min(len(self.nodes), _SAMPLED_FROM) - 1, _SAMPLE).astype(np.int64))
+        sampled = read_points(self._run, self.points, self.nodes, sample)
+        rows = np.concatenate([vertices, sample])
+        self._kept = _Kept(len(vertices), rows, MovingPoints(np.vstack([hull.points, sampled]), rows))
 
-    def farthest_pair(self, hull: Hull, mu: float) -> Farthest:
-        """The hull's farthest vertices, unless the proof that they are within μ finds a farther pair."""
-        vertices = Marked(self.rows_of(hull.nodes), hull.points)
-        ends, reached = proven_pair(self._run, self._graph, self.points, self.nodes, self._norms, vertices, mu)
+    def farthest_pair(self, mu: float) -> Farthest:
+        """The kept hull's farthest vertices, unless the proof that they are within μ finds a farther pair."""
+        assert self._kept is not None
+        known = Marked(self._kept.rows, self._kept.points.now())
+        ends, reached = proven_pair(self._run, self._graph, self.points, self.nodes, self._norms, known, mu)
         if ends is None:
             return Farthest(no_pairs())
-        return self._edge(self.nodes[ends.rows], ends.points, hull._replace(mu_reached=reached))
+        return self._edge(self.nodes[ends.rows], ends.points, self._kept.hull_size, reached)
 
     def farthest_vertices(self, hull: Hull, added: np.ndarray) -> Farthest:
         pair = best_pair((hull.points, hull.points), blocker(self._graph, added, hull.nodes, hull.nodes))
-        if pair == NO_PAIR:  # if even a fresh hull's vertices are all adjacent, other points must serve
-            return Farthest(no_pairs()) if len(added) else self.farthest_pair(hull, mu=0)
+        if pair == NO_PAIR and len(added):
+            return Farthest(no_pairs())
+        if pair == NO_PAIR:  # even a fresh hull's vertices are all adjacent, so other points must serve
+            self.keep_hull(hull)
+            return self.farthest_pair(mu=0)
         places = pair.ends()[0]
-        return self._edge(hull.nodes[places], hull.points[places], hull)
+        return self._edge(hull.nodes[places], hull.points[places], len(hull.nodes), hull.mu_reached)
 
-    def _edge(self, nodes: np.ndarray, ends: np.ndarray, hull: Hull) -> Farthest:
-        return Farthest(nodes[None], ends[0] - ends[1], len(hull.nodes), hull.mu_reached, self._run.tally.seconds())
+    def _edge(self, nodes: np.ndarray, ends: np.ndarray, hull_size: int, mu_reached: float) -> Farthest:
+        return Farthest(nodes[None], ends[0] - ends[1], hull_size, mu_reached, self._run.tally.seconds())
 
 
 def _by_falling_norm(run: Run, graph: System, nodes: np.ndarray) -> _Order:

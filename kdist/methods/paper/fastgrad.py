@@ -5,7 +5,7 @@ import numpy as np
 from kdist.methods.method import Choice, Method
 from kdist.methods.paper.cloud import Cloud, Farthest
 from kdist.methods.paper.hull import note_hull, warn_if_short
-from kdist.methods.paper.needs import hull_needs
+from kdist.methods.paper.needs import hull_needs, partition_count
 from kdist.methods.paper.parameters import parameters
 from kdist.methods.paper.rounds import Solution
 from kdist.objective.objective import Objective
@@ -22,8 +22,8 @@ def fastgrad(run: Run, problem: Problem, settings: Settings) -> Choice:
 
     def select(graph: System) -> Farthest:
         cloud = Cloud.project(run, graph, np.arange(n), t, gamma)  # lines 7 to 10: X = L†Q
-        hull = cloud.hull_for_one_pair(mu)  # line 11: ApproxConv
-        return cloud.farthest_pair(hull, mu)  # line 12
+        cloud.keep_hull(cloud.hull_for_one_pair(mu))  # line 11: ApproxConv
+        return cloud.farthest_pair(mu)  # line 12
 
     solution = Solution(run, problem, dimensions=t, nodes_kept=n)  # line 1
     for _ in range(problem.k):  # line 6
@@ -35,7 +35,7 @@ def fastgrad(run: Run, problem: Problem, settings: Settings) -> Choice:
 def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
     n = problem.graph.n
     t = parameters(n, settings).t
-    return hull_needs(n, t, updates=0, steps=problem.k * (block_count(t) + 1))
+    return hull_needs(n, t, updates=0, steps=problem.k * (block_count(t) + partition_count(n) + 1))
 
 
 METHOD = Method(fastgrad, needs)

@@ -6,10 +6,9 @@ from kdist.methods.method import Method
 from kdist.methods.paper.cloud import Cloud
 from kdist.methods.paper.epochs import LONGEST, PRUNING_STEPS, Epoch, in_epochs
 from kdist.methods.paper.hull import Hull
-from kdist.methods.paper.needs import hull_needs
+from kdist.methods.paper.needs import hull_needs, partition_count
 from kdist.methods.paper.parameters import parameters
 from kdist.methods.paper.updates import Updates
-from kdist.methods.paper.vertices import MovingHull
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
@@ -21,21 +20,23 @@ def fastgrad_plus(run: Run, solution: Epoch, settings: Settings) -> None:
     mu, t, gamma = parameters(run.graph.n, settings)  # lines 2 to 4
     outer_nodes = solution.prune()  # lines 5 to 9: Y
     cloud = Cloud.project(run, solution.graph, outer_nodes, t, gamma)  # lines 11 to 14: X = L†Q
-    first = run.step("hull", Hull, cloud.hull_for_one_pair, mu)  # lines 16 and 17: ApproxConv, kept for later rounds
-    hull = MovingHull(first, cloud.rows_of(first.nodes))
+    cloud.keep_hull(run.step("hull", Hull, cloud.hull_for_one_pair, mu))  # lines 16 and 17: ApproxConv
     updates = Updates(run, cloud.points, cloud.nodes, solution.most_rounds)
 
-    for edge in solution.rounds(lambda: cloud.farthest_pair(hull.now(), mu)):  # lines 15, 18 and 22 to 24
+    for edge in solution.rounds(partial(cloud.farthest_pair, mu)):  # lines 15, 18 and 22 to 24
         y = updates.solve(edge.pairs, solution.weight)  # line 19: y = L†b
-        shift = updates.shift(y, edge.difference)  # lines 20 and 21: X ← X - y·(X_u - X_v)ᵀ / (1/w + bᵀy)
-        cloud.move(shift)
-        hull.move(shift)
+        cloud.move(updates.shift(y, edge.difference))  # lines 20 and 21: X ← X - y·(X_u - X_v)ᵀ / (1/w + bᵀy)
 
 
 def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
     n = problem.graph.n
     t = parameters(n, settings).t
-    return hull_needs(n, t, updates=min(problem.k, LONGEST), steps=PRUNING_STEPS + 1 + block_count(t) + 2 * problem.k)
+    return hull_needs(
+        n,
+        t,
+        updates=min(problem.k, LONGEST),
+        steps=PRUNING_STEPS + 1 + block_count(t) + (2 + partition_count(n)) * problem.k,
+    )
 
 
 METHOD = Method(partial(in_epochs, fastgrad_plus), needs)

@@ -1,9 +1,10 @@
 """Memory and disk of the paper's projected methods. Pruning is not counted on: it may keep every node."""
 
+from kdist.methods.paper.balls import HEAD
 from kdist.methods.paper.hull import HULL_CAP
 from kdist.methods.paper.pairs import TILE
 from kdist.methods.paper.points import KEPT_VALUES
-from kdist.runtime.arrays import MOST_PARTITION_ROWS
+from kdist.runtime.arrays import LEAST_PARTITION_ROWS, MOST_PARTITION_ROWS
 from kdist.runtime.needs import DOUBLE, SINGLE, Needs, block_count, stored_bytes
 
 _OFFERED_DIRECTIONS = 40_000  # by all partitions together, in a pass of ApproxConv
@@ -29,8 +30,13 @@ def hull_needs(n: int, t: int, updates: int, steps: int) -> Needs:
         # a dozen numbers a node; the vertices and the offered directions, with their copies
         driver_bytes=12.5 * DOUBLE * n + SINGLE * t * (8 * vertices + 3 * min(n, _OFFERED_DIRECTIONS)),
         task_bytes=SINGLE * (3 * rows * t + mixtures + 4 * vertices * t + 3 * vertices**2) + _kept(n, t),
-        disk_bytes=stored_bytes(n, t + updates) + 6 * DOUBLE * n + 4 * SINGLE * vertices * t,
+        disk_bytes=stored_bytes(n, t + updates + 2 * HEAD) + 6 * DOUBLE * n + 4 * SINGLE * vertices * t,
     )
+
+
+def partition_count(n: int) -> int:
+    """That a proof reads in a round, about."""
+    return min(1 + n // LEAST_PARTITION_ROWS, 4 + n // (4 * MOST_PARTITION_ROWS), 16)
 
 
 def _kept(n: int, t: int) -> float:

@@ -9,7 +9,7 @@ from kdist.methods.paper.hull import Hull
 from kdist.methods.paper.needs import hull_needs
 from kdist.methods.paper.parameters import parameters
 from kdist.methods.paper.updates import Updates
-from kdist.methods.paper.vertices import MovingHull
+from kdist.methods.paper.vertices import MovingPoints
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
@@ -22,11 +22,11 @@ def oneconv(run: Run, solution: Epoch, settings: Settings) -> None:
     outer_nodes = solution.prune()  # Y, as in Algorithm 5
     cloud = Cloud.project(run, solution.graph, outer_nodes, t, gamma)  # lines 5 to 9: X = L†Q
     hull = run.step("hull", Hull, cloud.hull_of_all, mu)  # line 10: ApproxConv
-    vertices = MovingHull(hull)
+    vertices = MovingPoints(hull.points)
     updates = Updates(run, cloud.points, hull.nodes, solution.most_rounds)
 
     def select() -> Farthest:
-        return cloud.farthest_vertices(vertices.now(), vertices.added)  # line 12
+        return cloud.farthest_vertices(hull._replace(points=vertices.now()), vertices.added)  # line 12
 
     for edge in solution.rounds(select, hull):  # lines 11 and 16 to 18
         y = updates.solve(edge.pairs, solution.weight)  # line 13: y = L†b

@@ -12,6 +12,7 @@ from kdist.runtime.arrays import Chunked
 from kdist.runtime.system import System
 
 KEPT_VALUES = 40_000_000  # a worker keeps an array of up to this many float32 in memory
+_CACHED_ROWS = 256  # are corrected at once, so that the product stays in the processor's cache
 
 
 class Selection(NamedTuple):
@@ -40,17 +41,20 @@ class Points:
 
     def read(self, partition: range, rows: np.ndarray | None = None) -> np.ndarray:
         """A partition's coordinates, or those of some rows of the array that lie in it."""
-        wanted = slice(None) if rows is None else rows - partition.start
+        places = None if rows is None else rows - partition.start
         if self.x.rows * self.x.columns > KEPT_VALUES:
-            return self._corrected(partition, wanted)
+            return self._corrected(partition, places)
         # A hull makes dozens of passes, and on a small array opening the chunks would be most of their time.
         version = self.x.url, len(self.shifts)
-        return self.system.keep(partition.start, version, partial(self._corrected, partition, slice(None)))[wanted]
+        kept = self.system.keep(partition.start, version, partial(self._corrected, partition, None))
+        return kept if places is None else kept[places]
 
-    def _corrected(self, partition: range, wanted: slice | np.ndarray) -> np.ndarray:
-        points = self.x.read(partition)[wanted]
+    def _corrected(self, partition: range, places: np.ndarray | None) -> np.ndarray:
+        points = self.x.read(partition, places=places)
         if self.columns is not None:
-            points -= self.columns.read(partition, range(len(self.shifts)))[wanted] @ self.shifts
+            columns = self.columns.read(partition, range(len(self.shifts)), places)
+            for start in range(0, len(points), _CACHED_ROWS):
+                points[start : start + _CACHED_ROWS] -= columns[start : start + _CACHED_ROWS] @ self.shifts
         return points
 
 

@@ -5,22 +5,25 @@ then rules out the pairs of balls that cannot be much farther. The second pass m
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from kdist.graph.graph import Graph
-from kdist.methods.paper.balls import Balls, Split, groups_of, leading_directions
+from kdist.methods.paper.balls import Balls, Split, groups_of, leading_directions, mirrored
 from kdist.methods.paper.pairs import NO_PAIR, ROUNDING, TILE, Pair, best_of, best_pair, squared_distances
 from kdist.methods.paper.points import Points, Selection
 from kdist.methods.paper.scan import blocker
-from kdist.objective.diversity import top
+from kdist.objective.diversity import diverse, top
+from kdist.objective.sketch_scores import squared_norms
+from kdist.runtime.arrays import Chunked
 from kdist.runtime.run import Run
 
 MOST_PRODUCTS = 4e12  # multiplications that a round may need: about a minute on two cores
 _MOST_SLACK = 0.25  # a larger μ would prune no more that matters
-_OFFERED = 8  # points of largest norm from a partition, and directions along which it offers its extremes
-_MOST_OFFERED = 512  # by all partitions together
+_OFFERED = 48  # far-out points in different directions, from each partition
+_MOST_OFFERED = 384  # by all partitions together
 _NEAR = 0.3  # of the largest norm; float32 cannot tell distances shorter than this apart well enough
 
 
@@ -37,14 +40,31 @@ class Proven(NamedTuple):
 
 
 class _Grouped(NamedTuple):
-    partition: range
+    """A partition. The record of a step is flat, so this spells `Marked` and `Balls` out."""
+
+    number: int
+    start: int
     norms: np.ndarray
     ball_of: np.ndarray  # each row
-    balls: Balls
-    offered: Marked
+    offered_rows: np.ndarray
+    offered_points: np.ndarray
+    ball_table: np.ndarray
+
+    @property
+    def partition(self) -> range:
+        return range(self.start, self.start + len(self.norms))
+
+    @property
+    def offered(self) -> Marked:
+        return Marked(self.offered_rows, self.offered_points)
+
+    @property
+    def balls(self) -> Balls:
+        return Balls(self.ball_table[:, :-4], *self.ball_table[:, -4:].T)
 
 
 class _Side(NamedTuple):
+    number: int  # of the partition
     selection: Selection  # ball by ball
     sizes: np.ndarray  # of those balls
 
@@ -53,6 +73,10 @@ class _Tile(NamedTuple):
     first: _Side
     second: _Side
     is_open: np.ndarray  # for each pair of their balls
+
+    @property
+    def pair_count(self) -> int:
+        return int(self.first.sizes @ self.is_open @ self.second.sizes)
 
 
 class _Found(NamedTuple):
@@ -65,21 +89,32 @@ class _Found(NamedTuple):
 
 
 def proven_pair(
-    run: Run, graph: Graph, points: Points, nodes: np.ndarray, norms: np.ndarray, hull: Marked, mu: float
+    run: Run, graph: Graph, points: Points, nodes: np.ndarray, norms: np.ndarray, known: Marked, mu: float
 ) -> Proven:
-    """Refreshes `norms`, which are upper bounds. Looser ones cost time, but change no result."""
-    run.stage("prove")
-    directions = leading_directions(hull.points)
-    best = _farthest_of(hull, graph, points.added, nodes)
-    grouped = _group(run, points, norms, directions, best.distance)
-    offered = _outermost([hull, *(part.offered for part in grouped)])
-    best = _better([best, _farthest_of(offered, graph, points.added, nodes)])
+    """`known` are the hull's vertices and a sample, which give a first pair and the leading directions.
 
-    threshold = best.distance / (1 - 2 * min(mu, _MOST_SLACK)) / ROUNDING
-    while _products(grouped, threshold, points.x.columns) > MOST_PRODUCTS and threshold:
-        threshold *= 1.02
+    Refreshes `norms`, which are upper bounds. Looser ones cost time, but change no result.
+    """
+    run.stage("prove")
+    groups = _Groups(run, points, norms, leading_directions(known.points))
+
+    def improved(best: _Found, grouped: list[_Grouped]) -> tuple[_Found, float]:
+        """With the threshold: the distance that no pair may reach, if `best` is to be within μ."""
+        offered = _outermost([known, *(part.offered for part in grouped)])
+        best = _better([best, _farthest_of(offered, graph, points.added, nodes)])
+        return best, best.distance / (1 - 2 * min(mu, _MOST_SLACK)) / ROUNDING
+
+    # ‖x - y‖ ≤ ‖x‖ + ‖y‖. So one end of a far pair has half its distance, and the other what the largest norm leaves.
+    best, threshold = improved(_Found(NO_PAIR), [])
+    best, threshold = improved(best, groups.reaching(best.distance / 2))
+    grouped = groups.reaching(threshold - norms.max())
+    best, threshold = improved(best, grouped)
+
     tiles = _tiles(grouped, nodes, threshold)
-    best = _better([best, *run.map(measure_tile, tiles, points, directions, threshold)])
+    while threshold and points.x.columns * sum(tile.pair_count for tile in tiles) > MOST_PRODUCTS:
+        threshold *= 1.02
+        tiles = _tiles(grouped, nodes, threshold)
+    best = _better([best, *run.map(measure_tile, tiles, points, groups.heads, threshold)])
     return Proven(best.ends, max(0.0, 1 - best.distance / threshold) / 2 if threshold else 0.0)
 
 
@@ -103,38 +138,47 @@ def _found(rows: np.ndarray, ends: np.ndarray) -> _Found:
     return _Found(Pair(squared, *rows[order].tolist()), Marked(rows[order], ends[order]))
 
 
-def _group(run: Run, points: Points, norms: np.ndarray, directions: np.ndarray, distance: float) -> list[_Grouped]:
-    """The partitions that hold a row which could end a pair of this distance: ‖x - y‖ ≤ ‖x‖ + ‖y‖."""
+class _Groups:
+    """The partitions that a round has read so far."""
 
-    def may_hold(partition: range, partner: float | None) -> bool:
-        own = norms[partition.start : partition.stop].max()
-        return bool((own + (own if partner is None else partner)) * ROUNDING >= distance)
+    def __init__(self, run: Run, points: Points, norms: np.ndarray, directions: np.ndarray) -> None:
+        self._run = run
+        self._partitions = points.x.partitions
+        self._norms = norms
+        width = directions.shape[1] + 3
+        #: A block for each partition, with its `Split.table`.
+        self.heads = run.array("heads", points.x.partition_rows, width * len(self._partitions), width=width)
+        self._task = partial(group_partition, points, directions, self.heads)
+        self._read: dict[int, _Grouped] = {}
 
-    grouped: list[_Grouped] = []
-    unread = points.x.partitions
-    for is_first in (True, False):  # first those that may hold the largest norm
-        reading = [partition for partition in unread if may_hold(partition, None if is_first else norms.max())]
-        unread = [partition for partition in unread if partition not in reading]
-        for part in run.map(group_partition, reading, points, directions):
-            norms[part.partition.start : part.partition.stop] = part.norms
-            grouped.append(part)
-    largest = norms.max()
-    return sorted(
-        (part for part in grouped if may_hold(part.partition, largest)), key=lambda part: part.partition.start
-    )
+    def reaching(self, norm: float) -> list[_Grouped]:
+        """The partitions that hold a row of this norm."""
+
+        def by_the_bounds() -> list[int]:
+            largest = (self._norms[rows.start : rows.stop].max() for rows in self._partitions)
+            return [number for number, bound in enumerate(largest) if bound * ROUNDING >= norm]
+
+        tasks = {number: partial(self._task, number) for number in by_the_bounds() if number not in self._read}
+        for part in self._run.blocks_returning(_Grouped, self.heads, tasks, solves=0):
+            self._norms[part.partition.start : part.partition.stop] = part.norms
+            self._read[part.number] = part
+        return [self._read[number] for number in by_the_bounds()]
 
 
-def group_partition(partition: range, points: Points, directions: np.ndarray) -> _Grouped:
+def group_partition(points: Points, directions: np.ndarray, heads: Chunked, number: int) -> _Grouped:
+    partition = points.x.partitions[number]
     own = points.read(partition)
     split = Split.of(own, directions)
+    heads.write(number, np.pad(split.table(), ((0, heads.rows - len(own)), (0, 0))))
     groups = groups_of(split)
     ball_of = np.empty(len(own), np.int16)
-    for number, group in enumerate(groups):
-        ball_of[group] = number
-    leading = split.heads[:, :_OFFERED]
-    extremes = np.unique([*top(split.norms, _OFFERED), *leading.argmax(axis=0), *leading.argmin(axis=0)])
-    offered = Marked(partition.start + extremes, own[extremes])
-    return _Grouped(partition, split.norms, ball_of, Balls.around(split, groups), offered)
+    for ball, group in enumerate(groups):
+        ball_of[group] = ball
+    leaders = np.array([group[split.norms[group].argmax()] for group in groups])
+    extremes = leaders[diverse(split.heads[leaders], split.norms[leaders], _OFFERED)]
+    extremes = np.union1d(extremes, top(split.norms, _OFFERED // 4))
+    balls = np.column_stack(Balls.around(split, groups))
+    return _Grouped(number, partition.start, split.norms, ball_of, partition.start + extremes, own[extremes], balls)
 
 
 def _outermost(parts: list[Marked]) -> Marked:
@@ -155,11 +199,6 @@ def _open_pairs(grouped: list[_Grouped], threshold: float) -> Iterator[tuple[_Gr
                     yield first, second, np.triu(is_open) if i == j else is_open
 
 
-def _products(grouped: list[_Grouped], threshold: float, dimensions: int) -> float:
-    pairs = _open_pairs(grouped, threshold)
-    return dimensions * sum(float(first.balls.sizes @ is_open @ second.balls.sizes) for first, second, is_open in pairs)
-
-
 def _tiles(grouped: list[_Grouped], nodes: np.ndarray, threshold: float) -> list[_Tile]:
     largest = max((part.norms.max() for part in grouped), default=0)
 
@@ -167,49 +206,57 @@ def _tiles(grouped: list[_Grouped], nodes: np.ndarray, threshold: float) -> list
         places = np.flatnonzero(is_open[part.ball_of] & ((part.norms + largest) * ROUNDING >= threshold))
         rows = part.partition.start + places[np.argsort(part.ball_of[places], kind="stable")]
         sizes = np.bincount(part.ball_of[places], minlength=len(is_open))[is_open]
-        return _Side(Selection(part.partition, rows, nodes[rows]), sizes)
+        return _Side(part.number, Selection(part.partition, rows, nodes[rows]), sizes)
 
     tiles = []
     for first, second, is_open in _open_pairs(grouped, threshold):
         firsts = is_open.sum(axis=1) > 0
         seconds = is_open.sum(axis=0) > 0
         tiles.append(_Tile(side(first, firsts), side(second, seconds), is_open[np.ix_(firsts, seconds)]))
-    return sorted(tiles, key=lambda tile: -int(tile.is_open.sum()))  # so that no long task starts last
+    return sorted(tiles, key=lambda tile: -tile.pair_count)  # so that no long task starts last
 
 
-def measure_tile(tile: _Tile, points: Points, directions: np.ndarray, threshold: float) -> _Found:
+def measure_tile(tile: _Tile, points: Points, heads: Chunked, threshold: float) -> _Found:
     """The farthest admissible pair among those whose bounds reach the threshold."""
-    first, second = tile.first.selection, tile.second.selection
     best = _Found(NO_PAIR)
-    if not (len(first.rows) and len(second.rows)):
+    blocks = list(_open_blocks(tile, heads, threshold))
+    if not blocks:
         return best
-    x = points.read(first.partition, first.rows)
-    y = points.read(second.partition, second.rows)
-    x_split = Split.of(x, directions)
-    y_split = Split.of(y, directions)
-    dtype = np.float64 if threshold < _NEAR * max(x_split.norms.max(), y_split.norms.max()) else np.float32
-    for rows, columns in _open_blocks(tile):
-        is_open = x_split.take(rows).squared_bounds(y_split.take(columns)) >= max(threshold**2, best.pair.score)
-        rows = rows[is_open.any(axis=1)]
-        columns = columns[is_open.any(axis=0)]
-        if not len(rows):
-            continue
-        squared = squared_distances(x[rows].astype(dtype, copy=False), y[columns].astype(dtype, copy=False))
-        if squared.max() <= best.pair.score:
+    first, second = tile.first.selection, tile.second.selection
+    x_places, y_places = (np.unique(np.concatenate(side)) for side in zip(*blocks, strict=True))
+    x = points.read(first.partition, first.rows[x_places])
+    y = points.read(second.partition, second.rows[y_places])
+    if threshold**2 < _NEAR**2 * max(squared_norms(x).max(), squared_norms(y).max()):
+        x = x.astype(np.float64)
+        y = y.astype(np.float64)
+    for rows, columns in blocks:
+        some_x = x[np.searchsorted(x_places, rows)]
+        some_y = y[np.searchsorted(y_places, columns)]
+        squared = squared_distances(some_x, some_y)
+        if squared.max() < best.pair.score:
             continue
         blocked = blocker(points.system.graph(), points.added, first.nodes[rows], second.nodes[columns])
         squared[blocked(slice(None), slice(None))] = -np.inf
         row, column = divmod(int(squared.argmax()), len(columns))
         if squared[row, column] > best.pair.score:
-            ends = np.array([x[rows[row]], y[columns[column]]])
-            best = _better([best, _found(np.array([first.rows[rows[row]], second.rows[columns[column]]]), ends)])
+            pair = np.array([first.rows[rows[row]], second.rows[columns[column]]])
+            best = _better([best, _found(pair, np.array([some_x[row], some_y[column]], np.float32))])
     return best
 
 
-def _open_blocks(tile: _Tile) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each first ball's places, with those of the second balls that are open to it."""
-    balls = np.split(np.arange(tile.first.sizes.sum()), np.cumsum(tile.first.sizes)[:-1])
-    for rows, is_open in zip(balls, tile.is_open, strict=True):
-        columns = np.flatnonzero(np.repeat(is_open, tile.second.sizes))
-        for start in range(0, len(columns) if len(rows) else 0, 2 * TILE):
-            yield rows, columns[start : start + 2 * TILE]
+def _open_blocks(tile: _Tile, heads: Chunked, threshold: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each first ball: the places of its points, and of their partners, that their own bounds leave open."""
+
+    def table(side: _Side) -> np.ndarray:
+        return heads.read(range(heads.rows), [side.number])[side.selection.rows - side.selection.partition.start]
+
+    firsts = table(tile.first)
+    seconds = mirrored(table(tile.second))
+    balls = np.split(np.arange(len(firsts)), np.cumsum(tile.first.sizes)[:-1])
+    for rows, open_balls in zip(balls, tile.is_open, strict=True):
+        partners = np.flatnonzero(np.repeat(open_balls, tile.second.sizes))
+        for start in range(0, len(partners) if len(rows) else 0, TILE):
+            columns = partners[start : start + TILE]
+            bounds = firsts[rows] @ seconds[columns].T
+            if (open_rows := bounds.max(axis=1) >= threshold**2).any():
+                yield rows[open_rows], columns[bounds.max(axis=0) >= threshold**2]

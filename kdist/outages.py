@@ -1,0 +1,44 @@
+"""A remote store that is away for a while is waited for."""
+
+import errno
+import logging
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from kdist.errors import RunError
+
+T = TypeVar("T")
+PATIENCE_SECONDS = 120
+_PAUSE_SECONDS = 2
+# Each client library has errors of its own, and none of those libraries need be installed.
+_AWAY = {"ConnectionError", "TimeoutError", "HTTPClientError", "ClientConnectionError", "ClientPayloadError"}
+_OVERLOADED = (errno.EBUSY, getattr(errno, "EREMOTEIO", errno.EIO))  # as s3fs reports a 503 and a 500
+
+#: Any thread may be the one that waits, so this is not a run's own `Progress`. The command replaces it.
+announce: Callable[[str], None] = logging.getLogger("kdist").warning
+
+
+def patiently(url: str, request: Callable[[], T]) -> T:
+    """`request()`, which must be safe to repeat."""
+    deadline = None
+    while True:
+        try:
+            return request()
+        except Exception as error:
+            if not _is_outage(error):
+                raise
+            if deadline is None:
+                deadline = time.monotonic() + PATIENCE_SECONDS
+                announce(f"Cannot reach {url} ({error}). Trying again for {PATIENCE_SECONDS} s")
+            elif time.monotonic() > deadline:
+                raise RunError(
+                    f"{url} could not be reached for {PATIENCE_SECONDS} s ({error}). Check the endpoint and the "
+                    "network, then run the same command again."
+                ) from None
+        time.sleep(_PAUSE_SECONDS)
+
+
+def _is_outage(error: Exception) -> bool:
+    is_away = any(kind.__name__ in _AWAY for kind in type(error).__mro__)
+    return is_away or getattr(error, "errno", None) in _OVERLOADED

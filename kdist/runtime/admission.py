@@ -1,0 +1,71 @@
+"""Whether a worker can do the job: the same kdist, and a store that it can read and write."""
+
+import uuid
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from kdist.errors import InputError, KdistError
+from kdist.runtime.build import build_id
+from kdist.runtime.executor import Task, attempt
+from kdist.runtime.files import Files
+
+#: Source text, since a function would travel as bytecode, which crashes another version of Python.
+ASK_FOR_BUILD = "__import__('importlib').import_module('kdist.runtime.build').build_id()"
+
+
+class Ticket(NamedTuple):
+    """Travels with each task, so that workers who join late are checked too."""
+
+    build: str
+    marker: Files
+    token: str
+
+    @classmethod
+    def issue(cls, store: Files) -> "Ticket":
+        ticket = cls(build_id(), store / "marker.npz", uuid.uuid4().hex)
+        ticket.marker.write_record({"token": ticket.token})
+        return ticket
+
+
+def attempt_if_fit(task: Task, ticket: Ticket) -> Any:
+    unfit = attempt(partial(check_this_worker, ticket))
+    return attempt(task) if unfit is None else unfit
+
+
+@cache
+def check_this_worker(ticket: Ticket) -> None:
+    from distributed import get_worker
+
+    _check(ticket, get_worker().address)
+
+
+def inspect(ticket: Ticket, dask_worker: Any) -> Any:
+    return attempt(partial(_check, ticket, dask_worker.address))
+
+
+def check_build(address: str, answer: object, ours: str) -> None:
+    """`answer` is to `ASK_FOR_BUILD`."""
+    if answer != ours:
+        theirs = f"no kdist that the driver can use ({answer})" if isinstance(answer, BaseException) else answer
+        raise InputError(
+            f"worker {address} has {theirs}, but the driver has {ours}. "
+            "Install the same kdist on every worker, and restart them."
+        )
+
+
+def _check(ticket: Ticket, address: str) -> None:
+    check_build(address, build_id(), ticket.build)
+    store = Files(ticket.marker.url.rpartition("/")[0])
+    try:
+        record = ticket.marker.read_record() or {}
+        if "token" in record and record["token"] == ticket.token:
+            (store / "marker-echo.npz").write_record({})
+            return
+    except KdistError:
+        raise
+    except Exception as error:  # no keys, no s3fs, a read-only mount
+        raise InputError(f"worker {address} cannot use {store.url} ({error}). Mend that on every worker.") from None
+    raise InputError(
+        f"worker {address} cannot see {store.url}. Give --out (or --scratch) a folder that every worker mounts "
+        "at the same path, or a URL such as s3://bucket/run that they can all open."
+    )

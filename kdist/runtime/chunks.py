@@ -1,0 +1,60 @@
+"""The chunks of our Zarr arrays: raw little-endian values, and then their CRC-32C.
+
+Zarr's own reader builds whole partitions through its codec pipeline, and asks for the metadata each time.
+Passes that want a few rows of each chunk are several times faster without that.
+"""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Hashable
+
+import google_crc32c
+import numpy as np
+
+CACHE_BYTES = 128_000_000
+_RESIDUE = 0x48674BC7  # the CRC-32C of any bytes that end in their own
+
+
+def encode(values: np.ndarray, shape: tuple[int, int]) -> bytes:
+    """Chunks at an array's edges are stored whole."""
+    if values.shape != shape:
+        whole = np.full(shape, np.nan, values.dtype)
+        whole[: len(values), : values.shape[1]] = values
+        values = whole
+    data = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
+    return data + int(google_crc32c.value(data)).to_bytes(4, "little")
+
+
+def decode(data: bytes | None, shape: tuple[int, int], dtype: str) -> np.ndarray | None:
+    """A read-only view, or None if the chunk is missing or damaged."""
+    stored = np.dtype(dtype).newbyteorder("<")
+    count = shape[0] * shape[1]
+    if data is None or len(data) != count * stored.itemsize + 4 or google_crc32c.value(data) != _RESIDUE:
+        return None
+    return np.frombuffer(data, stored, count).reshape(shape)
+
+
+class Cache:
+    """The chunks that this process last fetched from a remote store. A chunk, once written, never changes."""
+
+    def __init__(self) -> None:
+        self._chunks: OrderedDict[Hashable, np.ndarray] = OrderedDict()
+        self._bytes = 0
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable) -> np.ndarray | None:
+        with self._lock:
+            if key in self._chunks:
+                self._chunks.move_to_end(key)
+            return self._chunks.get(key)
+
+    def put(self, key: Hashable, chunk: np.ndarray) -> None:
+        with self._lock:
+            if key not in self._chunks:
+                self._chunks[key] = chunk
+                self._bytes += chunk.nbytes
+            while self._bytes > CACHE_BYTES:
+                self._bytes -= self._chunks.popitem(last=False)[1].nbytes
+
+
+fetched = Cache()

@@ -1,0 +1,120 @@
+"""Questions to a scheduler that may never answer, and what its answers say of the workers."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+from concurrent.futures import CancelledError, Future, wait
+from typing import Any, TypeVar
+
+from distributed import Client
+
+from kdist.errors import RunError
+from kdist.progress import Progress
+
+T = TypeVar("T")
+
+# Silence is counted in our own polls, so a driver that was itself suspended accuses no one.
+POLL_SECONDS = 1.0
+SILENT_POLLS = 15  # Dask's heartbeats are at most 5 s apart
+MOST_SILENT_POLLS = 90  # of the scheduler
+LOST = "the connection to the Dask scheduler was lost. Start it again, then run the same command to resume."
+
+
+def begin(client: Client, call: Callable[[], Awaitable[T]]) -> "Future[T]":
+    """Run one of the client's coroutines, without waiting for it."""
+
+    async def awaited() -> T:
+        return await call()
+
+    if client.status != "running":
+        raise RunError(LOST)
+    loop: Any = client.loop
+    return asyncio.run_coroutine_threadsafe(awaited(), loop.asyncio_loop)
+
+
+class Watch:
+    """Call `poll` often. It never blocks, and names whatever has stopped answering."""
+
+    def __init__(self, client: Client, progress: Progress) -> None:
+        self.workers: dict[str, dict[str, Any]] = {}  # as the scheduler last described them
+        self.stalled: set[str] = set()
+        self._client = client
+        self._progress = progress
+        self._asked: Future[Any] | None = None
+        self._polled_at = 0.0
+        self._scheduler_silence = 0
+        self._silence: dict[str, int] = {}
+        self._polls_without_workers = 0
+
+    @property
+    def healthy(self) -> list[str]:
+        return sorted(self.workers.keys() - self.stalled)
+
+    def refresh(self) -> None:
+        """Wait for the scheduler's answer."""
+        self._asked = None
+        self._note(self.wait_for(self._ask())["workers"])
+
+    def wait_for(self, answer: "Future[T]", unless: Callable[[], bool] = lambda: False) -> T:
+        """Raises `TimeoutError` once `unless()` holds."""
+        while not answer.done():
+            wait([answer], POLL_SECONDS)
+            self.poll()
+            if unless() and answer.cancel():
+                raise TimeoutError
+        try:
+            return answer.result()
+        except (OSError, CancelledError):
+            raise RunError(LOST) from None
+
+    def poll(self) -> None:
+        if self._client.status != "running":
+            raise RunError(LOST)
+        if time.monotonic() - self._polled_at < POLL_SECONDS:
+            return
+        self._polled_at = time.monotonic()
+        if self._asked is not None and not self._asked.done():
+            self._note_silent_scheduler()
+            return
+        if self._asked is not None and not self._asked.cancelled() and self._asked.exception() is None:
+            self._scheduler_silence = 0
+            self._note(self._asked.result()["workers"])
+        self._asked = self._ask()
+
+    def _ask(self) -> "Future[Any]":
+        return begin(self._client, lambda: self._client.scheduler.identity(n_workers=-1))
+
+    def _note_silent_scheduler(self) -> None:
+        self._scheduler_silence += 1
+        who = f"the Dask scheduler at {self._client.scheduler.address}"
+        if self._scheduler_silence == SILENT_POLLS:
+            self._progress.warn(f"{who} has stopped answering; waiting up to {MOST_SILENT_POLLS - SILENT_POLLS} s more")
+        if self._scheduler_silence >= MOST_SILENT_POLLS:
+            raise RunError(f"{who} is frozen or unreachable. Start it again, then run the same command to resume.")
+
+    def _note(self, workers: dict[str, dict[str, Any]]) -> None:
+        self._silence = {
+            address: self._silence[address] + 1
+            if worker["last_seen"] == self.workers.get(address, {}).get("last_seen")
+            else 0
+            for address, worker in workers.items()
+        }
+        self.workers = workers
+        troubles = {address: trouble for address in workers if (trouble := self._trouble(address))}
+        then = (
+            "its tasks go to the others" if len(troubles) < len(workers) else "waiting for it, or for another to join"
+        )
+        for address in troubles.keys() - self.stalled:
+            self._progress.warn(f"worker {address} {troubles[address]}; {then}")
+        self.stalled = set(troubles)
+
+        self._polls_without_workers = 0 if workers else self._polls_without_workers + 1
+        if self._polls_without_workers == SILENT_POLLS:
+            self._progress.warn("the cluster has no workers; waiting for one to join")
+
+    def _trouble(self, address: str) -> str | None:
+        if self._silence[address] >= SILENT_POLLS:
+            return "has stopped answering: it is frozen or unreachable"
+        if self.workers[address].get("status") == "paused":
+            return "is paused, which Dask does near its memory limit"
+        return None

@@ -1,0 +1,148 @@
+"""Real workers and schedulers are frozen, paused, late or unfit. Nothing hangs without a word."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import processes
+import pytest
+from distributed import Client, LocalCluster
+from processes import Cluster
+
+import kdist
+from kdist.runtime import machine
+
+
+@pytest.fixture
+def job(graph_file, tmp_path):
+    return "optimize", graph_file, "-k", 6, "--out", tmp_path / "out"
+
+
+@pytest.fixture
+def log(tmp_path):
+    with (tmp_path / "log").open("w") as file:
+        file.says = lambda text: processes.wait_for(lambda: text in (tmp_path / "log").read_text())
+        yield file
+
+
+def freeze(process):
+    return f"os.kill({process.pid}, signal.SIGSTOP)"
+
+
+def test_a_frozen_workers_tasks_go_elsewhere(job, tmp_path, undisturbed):
+    with Cluster(tmp_path) as cluster:
+        ran = processes.run(*job, "--scheduler", cluster.address, at="sketch", after=2, do=freeze(cluster.workers[0]))
+    assert (ran.returncode, "stopped answering" in ran.stderr) == (0, True), ran.stderr
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_a_task_that_only_looked_frozen_counts(job, tmp_path, undisturbed, log):
+    with Cluster(tmp_path, workers=1) as cluster:
+        words = processes.command(*job, "--scheduler", cluster.address, at="pool", do=freeze(cluster.workers[0]))
+        with processes.background(words, stderr=log) as driver:
+            log.says("waiting for it")
+            cluster.workers[0].send_signal(signal.SIGCONT)
+            assert driver.wait(100) == 0
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_a_frozen_scheduler_is_named_and_sigterm_ends_the_driver(cli, job, tmp_path, undisturbed, log):
+    with Cluster(tmp_path, workers=1) as cluster:
+        words = processes.command(*job, "--scheduler", cluster.address, at="pool", do=freeze(cluster.scheduler))
+        with processes.background(words, stderr=log) as driver:
+            log.says(f"scheduler at {cluster.address} has stopped answering")
+            driver.terminate()
+            assert driver.wait(60) == 130
+    assert "interrupted" in cli("status", tmp_path / "out").out
+    assert cli(*job).code == 0
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_sigterm_ends_a_driver_that_is_stuck_in_native_code(job, log):
+    deadlock = "import ctypes; c = ctypes.CDLL(None); m = ctypes.create_string_buffer(64); c.pthread_mutex_lock(m); "
+    deadlock += "print('stuck', file=sys.stderr, flush=True); c.pthread_mutex_lock(m)"
+    with processes.background(processes.command(*job, at="sketch", do=deadlock), stderr=log) as driver:
+        log.says("stuck")
+        driver.terminate()
+        assert driver.wait(60) == 130
+
+
+def test_a_paused_worker_is_named(job, tmp_path, undisturbed, log):
+    def set_status(name, dask_worker):
+        dask_worker.status = type(dask_worker.status)[name]
+
+    env = {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False"}  # or Dask would see no reason, and undo it
+    with Cluster(tmp_path, workers=1, env=env) as cluster, Client(cluster.address, set_as_default=False) as client:
+        client.run(set_status, "paused")
+        with processes.background(processes.command(*job, "--scheduler", cluster.address), stderr=log) as driver:
+            log.says("is paused")
+            cluster.add_worker()
+            assert driver.wait(100) == 0
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_an_adaptive_cluster_starts_from_no_workers(graph_file, tmp_path, undisturbed):
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(0, 1, **loopback) as cluster, Client(cluster, set_as_default=False) as client:
+        cluster.adapt(minimum=0, maximum=1, wait_count=10)
+        kdist.optimize(graph_file, 6, out=tmp_path, client=client)
+    assert (tmp_path / "edges.csv").read_text() == undisturbed
+
+
+def test_a_late_worker_with_other_code_runs_no_task(job, tmp_path, log):
+    other = shutil.copytree(Path(kdist.__file__).parent, tmp_path / "other/kdist", ignore=lambda *_: ["__pycache__"])
+    (other / "newer.py").write_text("NEW = True\n")
+    with Cluster(tmp_path, workers=1) as cluster:
+        kill = f"os.kill({cluster.workers[0].pid}, 9)"
+        words = processes.command(*job, "--scheduler", cluster.address, at="pool", do=kill)
+        with processes.background(words, stderr=log) as driver:
+            processes.wait_for(cluster.workers[0].poll)
+            cluster.add_worker(PYTHONPATH=str(other.parent))
+            assert driver.wait(100) == 2
+    log.says("Install the same kdist")
+
+
+def test_the_plan_leaves_room_below_dasks_pause():
+    from kdist.runtime.needs import Needs
+    from kdist.runtime.plan import Plan
+
+    limit = int(1.1 * Plan(3, 2, Needs(0), 1, 1).worker_bytes)
+    settings = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": limit}
+    refused = pytest.raises(kdist.InputError, match="pauses a worker")
+    with LocalCluster(1, 1, **settings) as cluster, Client(cluster, set_as_default=False) as client, refused:
+        kdist.optimize([(0, 1), (1, 2)], 1, client=client)
+
+
+def test_local_workers_in_an_awkward_place(graph_file, tmp_path, undisturbed):
+    (tmp_path / "random.py").write_text("open('ran', 'w')\n")
+    (long := tmp_path / ("t" * 90)).mkdir()
+    for number, temporary in enumerate((long, "/tmp")):
+        words = [Path(sys.executable).with_name("kdist"), "optimize", graph_file, "-k", "6", "--workers", "1"]
+        env = {**os.environ, "TMPDIR": str(temporary)}
+        subprocess.run([*words, "--out", f"a::b[{number}]"], cwd=tmp_path, env=env, check=True, capture_output=True)
+        assert (tmp_path / f"a::b[{number}]/edges.csv").read_text() == undisturbed
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"self": "0::/slurm/job/step", "slurm/job/cpu.max": "50000 100000", "slurm/job/memory.max": "1000"},
+        {
+            "self": "2:memory:/job\n1:cpu,cpuacct:/job",
+            "cpu,cpuacct/job/cpu.cfs_quota_us": "100",
+            "cpu,cpuacct/job/cpu.cfs_period_us": "100",
+            "memory/job/memory.limit_in_bytes": "1000",
+        },
+    ],
+)
+def test_a_batch_jobs_own_limits_count(tmp_path, monkeypatch, files):
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIPS", tmp_path / "self")
+    assert (machine.cores(), machine.machine_memory()) == (1, 1000)
