@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import networkx as nx
@@ -183,3 +184,26 @@ def test_the_kubernetes_runner_does_not_retry_bad_input(tmp_path):
     )
     assert runner["restartPolicy"] == "Never"
     assert (ran.returncode, ran.stderr.count("no such file")) == (2, 1)
+
+
+@pytest.mark.parametrize("solver", ["direct", "cholesky"])
+def test_workers_map_one_stored_solver_and_mend_it(job, graph_file, tmp_path, solver):
+    code = "import kdist.runtime.run as run; run.LEAST_SIZE = 0; " + processes.command(at="sketch")[2]
+    words = [sys.executable, "-c", code, "sketch", 3, processes.KILL, *job, "--workers", 2, "--solver", solver]
+
+    def run_until(stage):
+        subprocess.run([str(word) for word in (*words[:3], stage, *words[4:])], capture_output=True, timeout=240)
+
+    run_until("sketch")
+    (stored,) = tmp_path.rglob("solver.mapped")
+    whole, written = stored.read_bytes(), stored.stat().st_mtime_ns
+    if solver == "cholesky":
+        run_until("pool")
+        assert stored.stat().st_mtime_ns == written
+        stored.write_bytes(whole[:-200] + bytes(200))
+        run_until("refine")
+        assert stored.read_bytes() == whole
+    run_until("never")
+    kdist.optimize(graph_file, 6, solver=solver, out=tmp_path / "threads")
+    assert (tmp_path / "out/edges.csv").read_text() == (tmp_path / "threads/edges.csv").read_text()
+    assert not (tmp_path / "out/scratch").exists()

@@ -7,7 +7,7 @@ from hypothesis import given
 from kdist.errors import ConvergenceError, InputError
 from kdist.objective import powers
 from kdist.objective.plain import Plain
-from kdist.solvers import cg, solver
+from kdist.solvers import cg
 from kdist.solvers.blocks import new_block
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.elimination import eliminate
@@ -67,7 +67,8 @@ def test_a_stalled_solve_falls_back_or_raises(monkeypatch):
     assert np.allclose(
         solve(Solver(truth.as_kdist(graph), "cholesky"), currents), truth.pinv(graph) @ currents, atol=1e-8
     )
-    monkeypatch.setattr(solver, "LARGEST_DIRECT_CORE", 10)
+    for module in ("solver", "setup"):
+        monkeypatch.setattr(f"kdist.solvers.{module}.LARGEST_DIRECT_CORE", 10)
     with pytest.raises(ConvergenceError, match="did not converge"):
         solve(Solver(truth.as_kdist(graph), "cholesky"), currents)
     with pytest.raises(InputError, match="fills in"):

@@ -14,7 +14,7 @@ from kdist.measures.operator import DENSE_NODES
 from kdist.network import unwrap
 from kdist.options import ReadRequest
 from kdist.progress import Progress
-from kdist.solvers.solver import suits_float32
+from kdist.solvers.setup import suits_float32
 
 WIDEST_SPREAD = 1e15
 

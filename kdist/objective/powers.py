@@ -8,7 +8,8 @@ from kdist.solvers.blocks import currents
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.elimination import eliminate
 from kdist.solvers.lanes import WIDTH
-from kdist.solvers.solver import LARGEST_DIRECT_CORE, Solver, suits_float32
+from kdist.solvers.setup import LARGEST_DIRECT_CORE, suits_float32
+from kdist.solvers.solver import Solver
 
 
 def inverse_and_square(graph: Graph, objective: Objective) -> tuple[np.ndarray, np.ndarray]:

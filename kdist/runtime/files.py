@@ -22,7 +22,7 @@ from kdist.runtime.remote import Remote
 Record = dict[str, Any]  # named arrays, as a file holds them
 
 _PUTS_AT_ONCE = 32
-_OUR_SCRATCH_FILE = re.compile(r"\d+|zarr\.json|.*\.npz|.*\.partial")
+_OUR_SCRATCH_FILE = re.compile(r"\d+|zarr\.json|.*\.(npz|partial|mapped|mapped\.lock)")
 
 
 @dataclass(frozen=True)
@@ -94,12 +94,16 @@ class Files:
         """Readers see the old content or the new, never a part. With `sync`, that survives a power cut."""
         if not self.is_local:
             return Remote(self.url).write(bytes(data))
+        self.write_parts([data], sync)
+
+    def write_parts(self, parts: Iterable[bytes | memoryview], sync: bool = False) -> None:
+        """As `write`, for a local file."""
         target = Path(self.url)
         target.parent.mkdir(parents=True, exist_ok=True)
         partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}.partial")
         try:
             with partial.open("wb") as file:
-                file.write(data)
+                file.writelines(parts)
                 if sync:
                     file.flush()
                     os.fsync(file.fileno())

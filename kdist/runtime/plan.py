@@ -10,6 +10,7 @@ from kdist.errors import DoesNotFit
 from kdist.runtime.files import Files
 from kdist.runtime.machine import machine_memory
 from kdist.runtime.needs import Needs
+from kdist.runtime.stored_solver import LEAST_SIZE
 from kdist.sizes import format_bytes
 
 
@@ -30,6 +31,7 @@ _READING = _Bytes(per_node=60, per_edge=110)  # the text, its fields, the labels
 _SOLVER = _Bytes(per_node=60, per_edge=90)  # the graph twice, its factors, and the peak of their set-up
 _SOLVING = _Bytes(per_node=200, per_edge=15)  # one thread's blocks of 16 columns
 _STORED_GRAPH = _Bytes(fixed=10e6, per_node=8, per_edge=24)  # its CSR arrays, and the run's small records
+_STORED_SETUP = _Bytes(per_node=40, per_edge=70)  # the core, and both factors
 _MOST_FILL = 200e6  # exact elimination's fill and its dense core take at most this,
 _FILL_PER_EDGE = 3_000  # and on a small graph this for each edge
 _MOST_SCRATCH_IN_MEMORY = 500e6  # a job without a folder or workers keeps its arrays in memory up to this
@@ -71,7 +73,9 @@ class Plan:
 
     @property
     def disk_bytes(self) -> float:
-        return self.needs.disk_bytes + self.needs.shared_bytes + _STORED_GRAPH.of(self.n, self.m)
+        stores_setup = self.workers and self.n + self.m >= LEAST_SIZE
+        setup = _STORED_SETUP.of(self.n, self.m) + _MOST_FILL if stores_setup else 0
+        return self.needs.disk_bytes + self.needs.shared_bytes + _STORED_GRAPH.of(self.n, self.m) + setup
 
     def describe(self) -> str:
         where = "this process"

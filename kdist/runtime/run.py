@@ -22,8 +22,10 @@ from kdist.options import Solving
 from kdist.runtime.arrays import Chunked, Damaged, InMemory, InZarr
 from kdist.runtime.executor import Executor
 from kdist.runtime.files import Files, Record
+from kdist.runtime.mapped import write_mapped
 from kdist.runtime.records import Done, R, from_record, to_record
 from kdist.runtime.shared import Shared, set_apart
+from kdist.runtime.stored_solver import LEAST_SIZE
 from kdist.runtime.system import StoredGraph, System, forget
 from kdist.runtime.tally import Tally
 from kdist.solvers.lanes import WIDTH
@@ -57,9 +59,11 @@ class Run:
         self._writers: dict[str, dict[int, partial[Any]]] = {}
         self._repairs: Counter[tuple[str, int]] = Counter()
         self._stored = None if scratch is None or scratch.is_local else set(scratch.names_below())  # spares GETs
-        omit_weights = executor.remote and (graph.weights == 1).all()
+        self._can_map = executor.remote and scratch is not None and scratch.is_local
+        omit_weights = executor.remote and not self._can_map and (graph.weights == 1).all()
         base = self.share("graph", StoredGraph(graph.indptr, graph.indices, None if omit_weights else graph.weights))
-        self.system = System(uuid.uuid4().hex, base, self.share("objective", objective), graph.n, solving.solver)
+        setup = Files(self._url("solver.mapped")) if self._can_map and graph.n + graph.m >= LEAST_SIZE else None
+        self.system = System(uuid.uuid4().hex, base, self.share("objective", objective), graph.n, solving.solver, setup)
 
     def close(self) -> None:
         self._executor.broadcast(partial(forget, self.system.token))
@@ -119,9 +123,10 @@ class Run:
         outline, arrays = set_apart(value)
         if not arrays:
             return Shared(value)
-        files = Files(self._url(f"{name}.shared.npz"))
-        self._creators[files.url] = partial(files.write_record, arrays)
-        files.write_record(arrays)
+        files = Files(self._url(f"{name}.mapped" if self._can_map else f"{name}.shared.npz"))
+        write = partial(write_mapped, files, arrays) if self._can_map else partial(files.write_record, arrays)
+        self._creators[files.url] = write
+        write()
         return Shared(None, outline, files)
 
     def blocks(self, array: Chunked, tasks: Mapping[int, partial[None]], solves: int = WIDTH) -> None:

@@ -1,4 +1,4 @@
-"""A task's handle on the graph. Each process loads the graph and sets its solver up once."""
+"""A task's handle on the graph. Each process loads the graph and its solver once."""
 
 import threading
 from collections.abc import Callable, Hashable
@@ -9,7 +9,9 @@ import numpy as np
 
 from kdist.graph.graph import Graph, no_pairs
 from kdist.objective.objective import Objective
+from kdist.runtime.files import Files
 from kdist.runtime.shared import Shared
+from kdist.runtime.stored_solver import stored_solver
 from kdist.solvers.solver import Solver
 
 T = TypeVar("T")
@@ -48,6 +50,7 @@ class System:
     shared_objective: Shared[Objective]
     n: int
     solver_name: str
+    stored_setup: Files | None = None  # of the solver, before any edge is added
     pairs: np.ndarray = field(default_factory=no_pairs)
     weights: np.ndarray = field(default_factory=lambda: np.empty(0))
 
@@ -73,7 +76,9 @@ class System:
         loaded = self._load()
         with loaded.lock:
             graph = self.graph()
-            if loaded.solver is None:
+            if loaded.solver is None and self.stored_setup is not None and not len(self.pairs):
+                loaded.solver = stored_solver(self.stored_setup, graph, self.solver_name)
+            elif loaded.solver is None:
                 loaded.solver = Solver(graph, self.solver_name)
             return loaded.solver
 

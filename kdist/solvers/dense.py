@@ -83,8 +83,8 @@ class DenseCore:
 
     name = "direct"
 
-    def __init__(self, core: Graph) -> None:
-        self.inverse = grounded_inverse(core)
+    def __init__(self, inverse: np.ndarray) -> None:
+        self.inverse = inverse
 
     def solve(self, currents: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
         return self.inverse @ currents

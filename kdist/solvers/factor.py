@@ -18,7 +18,8 @@ class Factor(NamedTuple):
     resistances: np.ndarray  # 1 ÷ the node's total weight
 
     def astype(self, dtype: type) -> "Factor":
-        return self._replace(shares=self.shares.astype(dtype), resistances=self.resistances.astype(dtype))
+        shares: np.ndarray = self.shares.astype(dtype, copy=False)
+        return self._replace(shares=shares, resistances=self.resistances.astype(dtype, copy=False))
 
 
 def chain(factors: list[Factor]) -> Factor:

@@ -2,26 +2,19 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from kdist.errors import ConvergenceError, InputError
+from kdist.errors import ConvergenceError
 from kdist.graph.graph import Graph
-from kdist.solvers.approximate_cholesky import approximate_cholesky
 from kdist.solvers.blocks import centre
 from kdist.solvers.cg import ConjugateGradients
-from kdist.solvers.dense import DenseCore
-from kdist.solvers.elimination import Reduction, eliminate
+from kdist.solvers.dense import DenseCore, grounded_inverse
 from kdist.solvers.factor import Factor, sweep_backward, sweep_forward
 from kdist.solvers.preconditioners import FactorPreconditioner, MultigridPreconditioner
-
-LARGEST_DIRECT_CORE = 8_000
-_SINGLE_PRECISION_SPREAD = 1e3  # weights within this factor of 1 are safe in float32
-
-
-def suits_float32(graph: Graph) -> bool:
-    return bool(1 / _SINGLE_PRECISION_SPREAD <= graph.weights.min() <= graph.weights.max() <= _SINGLE_PRECISION_SPREAD)
+from kdist.solvers.setup import LARGEST_DIRECT_CORE, Setup, set_up
 
 
 class CoreSolver(Protocol):
@@ -37,21 +30,15 @@ class CoreSolver(Protocol):
 class Solver:
     """Applies L† to blocks. Set up once for a connected graph; `solve` may run in several threads."""
 
-    def __init__(self, graph: Graph, name: str = "auto") -> None:
-        reduction = eliminate(graph, dense_limit=LARGEST_DIRECT_CORE if name == "direct" else None)
-        self.reduction = reduction
-        if name == "auto":
-            name = "direct" if reduction.core_is_dense else "cholesky"
+    def __init__(self, graph: Graph | Setup, name: str = "auto") -> None:
+        setup = graph if isinstance(graph, Setup) else set_up(graph, name)
+        self.name = setup.name
+        self.reduction = setup.reduction
         #: The precision that suits solves whose results only guide a choice.
-        self.working_dtype: type = np.float32 if suits_float32(graph) and name == "cholesky" else np.float64
-        self.name = name
-        self._builders = self._attempts(name)
+        self.working_dtype: type = np.float32 if setup.is_single else np.float64
+        self._builders = self._attempts(setup)
         self._built: list[CoreSolver] = [self._builders[0]()]
         self._lock = threading.Lock()
-
-    @property
-    def _core(self) -> Graph:
-        return self.reduction.core
 
     def solve(self, block: np.ndarray, tolerance: float) -> np.ndarray:
         """Overwrite a block from `new_block` with L†·block, and return it.
@@ -82,36 +69,22 @@ class Solver:
                 failure = error
         raise ConvergenceError(f"{failure}. Try --solver direct, or narrow the range of the weights.")
 
-    def _attempts(self, name: str) -> list[Callable[[], CoreSolver]]:
+    def _attempts(self, setup: Setup) -> list[Callable[[], CoreSolver]]:
+        core = self.reduction.core
+
         def multigrid() -> CoreSolver:
-            return ConjugateGradients("amg", self._core, MultigridPreconditioner(self._core), np.float64)
+            return ConjugateGradients("amg", core, MultigridPreconditioner(core), np.float64)
 
         def direct() -> CoreSolver:
-            return DenseCore(self._core)
+            return DenseCore(grounded_inverse(core) if setup.inverse is None else setup.inverse)
 
-        last_resort = [direct] if self._core.n <= LARGEST_DIRECT_CORE else []
-        if name == "direct" or self._core.n == 1:
-            if not last_resort:
-                raise InputError(
-                    f"a direct factorisation of this graph fills in too much ({self._core.n:,} nodes would "
-                    f"be dense; the limit is {LARGEST_DIRECT_CORE:,}). Use --solver auto."
-                )
-            return last_resort
-        if name == "amg":
-            return [multigrid, *last_resort]
-        factor = self._renumber_core(approximate_cholesky(self._core))
+        def cholesky(factor: Factor, dtype: type) -> CoreSolver:
+            return ConjugateGradients("cholesky", core, FactorPreconditioner(factor.astype(dtype)), dtype)
 
-        def cholesky(dtype: type) -> Callable[[], CoreSolver]:
-            return lambda: ConjugateGradients(name, self._core, FactorPreconditioner(factor.astype(dtype)), dtype)
-
+        if setup.inverse is not None:
+            return [direct]
+        fallbacks = [multigrid, direct] if core.n <= LARGEST_DIRECT_CORE else [multigrid]
+        if setup.approximate is None:
+            return list(fallbacks)
         precisions = dict.fromkeys([self.working_dtype, np.float64])
-        return [*map(cholesky, precisions), multigrid, *last_resort]
-
-    def _renumber_core(self, factor: Factor) -> Factor:
-        """Number the core in the factor's order, so that its sweeps run through memory in order."""
-        n = self._core.n
-        rank = np.full(n, n - 1, np.int32)
-        rank[factor.nodes] = np.arange(n - 1)
-        order = np.argsort(rank)
-        self.reduction = Reduction(self.reduction.factor, self._core.subgraph(order), self.reduction.core_nodes[order])
-        return factor._replace(nodes=rank[factor.nodes], neighbours=rank[factor.neighbours])
+        return [*(partial(cholesky, setup.approximate, dtype) for dtype in precisions), *fallbacks]

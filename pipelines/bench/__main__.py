@@ -19,6 +19,8 @@ SECTIONS = {
     "paper": "choice",
     "planning": "planning",
     "rules": "planning",
+    "certificates": "planning",
+    "optima": "planning",
     "rewiring": "rewiring",
     "first_run": "rewiring",
     "readers": "readers",

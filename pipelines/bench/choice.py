@@ -16,7 +16,7 @@ _COMPARED = ("power-grid", "gnutella08")
 
 def quality() -> Iterator[list[str]]:
     """Not timed, so these run in this process."""
-    yield ["graph", *(f"k = {k}" for k in KS), "`best`, worst k"]
+    yield ["graph", *(f"k = {k}" for k in KS)]
     at_fifty = []
     for graph, known in data.references().items():
         if graph == "dblp-sized":
@@ -27,12 +27,11 @@ def quality() -> Iterator[list[str]]:
         }
         cells = [f"{min(shares[k]):.4f}" if k in ks else "" for k in KS]
         if "deter" not in known:
-            yield [f"{graph} (of best known)", *cells, ""]
+            yield [f"{graph} (of best known)", *cells]
             continue
         at_fifty.append(shares[50])
-        best = min(kdist.optimize(network, k, effort="best").decrease / data.reference(graph, k) for k in KS)
-        yield [graph, *cells, f"{best:.4f}"]
-    yield ["mean against exact greedy", "", "", "", "", f"{np.mean(at_fifty, axis=0).min():.4f}", ""]
+        yield [graph, *cells]
+    yield ["mean against exact greedy", "", "", "", "", f"{np.mean(at_fifty, axis=0).min():.4f}"]
 
 
 def methods() -> Iterator[list[str]]:
@@ -71,10 +70,18 @@ def _plot(points: dict[str, list[tuple[float, float]]]) -> None:
 
 
 def paper() -> Iterator[list[str]]:
-    yield ["graph", "method", "time", "of best known", "t", "nodes kept", "hull", "μ reached"]
-    for graph in ("douban", "road-usroads"):
-        for method in ("oneconv", "fastgrad+"):
-            found, result = data.optimize(graph, "--method", method, "--workers", 2)
-            sizes = (f"{result[name]:,}" for name in ("dimensions", "nodes_kept", "hull_size"))
-            share = f"{result['decrease'] / data.reference(graph):.3f}"
-            yield [graph, f"`{method}`", f"{found.seconds:.0f} s", share, *sizes, f"{result['mu_reached']:.3f}"]
+    yield ["graph", "method", "time", "÷ `oneconv`", "of best known", "t", "nodes kept", "hull", "μ reached"]
+    for graph in ("douban", "gowalla", "road-usroads", "mesh-4elt"):
+        seconds = {}
+        for method, k in [("oneconv", 50), ("fastgrad+", 50), *[("fastgrad", 5)] * (graph == "douban")]:
+            found, result = data.optimize(graph, "--method", method, "--workers", 2, k=k)
+            seconds[method] = found.seconds
+            yield [
+                graph,
+                f"`{method}`" + f", k = {k}" * (k != 50),
+                f"{found.seconds:.0f} s",
+                f"{found.seconds / seconds['oneconv']:.1f}" if method == "fastgrad+" else "",
+                f"{result['decrease'] / data.reference(graph):.3f}" if k == 50 else "",
+                *(f"{result[name]:,}" for name in ("dimensions", "nodes_kept", "hull_size")),
+                f"{result['mu_reached']:.3f}",
+            ]

@@ -1,5 +1,6 @@
 """Objectives, rules and critical edges: their quality on real problems, and their cost on large graphs."""
 
+import importlib
 import json
 import re
 import subprocess
@@ -11,7 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import data
+import networkx as nx
 import numpy as np
+import pyarrow
 from measure import KDIST, Measured, measure
 
 import kdist
@@ -83,3 +86,63 @@ def _peaks(found: Measured) -> list[str]:
         f"{peak / 1e9:.2f} of {most:.2f} GB"
         for peak, most in zip((found.driver_memory, found.worker_memory), planned, strict=False)
     ]
+
+
+def certificates() -> Iterator[list[str]]:
+    yield ["problem", "by the spectrum", "by the relaxation", "bound ÷ the reference's", "time", "÷ the reference's"]
+    for name, entry, network, options in problems():
+        summary = kdist.optimize(network, certify=True, **options).summary
+        seconds = sum(summary["stage_seconds"].get(stage, 0) for stage in ("spectrum", "relax"))
+        shares = [f"{summary['decrease'] / summary[bound]:.2f}" for bound in ("max_decrease", "max_allowed_decrease")]
+        if "relaxation" not in entry:
+            yield [
+                name,
+                shares[0],
+                shares[1] if "relax" in summary["stage_seconds"] else "",
+                "",
+                f"{seconds:.1f} s",
+                "",
+            ]
+            continue
+        reference = _dense(entry)
+        started = time.perf_counter()
+        reference.relaxation()
+        beside = f"{seconds / (time.perf_counter() - started):.2f}"
+        yield [
+            name,
+            *shares,
+            f"{summary['max_allowed_decrease'] / entry['relaxation']:.3f}",
+            f"{seconds:.1f} s",
+            beside,
+        ]
+
+
+def optima() -> Iterator[list[str]]:
+    def row(what: str, k: int, jobs: list[dict[str, Any]]) -> list[str]:
+        runs = [kdist.optimize(k=k, effort="best", **job).summary for job in jobs]
+        proven = f"{sum(run['optimal'] for run in runs)} of {len(runs)}"
+        return [what, str(k), proven, f"{max(run['seconds'] for run in runs):.1f} s"]
+
+    yield ["problem", "k", "proven", "longest time"]
+    yield row("the karate club", 3, [{"graph": nx.karate_club_graph()}])
+    yield row(
+        "random graphs of 16 nodes",
+        3,
+        [{"graph": nx.connected_watts_strogatz_graph(16, 4, 0.5, seed=seed)} for seed in range(5)],
+    )
+    _, entry, network, _ = next(problems())
+    dense = _dense(entry)
+    u, v, resistances, *_ = dense.candidates()
+    labels = np.array(dense.nodes["id"])
+    for size, k, count in ((300, 5, 5), (100, 10, 5), (1_000, 5, 1)):
+        picks = [np.random.default_rng(seed).choice(len(u), size, replace=False) for seed in range(count)]
+        lists = [{"source": labels[u[pick]], "target": labels[v[pick]], "weight": resistances[pick]} for pick in picks]
+        jobs = [{"graph": network, "candidates": pyarrow.table(table)} for table in lists]
+        yield row(f"random lists of {size:,} of germany's pairs", k, jobs)
+
+
+def _dense(entry: dict[str, Any]) -> Any:
+    """The problem, as the independent tool has it."""
+    sys.path.insert(0, str(data.DATA / "tools"))
+    sys.dont_write_bytecode = True
+    return importlib.import_module("plan_reference").Problem(data.DATA / "planning" / entry["folder"], entry["options"])

@@ -10,7 +10,7 @@ from kdist.methods.paper.pairs import NO_PAIR, Pair, best_of, best_pair
 from kdist.methods.paper.points import Points, Selection
 from kdist.runtime.arrays import Chunked
 from kdist.runtime.run import Run
-from kdist.solvers.solver import suits_float32
+from kdist.solvers.setup import suits_float32
 
 
 def blocker(

@@ -1,0 +1,48 @@
+"""Named arrays in a local file that is mapped, not read, so that the processes of a host share one copy.
+
+The file is a length, a JSON table of contents, and the arrays, each on a cache line and with a checksum.
+"""
+
+import json
+import mmap
+import zlib
+
+import numpy as np
+
+from kdist.runtime.files import Files, Record
+
+_ALIGNMENT = 64
+_LENGTH_BYTES = 8
+
+
+def write_mapped(file: Files, record: Record) -> None:
+    arrays = {name: np.asarray(value, order="C") for name, value in record.items()}
+    contents = [[name, array.dtype.str, array.shape, zlib.crc32(array.data)] for name, array in arrays.items()]
+    table = json.dumps(contents).encode()
+    header = len(table).to_bytes(_LENGTH_BYTES, "little") + table + zlib.crc32(table).to_bytes(4, "little")
+    parts: list[bytes | memoryview] = [header, bytes(-len(header) % _ALIGNMENT)]
+    for array in arrays.values():
+        parts += [array.data, bytes(-array.nbytes % _ALIGNMENT)]
+    file.write_parts(parts)
+
+
+def read_mapped(file: Files) -> Record | None:
+    """None if the file is missing or damaged. Changes to the arrays stay in this process."""
+    try:
+        with open(file.url, "rb") as opened:
+            data = mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_COPY)
+        offset = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES], "little")
+        table = data[_LENGTH_BYTES:offset]
+        if data[offset : offset + 4] != zlib.crc32(table).to_bytes(4, "little"):
+            return None
+        offset += 4
+        record = {}
+        for name, dtype, shape, checksum in json.loads(table):
+            offset += -offset % _ALIGNMENT
+            array = record[name] = np.frombuffer(data, dtype, int(np.prod(shape)), offset).reshape(shape)
+            offset += array.nbytes
+            if zlib.crc32(array.data) != checksum:
+                return None
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    return record

@@ -1,0 +1,85 @@
+"""All that a solver computes before its first solve, as plain arrays that can be stored."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kdist.errors import InputError
+from kdist.graph.graph import Graph
+from kdist.solvers.approximate_cholesky import approximate_cholesky
+from kdist.solvers.dense import grounded_inverse
+from kdist.solvers.elimination import Reduction, eliminate
+from kdist.solvers.factor import Factor
+
+LARGEST_DIRECT_CORE = 8_000
+_SINGLE_PRECISION_SPREAD = 1e3  # weights within this factor of 1 are safe in float32
+_GRAPH_FIELDS = ("indptr", "indices", "weights")
+
+
+def suits_float32(graph: Graph) -> bool:
+    return bool(1 / _SINGLE_PRECISION_SPREAD <= graph.weights.min() <= graph.weights.max() <= _SINGLE_PRECISION_SPREAD)
+
+
+@dataclass(frozen=True)
+class Setup:
+    name: str  # of the core's solver; never `auto`
+    reduction: Reduction
+    is_single: bool = False  # whether CG may iterate in float32
+    approximate: Factor | None = None  # of the core, for `cholesky`
+    inverse: np.ndarray | None = None  # of the core, for `direct`
+
+    def to_arrays(self) -> dict[str, Any]:
+        reduction = self.reduction
+        return {
+            "name": self.name,
+            "is_single": self.is_single,
+            "core_nodes": reduction.core_nodes,
+            **{f"core {name}": array for name, array in vars(reduction.core).items() if name in _GRAPH_FIELDS},
+            **{f"exact {name}": array for name, array in reduction.factor._asdict().items()},
+            **{
+                f"approximate {name}": array
+                for name, array in zip(Factor._fields, self.approximate or (), strict=False)
+            },
+            **({} if self.inverse is None else {"inverse": self.inverse}),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Any]) -> "Setup":
+        def factor(kind: str) -> Factor:
+            return Factor(*(arrays[f"{kind} {name}"] for name in Factor._fields))
+
+        core = Graph(*(arrays[f"core {name}"] for name in _GRAPH_FIELDS))
+        return cls(
+            str(arrays["name"]),
+            Reduction(factor("exact"), core, arrays["core_nodes"]),
+            bool(arrays["is_single"]),
+            factor("approximate") if "approximate nodes" in arrays else None,
+            arrays.get("inverse"),
+        )
+
+
+def set_up(graph: Graph, name: str) -> Setup:
+    reduction = eliminate(graph, dense_limit=LARGEST_DIRECT_CORE if name == "direct" else None)
+    core = reduction.core
+    if name == "auto":
+        name = "direct" if reduction.core_is_dense else "cholesky"
+    is_single = suits_float32(graph) and name == "cholesky"
+    if name == "direct" or core.n == 1:
+        if core.n > LARGEST_DIRECT_CORE:
+            raise InputError(
+                f"a direct factorisation of this graph fills in too much ({core.n:,} nodes would "
+                f"be dense; the limit is {LARGEST_DIRECT_CORE:,}). Use --solver auto."
+            )
+        return Setup(name, reduction, is_single, inverse=grounded_inverse(core))
+    if name == "amg":  # pyamg's hierarchy is no plain arrays, so each solver builds its own
+        return Setup(name, reduction)
+
+    # Number the core in the factor's order, so that its sweeps run through memory in order.
+    factor = approximate_cholesky(core)
+    rank = np.full(core.n, core.n - 1, np.int32)
+    rank[factor.nodes] = np.arange(core.n - 1)
+    order = np.argsort(rank)
+    reduction = Reduction(reduction.factor, core.subgraph(order), reduction.core_nodes[order])
+    factor = factor._replace(nodes=rank[factor.nodes], neighbours=rank[factor.neighbours])
+    return Setup(name, reduction, is_single, approximate=factor)
