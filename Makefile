@@ -19,7 +19,7 @@ demo: $(VENV)/.has-kdist
 	fi
 
 test: $(VENV)/.has-test
-	$(VENV)/bin/pytest -n 2 -q
+	OMP_NUM_THREADS=1 $(VENV)/bin/pytest -n 2 -q --dist worksteal
 
 # The heavy libraries, whose tests skip without them.
 extras: $(VENV)/.has-torch $(VENV)/.has-test-extras

@@ -76,7 +76,7 @@ def test_flags_keywords_and_docs_agree(command):
     }
     for name, option in described.items():
         assert f"{name}: " in function.__doc__
-        assert re.search(rf"{f'{name}=' if option.python_only else options.flag(name)}(?![\w-])", docs), name
+        assert re.search(f"{name}=" if option.python_only else rf"{options.flag(name)}(?![\w-])", docs), name
     assert all(parameter.annotation is not parameter.empty for parameter in keywords.values())
     assert typing.get_type_hints(function)["return"].__name__ in kdist.__all__
 

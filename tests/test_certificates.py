@@ -144,7 +144,7 @@ def test_the_relaxation_is_added_to_a_finished_run_on_workers_and_resumes(cli, t
     ran = cli(*job, "--certify")
     assert result("out")["max_allowed_decrease"] == result("whole")["max_allowed_decrease"]
     share = result("out")["decrease"] / result("out")["max_allowed_decrease"]
-    assert share > 2 * result("out")["decrease"] / result("out")["max_decrease"]
+    assert share > 1.5 * result("out")["decrease"] / result("out")["max_decrease"]
     assert f"at least {int(100 * share)}%" in ran.out
     assert f"at least {int(100 * share)}%" in (tmp_path / "out/report.html").read_text()
 

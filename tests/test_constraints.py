@@ -117,7 +117,7 @@ def test_k_is_reached_where_greedy_would_box_itself_in(method):
         ({"nodes": [0, 2, 4, 6, 8], "max_per_node": 1}, "only 2 edges are admissible"),
         ({"nodes": [0, 99]}, "no node 99"),
         ({"budget": 3}, "needs the nodes' positions"),
-        ({"method": "oneconv", "nodes": [0, 5]}, "cannot honour --nodes"),
+        ({"method": "oneconv", "nodes": [0, 5]}, "cannot honour nodes="),
     ],
 )
 def test_refusals(options, message):
@@ -144,7 +144,7 @@ def test_components_are_joined_at_their_centres():
     assert result.decreases[:2] == [None, None]
     assert result.decreases[2:] == pytest.approx(truth.gains(truth.grown(graph, result.edges[:2]), result.edges[2:]))
     assert kdist.evaluate(graph, result.edges, components="connect").decrease == pytest.approx(result.decrease)
-    with pytest.warns(kdist.KdistWarning, match="--certify gives no bound"):
+    with pytest.warns(kdist.KdistWarning, match="certify=True gives no bound"):
         assert kdist.optimize(graph, 2, components="connect", certify=True).decrease == 0
     with pytest.raises(kdist.InputError, match="needs 2 edges"):
         kdist.optimize(graph, 1, components="connect")

@@ -40,7 +40,7 @@ def decrease(graph, edges):
 @given(
     st.lists(truth.graphs(most=25), min_size=1, max_size=3),
     st.integers(1, 12),
-    st.sampled_from([{}, {"effort": "best"}]),
+    st.sampled_from([{}, {"effort": "default"}]),
 )
 def test_never_worse_than_exact_greedy_on_either_path(parts, k, options):
     graph = nx.disjoint_union_all([*parts, nx.empty_graph(1)])

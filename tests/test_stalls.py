@@ -110,7 +110,13 @@ def test_the_plan_leaves_room_below_dasks_pause():
     from kdist.runtime.plan import Plan
 
     limit = int(1.1 * Plan(3, 2, Needs(0), 1, 1).worker_bytes)
-    settings = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": limit}
+    settings = {
+        "processes": False,
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "memory_limit": limit,
+    }
     refused = pytest.raises(kdist.InputError, match="pauses a worker")
     with LocalCluster(1, 1, **settings) as cluster, Client(cluster, set_as_default=False) as client, refused:
         kdist.optimize([(0, 1), (1, 2)], 1, client=client)

@@ -10,25 +10,24 @@ _BYTES = {"MB": 1e6, "GB": 1e9}
 
 def scale() -> Iterator[list[str]]:
     yield ["graph", "method", "time", "units", "of best known", "all processes", "driver", "worker", "disk"]
-    for graph, method, k, kill_at_step in (
-        ("dblp-tenth", "exchange", 50, None),
-        ("dblp-sized", "exchange", 50, None),
-        ("dblp-sized", "oneconv", 50, 70),
-        ("dblp-sized", "fastgrad+", 50, None),
-        ("dblp-sized", "fastgrad", 1, None),
+    for graph, method, kill_at_step in (
+        ("dblp-tenth", "exchange", None),
+        ("dblp-sized", "exchange", None),
+        ("dblp-sized", "oneconv", 70),
+        ("dblp-sized", "fastgrad+", None),
     ):
         unit = data.unit(graph)
         flags = ("--method", method, "--workers", 2, "--memory", "8GB")
-        found, result = data.optimize(graph, *flags, k=k, kill_at_step=kill_at_step)
+        found, result = data.optimize(graph, *flags, kill_at_step=kill_at_step)
         plan = next(line for line in found.log.splitlines() if line.startswith("Plan:"))
         planned = [float(size) * _BYTES[name] for size, name in re.findall(r"([\d.]+) ([MG]B)", plan)]
         peaks = (found.driver_memory, found.worker_memory, found.disk)
         yield [
             graph,
-            f"`{method}`" + ", killed and resumed" * found.killed + ", first round" * (k == 1),
+            f"`{method}`" + ", killed and resumed" * found.killed,
             f"{found.seconds:.0f} s",
             f"{found.seconds / unit:.0f}",
-            f"{result['decrease'] / data.reference(graph):.3f}" if k == 50 else "",
+            f"{result['decrease'] / data.reference(graph):.3f}",
             f"{found.memory / 1e9:.1f} GB",
             *(f"{peak / 1e9:.2f} of {most / 1e9:.2f} GB" for peak, most in zip(peaks, planned, strict=True)),
         ]
