@@ -160,3 +160,24 @@ def test_planning_problems(shared, name):
     result = kdist.optimize(network, certify=True, **options)
     assert result.decrease <= 0.98 * entry["relaxation"] <= result.summary["max_allowed_decrease"]
     assert result.summary["max_allowed_decrease"] <= 1.02 * entry["relaxation"]
+
+
+@pytest.mark.parametrize("rules", [{"components": "each"}, {"components": "each", "reinforce": True, "max_hops": 2}])
+def test_bounds_over_components_and_parallel_lines(rules):
+    parts = [nx.path_graph(5), nx.lollipop_graph(3, 2)]
+    graph = nx.disjoint_union_all(parts)
+    allowed = [
+        (u, v)
+        for u, v in itertools.combinations(graph, 2)
+        if u // 5 == v // 5
+        and (nx.shortest_path_length(graph, u, v) <= 2 if "reinforce" in rules else not graph.has_edge(u, v))
+    ]
+
+    def index(edges):
+        laplacian = nx.laplacian_matrix(nx.MultiGraph([*graph.edges, *edges])).toarray()
+        return 5 * np.trace(np.linalg.pinv(laplacian, 1e-9))
+
+    best = index([]) - min(map(index, itertools.combinations(allowed, 3)))
+    assert best <= kdist.optimize(graph, 3, certify=True, **rules).summary["max_allowed_decrease"] < 1.5 * best
+    proven = kdist.optimize(graph, 3, effort="best", **rules)
+    assert (proven.summary["optimal"], proven.decrease) == (True, pytest.approx(best))

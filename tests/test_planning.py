@@ -45,7 +45,7 @@ def test_problems(shared, name):
     assert result.summary["pairs_allowed"] == entry["candidates"]
 
 
-@pytest.mark.parametrize("name", ["germany-supply", "chicago-trips", "manhattan-people"])
+@pytest.mark.parametrize("name", ["germany-supply", "chicago-trips", "manhattan-people", "europe"])
 def test_critical_edges(shared, name):
     _, network, options, dense = load(shared, name)
     objective = {name: value for name, value in options.items() if name in ("importance", "supply", "load", "demand")}

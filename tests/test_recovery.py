@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shutil
 import subprocess
 import time
 
@@ -15,6 +16,7 @@ import truth
 import zarr
 
 import kdist
+from kdist.options import METHODS, method_takes
 from kdist.progress import Progress
 from kdist.runtime import lease
 from kdist.runtime.files import Files
@@ -254,3 +256,28 @@ def test_a_newer_format_is_refused(cli, job, tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "out/run.json").write_text('{"format": 99}')
     assert "Upgrade kdist" in cli(*job).err
+
+
+@pytest.mark.filterwarnings("ignore::kdist.KdistWarning")
+@pytest.mark.parametrize("method", METHODS)
+def test_a_crash_after_each_write_in_turn(tmp_path, monkeypatch, method):
+    """A copy of the folder after each write is what a crash at that moment would have left."""
+    write, crashes = Files.write_parts, []
+
+    def write_and_copy(file, *arguments):
+        write(file, *arguments)
+        if not file.url.endswith("status.json") or not crashes:
+            crashes.append(shutil.copytree(tmp_path / "whole", tmp_path / str(len(crashes))))
+
+    sizes = {"effort": "fast", "batch": 64} if method == "exchange" else {}
+    sizes |= {"dimensions": 16} if method_takes(method, "dimensions") else {}
+    network = kdist.read_graph(truth.tendrils(520 if method == "exchange" else 40))
+    with monkeypatch.context() as patch:
+        patch.setattr(Files, "write_parts", write_and_copy)
+        whole = kdist.optimize(network, 2, method, out=tmp_path / "whole", **sizes)
+    monkeypatch.setattr(lease, "driver_lives", lambda status: False)  # the copies name this process
+    assert len(crashes) >= 9
+    for folder in crashes:
+        assert kdist.optimize(network, 2, method, out=folder, **sizes) == whole
+        assert (folder / "edges.csv").read_text() == (tmp_path / "whole/edges.csv").read_text()
+        assert not list(folder.glob("scratch/**/*.npz"))

@@ -53,6 +53,7 @@ def test_workers_share_nothing_else(store, graph_file, tmp_path, undisturbed):
         cluster.add_worker(AWS_ACCESS_KEY_ID="", AWS_SECRET_ACCESS_KEY="")
         keyless = processes.run(*job[:5], "s3://runs/keyless", *job[6:], env=store.env)
     assert (resumed.returncode, "Recomputing" in resumed.stderr) == (0, True), resumed.stderr
+    assert "Resuming" in resumed.stderr
     assert store.files.cat_file("runs/one[1]/edges.csv").decode() == undisturbed
     assert not store.files.find("runs/one[1]/scratch")
     assert (keyless.returncode, "cannot use" in keyless.stderr, "AWS_ACCESS_KEY_ID" in keyless.stderr) == (

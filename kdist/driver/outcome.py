@@ -56,9 +56,11 @@ class Outcome:
 
     @property
     def max_allowed_decrease(self) -> float | None:
+        decrease = sum(self.decreases, 0.0)
         if self.is_optimal:
-            return sum(self.decreases, 0.0)
-        return min((bound for bound in (self.max_decrease, self.allowed_bound) if bound is not None), default=None)
+            return decrease
+        bounds = [bound for bound in (self.max_decrease, self.allowed_bound) if bound is not None]
+        return max(min(bounds), decrease) if bounds else None  # a tight bound may round to just below it
 
     def array(self) -> np.ndarray:
         return np.array(self.pairs, np.int64).reshape(-1, 2)

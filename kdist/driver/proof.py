@@ -33,8 +33,9 @@ def is_small(problem: Problem) -> bool:
 def search_exactly(run: Run, problem: Problem, chosen: np.ndarray, may_stop: bool) -> Proof:
     """`may_stop` allows fewer than k edges."""
     run.stage("prove")
-    edges = problem.candidates or problem.listed().candidates
-    assert edges is not None
+    problem = problem.listed()
+    if (edges := problem.candidates) is None or not is_small(problem):  # its count may have been an estimate
+        return Proof(chosen)
     couplings = couplings_of(run, edges, tolerance=1e-11)
     weights = problem.graph.weights
     if couplings.resistances.max() > _STRONGEST or weights.max() > _WIDEST_SPREAD * weights.min():

@@ -20,10 +20,11 @@ class Remote:
         self._url = url
         protocol = url.partition("://")[0]
         self._is_s3 = protocol in ("s3", "s3a")
-        if "::" in protocol:
-            self._filesystem, self._path = fsspec.url_to_fs(url)
-        else:  # a `::` further on is part of a name. With more concurrency, s3fs sends a HEAD before each GET.
-            self._filesystem = fsspec.filesystem(protocol, **({"max_concurrency": 1} if self._is_s3 else {}))
+        options = {"max_concurrency": 1} if self._is_s3 else {}  # with more, s3fs sends a HEAD before each GET
+        if "::" in protocol or "::" not in url:
+            self._filesystem, self._path = fsspec.url_to_fs(url, **options)
+        else:  # it is part of a name, and chains no protocols
+            self._filesystem, _ = fsspec.url_to_fs(url.partition("::")[0], **options)
             self._path = self._filesystem._strip_protocol(url)
 
     def exists(self) -> bool:

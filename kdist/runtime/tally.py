@@ -23,7 +23,7 @@ class Tally:
         if stage != self._stage:
             self._book_time()
             self._stage = stage
-            self.publish()
+            self.publish(at_once=True)
 
     def book(self, stage: str, seconds: float) -> None:
         self.stage_seconds[stage] = self.stage_seconds.get(stage, 0.0) + seconds

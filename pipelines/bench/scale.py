@@ -9,9 +9,19 @@ _BYTES = {"MB": 1e6, "GB": 1e9}
 
 
 def scale() -> Iterator[list[str]]:
-    yield ["graph", "method", "time", "units", "of best known", "all processes", "driver", "worker", "disk"]
+    yield [
+        "graph",
+        "method",
+        "time",
+        "units",
+        "of best known",
+        "all processes",
+        "driver",
+        "worker",
+        "disk",
+        "μ reached",
+    ]
     for graph, method, kill_at_step in (
-        ("dblp-tenth", "exchange", None),
         ("dblp-sized", "exchange", None),
         ("dblp-sized", "oneconv", 70),
         ("dblp-sized", "fastgrad+", None),
@@ -30,4 +40,5 @@ def scale() -> Iterator[list[str]]:
             f"{result['decrease'] / data.reference(graph):.3f}",
             f"{found.memory / 1e9:.1f} GB",
             *(f"{peak / 1e9:.2f} of {most / 1e9:.2f} GB" for peak, most in zip(peaks, planned, strict=True)),
+            f"{result['mu_reached']:.3f}" if "mu_reached" in result else "",
         ]
