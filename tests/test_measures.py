@@ -1,4 +1,5 @@
 import itertools
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -7,6 +8,11 @@ import truth
 from hypothesis import given, settings
 
 import kdist
+from kdist.driver.outcome import job_needs
+from kdist.objective.plain import Plain
+from kdist.options import Settings
+from kdist.problem.problem import Problem
+from kdist.runtime.plan import Plan
 
 
 @pytest.mark.parametrize("n", [2, 7, 500])
@@ -96,3 +102,17 @@ def test_the_theorems_hold_against_brute_force(graph):
                 assert value[large] - value[large - {edge}] >= (1 - found.curvature) * (
                     value[small] - value[small - {edge}]
                 )
+
+
+@pytest.mark.parametrize("method", ["exchange", "oneconv", "fastgrad+", "fastgrad"])
+def test_the_plan_admits_the_papers_largest_size_in_8_gb(method):
+    n, m = 5_627_381, 11_891_348
+    problem = Problem(50, SimpleNamespace(n=n, m=m), capacity=None)
+    job = SimpleNamespace(
+        problem=problem,
+        aim=SimpleNamespace(objective=Plain(n)),
+        prepared=SimpleNamespace(graph=problem.graph),
+        request=SimpleNamespace(certify=False),
+        certifies_unasked=True,
+    )
+    assert 2 * Plan(n, m, job_needs(job, Settings(50, method)), workers=2, threads=1).worker_bytes < 7e9

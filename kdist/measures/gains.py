@@ -10,7 +10,7 @@ from kdist.measures.operator import DENSE_NODES, TOLERANCE, gram_matrix
 from kdist.objective.objective import Objective
 from kdist.objective.woodbury import across, add_in_turn
 from kdist.runtime.arrays import Chunked
-from kdist.runtime.needs import DOUBLE, Needs, block_count, stored_bytes
+from kdist.runtime.needs import Needs, block_count, stored_bytes
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
 from kdist.solvers.blocks import currents, voltages
@@ -74,7 +74,7 @@ def gain_needs(objective: Objective, k: int) -> Needs:
         return Needs(segments, solves=False)
     return Needs(
         steps=block_count(k) + segments,
-        task_bytes=2 * DOUBLE * WIDTH * (objective.n + objective.rank),
+        task_bytes=objective.working_bytes,
         disk_bytes=2 * stored_bytes(objective.rank, min(k, SEGMENT)),  # float64
         shared_bytes=objective.nbytes,
     )

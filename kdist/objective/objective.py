@@ -49,6 +49,11 @@ class Objective(ABC):
     def nbytes(self) -> int:
         return sum(value.nbytes for value in vars(self).values() if isinstance(value, np.ndarray))
 
+    @property
+    def working_bytes(self) -> float:
+        """What a task takes for products of F with a float64 block, that block included."""
+        return 2 * 8 * WIDTH * (self.n + self.rank)
+
     def weigh(self, potentials: np.ndarray) -> np.ndarray:
         """Overwrite potentials with FᵀF·potentials, and return them."""
         for start in range(0, potentials.shape[1], _COLUMNS_AT_ONCE):

@@ -8,6 +8,7 @@ from kdist.graph.forest import Forest
 from kdist.objective.gravity import Gravity
 from kdist.objective.objective import Objective
 from kdist.solvers.blocks import node_signs
+from kdist.solvers.lanes import WIDTH
 
 
 class Plain(Objective):
@@ -40,6 +41,10 @@ class Plain(Objective):
         if n == self.n:
             return self
         return Gravity.of_importance(np.bincount(new_node, minlength=n).astype(float))
+
+    @property
+    def working_bytes(self) -> float:
+        return 8 * WIDTH * self.n
 
     def weigh(self, potentials: np.ndarray) -> np.ndarray:
         return potentials
