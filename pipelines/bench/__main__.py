@@ -2,7 +2,7 @@
 
 usage: python pipelines/bench [SECTION ...]
 
-With no section, all run but `scale`, which needs half an hour and 40 GB of disk.
+With no section, all run but `scale`, which needs 20 minutes and 40 GB of disk.
 """
 
 import importlib
