@@ -24,7 +24,11 @@ class Graph:
         check_size(n, len(keys))
         low = (keys >> 32).astype(np.int32)
         high = keys.astype(np.int32)
-        return cls(*kernels.symmetric_csr(n, low, high, np.empty(0) if weights is None else weights))
+        graph = cls(np.zeros(n + 1, np.int64), np.empty(2 * len(keys), np.int32), np.ones(2 * len(keys)))
+        kernels.fill_csr(
+            low, high, np.empty(0) if weights is None else weights, graph.indptr, graph.indices, graph.weights
+        )
+        return graph
 
     @classmethod
     def from_pairs(cls, n: int, pairs: np.ndarray, weights: np.ndarray | None = None) -> "Graph":
@@ -103,24 +107,30 @@ class Graph:
         """The graph among `nodes`, where node i is `nodes[i]`."""
         renumbered = np.full(self.n, -1, np.int32)
         renumbered[nodes] = np.arange(len(nodes))
-        pairs, weights = self.edge_list()
-        pairs = renumbered[pairs]
-        if len(nodes) < self.n:
-            inside = (pairs[:, 0] >= 0) & (pairs[:, 1] >= 0)
-            pairs = pairs[inside]
-            weights = weights[inside]
-        return Graph.from_pairs(len(nodes), pairs, weights)
+        columns = renumbered[self.indices]
+        if len(nodes) == self.n:
+            degrees = self.degrees[nodes]
+        else:
+            degrees = np.diff(np.append(0, np.cumsum(columns >= 0, dtype=np.int32))[self.indptr])[nodes]
+        indptr = np.append(0, np.cumsum(degrees, dtype=np.int64))
+        indices = np.empty(indptr[-1], np.int32)
+        are_alike = self.m == 0 or self.weights.min() == self.weights.max()  # then both graphs share one array
+        weights = self.weights[: len(indices)] if are_alike else np.empty(len(indices))
+        moved = np.empty(0) if are_alike else self.weights
+        kernels.fill_subgraph(self.indptr, columns, moved, nodes.astype(np.int32), indptr[:-1].copy(), indices, weights)
+        return Graph(indptr, indices, weights)
 
     def breadth_first(self, sources: np.ndarray | list[int]) -> tuple[np.ndarray, np.ndarray]:
         """The nodes in the order that a search from distinct `sources` reaches them, and all hop counts."""
-        return kernels.breadth_first(self.indptr, self.indices, np.array(sources, np.int64))
+        hops = np.full(self.n, -1, np.int32)
+        return kernels.breadth_first(self.indptr, self.indices, np.array(sources, np.int64), hops), hops
 
     def locality_order(self) -> np.ndarray:
         """A numbering of a connected graph in which neighbours lie close together in memory."""
         return self.breadth_first([int(self.degrees.argmax())])[0]
 
     def component_roots(self) -> np.ndarray:
-        return kernels.component_roots(self.indptr, self.indices)
+        return kernels.component_roots(self.indptr, self.indices, np.arange(self.n, dtype=np.int32))
 
     def components(self) -> np.ndarray:
         """Each node's component, numbered from 0 in the order of their lowest nodes."""

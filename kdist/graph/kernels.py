@@ -3,42 +3,76 @@
 import numpy as np
 
 from kdist.jit import if_worth_compiling, kernel
+from kdist.jit.prefetching import AHEAD, item_near, prefetch_item
 
 
 @if_worth_compiling
 @kernel
-def symmetric_csr(
-    n: int, low: np.ndarray, high: np.ndarray, weight: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """CSR with sorted rows, from distinct pairs low < high in sorted order. Empty `weight` means all 1."""
-    indptr = np.zeros(n + 1, np.int64)
+def fill_csr(
+    low: np.ndarray, high: np.ndarray, weight: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray
+) -> None:
+    """CSR with sorted rows, from distinct pairs low < high in sorted order. `indptr` starts as zeros.
+
+    With an empty `weight`, `weights` is left alone.
+    """
     for edge in range(len(low)):
-        indptr[low[edge] + 1] += 1
-        indptr[high[edge] + 1] += 1
-    indptr = np.cumsum(indptr)
-    cursor = indptr[:-1].copy()
-    indices = np.empty(2 * len(low), np.int32)
-    weights = np.ones(2 * len(low))
-    for edge in range(len(low)):
+        indptr[low[edge]] += 1
+        indptr[high[edge]] += 1
+    for node in range(1, len(indptr)):
+        indptr[node] += indptr[node - 1]
+    # Each row fills from its end, which leaves `indptr` at its start.
+    for edge in range(len(low) - 1, -1, -1):
+        prefetch_item(indptr, item_near(high, edge - AHEAD))
+        prefetch_item(indices, indptr[item_near(high, edge - AHEAD // 2)] - 1)
         u = low[edge]
         v = high[edge]
-        indices[cursor[u]] = v
-        indices[cursor[v]] = u
+        indptr[u] -= 1
+        indptr[v] -= 1
+        indices[indptr[u]] = v
+        indices[indptr[v]] = u
         if len(weight):
-            weights[cursor[u]] = weights[cursor[v]] = weight[edge]
-        cursor[u] += 1
-        cursor[v] += 1
-    return indptr, indices, weights
+            weights[indptr[u]] = weights[indptr[v]] = weight[edge]
 
 
 @if_worth_compiling
 @kernel
-def component_roots(indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    """For each node, the lowest node of its component."""
-    root = np.arange(len(indptr) - 1).astype(np.int32)
+def fill_subgraph(
+    indptr: np.ndarray,
+    columns: np.ndarray,
+    weights: np.ndarray,
+    nodes: np.ndarray,
+    cursor: np.ndarray,
+    new_indices: np.ndarray,
+    new_weights: np.ndarray,
+) -> None:
+    """Enter each of `nodes` in its neighbours' new rows, which so come out sorted.
+
+    `columns` has the neighbours' new numbers, or -1. `cursor` starts at each new row's first slot. With an
+    empty `weights`, `new_weights` is left alone.
+    """
+    for row, node in enumerate(nodes):
+        prefetch_item(indptr, item_near(nodes, row + AHEAD // 2))
+        prefetch_item(columns, indptr[item_near(nodes, row + AHEAD // 4)])
+        soon = item_near(nodes, row + AHEAD // 8)
+        for slot in range(indptr[soon], indptr[soon + 1]):
+            prefetch_item(cursor, columns[slot])
+        for slot in range(indptr[node], indptr[node + 1]):
+            column = columns[slot]
+            if column >= 0:
+                new_indices[cursor[column]] = row
+                if len(weights):
+                    new_weights[cursor[column]] = weights[slot]
+                cursor[column] += 1
+
+
+@if_worth_compiling
+@kernel
+def component_roots(indptr: np.ndarray, indices: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """For each node, the lowest node of its component. `root` starts as the node itself."""
     for node in range(len(root)):
         u = node
         for slot in range(indptr[node], indptr[node + 1]):
+            prefetch_item(root, item_near(indices, slot + AHEAD))
             v = indices[slot]
             if v > node:
                 break
@@ -54,9 +88,8 @@ def component_roots(indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
 
 @if_worth_compiling
 @kernel
-def breadth_first(indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes reached, in the order reached, and each node's hops from the nearest source (or -1)."""
-    hops = np.full(len(indptr) - 1, -1, np.int32)
+def breadth_first(indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray, hops: np.ndarray) -> np.ndarray:
+    """The nodes reached, in the order reached. `hops` starts as -1, and gets those from the nearest source."""
     queue = np.empty(len(hops), np.int32)
     head = 0
     tail = len(sources)
@@ -64,6 +97,12 @@ def breadth_first(indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray) 
         queue[place] = source
         hops[source] = 0
     while head < tail:
+        if head + AHEAD < tail:
+            prefetch_item(indptr, queue[head + AHEAD])
+            prefetch_item(indices, indptr[queue[head + AHEAD // 2]])
+            soon = queue[head + AHEAD // 8]
+            for slot in range(indptr[soon], indptr[soon + 1]):
+                prefetch_item(hops, indices[slot])
         u = queue[head]
         head += 1
         for slot in range(indptr[u], indptr[u + 1]):
@@ -72,7 +111,7 @@ def breadth_first(indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray) 
                 hops[v] = hops[u] + 1
                 queue[tail] = v
                 tail += 1
-    return queue[:tail], hops
+    return queue[:tail]
 
 
 @if_worth_compiling

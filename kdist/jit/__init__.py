@@ -31,6 +31,11 @@ def reordering_kernel(function: Function) -> Function:
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def inlined_kernel(function: Function) -> Function:
+    """As `kernel`, for a part of another's inner loop."""
+    return kernel(function, inline="always")
+
+
 def if_worth_compiling(compiled: Function) -> Function:
     """For a kernel that small jobs need: until it is in the cache, small arguments go to plain Python.
 

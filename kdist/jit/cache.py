@@ -106,9 +106,14 @@ def _names_at_start() -> list[str]:
 
 @cache
 def _source_digest(file: str) -> str:
-    """Kernels that call each other share a file, but for the lanes."""
+    """Kernels that call each other share a file, but for the lanes and prefetching."""
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
-    for source in (Path(file), _PACKAGE / "solvers/lanes.py", _PACKAGE / "jit/__init__.py"):
+    for source in (
+        Path(file),
+        _PACKAGE / "solvers/lanes.py",
+        _PACKAGE / "jit/__init__.py",
+        _PACKAGE / "jit/prefetching.py",
+    ):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:12]
 

@@ -56,13 +56,14 @@ def estimate_trace(run: Run, system: System, relative_error: float | None) -> Tr
 def solve_probes(system: System, array: Chunked, block: int, key: int) -> _Solved:
     solver = system.solver()
     objective = system.objective()
-    rows = range(objective.rank)
-    currents = objective.currents(node_signs(rows, key, solver.working_dtype), solver.working_dtype)
-    image = objective.measure(solver.solve(currents, _TOLERANCE))
+    image = objective.measure(solver.solve(objective.random_currents(key, solver.working_dtype), _TOLERANCE))
     if block % 2 == 0:
         array.write(block, image)
         return _Solved(np.empty(0))
-    return _Solved(np.einsum("ij,ij->j", image, node_signs(rows, key, np.float32), dtype=np.float64))
+    forms = np.zeros(WIDTH)
+    for rows in array.partitions:
+        forms += np.einsum("ij,ij->j", image[rows.start : rows.stop], node_signs(rows, key, np.float64))
+    return _Solved(forms)
 
 
 def multiply_probes(partitions: list[range], array: Chunked, keys: list[int]) -> _Products:

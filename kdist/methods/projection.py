@@ -1,15 +1,23 @@
 """Random projections of P = L†: coordinates whose squared distances are the two halves of an edge's gain."""
 
-from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from kdist.objective.sketch_scores import squared_norms
 from kdist.runtime.arrays import Chunked
+from kdist.runtime.needs import block_count
 from kdist.runtime.run import Run
 from kdist.runtime.shared import Shared
 from kdist.runtime.system import System
 from kdist.solvers.blocks import edge_signs, voltages
+from kdist.solvers.lanes import WIDTH
+
+
+class Sketch(NamedTuple):
+    x: Chunked
+    z: Chunked
 
 
 def gradient_coordinates(
@@ -22,39 +30,77 @@ def gradient_coordinates(
     """
     kept = run.coordinates(probes, dimensions) if keep and not len(system.pairs) else None
     array = kept or run.array("x", len(probes), dimensions)
-    return _project(run, solve_node_signs, "x", system, probes, array, tolerance)
+    _project(run, system, probes, {"x": array}, tolerance)
+    return array
 
 
 def resistance_coordinates(run: Run, system: System, probes: np.ndarray, dimensions: int, tolerance: float) -> Chunked:
     """Z = PB√W·Q, so that ‖Z_u - Z_v‖² ≈ bᵀPb. This is ERComp (Spielman and Srivastava)."""
-    return _project(run, solve_edge_signs, "z", system, probes, run.array("z", len(probes), dimensions), tolerance)
-
-
-def _project(
-    run: Run,
-    solve: Callable[..., None],
-    name: str,
-    system: System,
-    probes: np.ndarray,
-    array: Chunked,
-    tolerance: float,
-) -> Chunked:
-    task = partial(solve, system, array, run.share(f"{name}-probes", probes), tolerance)
-    run.blocks(array, {block: partial(task, block, run.key(f"{name}-{block}")) for block in array.blocks})
+    array = run.array("z", len(probes), dimensions)
+    _project(run, system, probes, {"z": array}, tolerance)
     return array
 
 
-def solve_node_signs(
-    system: System, array: Chunked, probes: Shared[np.ndarray], tolerance: float, block: int, key: int
-) -> None:
-    solver = system.solver()
-    currents = system.objective().sketch_currents(block, key, array.columns, solver.working_dtype)
-    array.write(block, voltages(solver.solve(currents, tolerance), probes.load()))
+def sketch(run: Run, system: System, probes: np.ndarray, dimensions: int, tolerance: float) -> Sketch:
+    """X and Z, in one wave."""
+    arrays = {half: run.array(half, len(probes), dimensions) for half in Sketch._fields}
+    _project(run, system, probes, arrays, tolerance)
+    return Sketch(**arrays)
 
 
-def solve_edge_signs(
-    system: System, array: Chunked, probes: Shared[np.ndarray], tolerance: float, block: int, key: int
-) -> None:
-    solver = system.solver()
-    currents = edge_signs(system.graph(), key, solver.working_dtype, array.columns**-0.5)
-    array.write(block, voltages(solver.solve(currents, tolerance), probes.load()))
+def squared_lengths(
+    run: Run, system: System, probes: np.ndarray, dimensions: int, tolerance: float
+) -> dict[str, np.ndarray]:
+    """Those of the rows of X and of Z, by the names "x" and "z". Neither matrix is stored."""
+    blocks = [
+        _Block(half, number, run.key(f"{half}-{number}"), dimensions, tolerance)
+        for half in Sketch._fields
+        for number in range(block_count(dimensions))
+    ]
+    parts = run.map(solve_for_lengths, blocks, system, run.share("probes", probes), solves=WIDTH)
+    lengths = {half: np.zeros(len(probes), np.float32) for half in Sketch._fields}
+    for block, part in zip(blocks, parts, strict=True):
+        lengths[block.half] += part
+    return lengths
+
+
+class _Block(NamedTuple):
+    """16 columns of X or of Z."""
+
+    half: str
+    number: int
+    key: int
+    dimensions: int
+    tolerance: float
+
+    def solve(self, system: System) -> np.ndarray:
+        solver = system.solver()
+        if self.half == "x":
+            currents = system.objective().sketch_currents(self.number, self.key, self.dimensions, solver.working_dtype)
+        else:
+            currents = edge_signs(system.graph(), self.key, solver.working_dtype, self.dimensions**-0.5)
+        return solver.solve(currents, self.tolerance)
+
+
+def _project(run: Run, system: System, probes: np.ndarray, arrays: dict[str, Chunked], tolerance: float) -> None:
+    shared = run.share(f"{''.join(arrays)}-probes", probes)
+
+    def task(half: str, array: Chunked, number: int) -> partial[None]:
+        block = _Block(half, number, run.key(f"{half}-{number}"), array.columns, tolerance)
+        return partial(solve_signs, block, system, shared, array)
+
+    run.wave({array: {number: task(half, array, number) for number in array.blocks} for half, array in arrays.items()})
+
+
+def solve_signs(block: _Block, system: System, probes: Shared[np.ndarray], array: Chunked) -> None:
+    array.write(block.number, _at_probes(block.solve(system), probes.load()))
+
+
+def solve_for_lengths(block: _Block, system: System, probes: Shared[np.ndarray]) -> np.ndarray:
+    return squared_norms(_at_probes(block.solve(system), probes.load())).astype(np.float32, copy=False)
+
+
+def _at_probes(potentials: np.ndarray, probes: np.ndarray) -> np.ndarray:
+    """Where the probes are all nodes in order, that takes no copy."""
+    is_whole = probes.shape == (len(potentials),) and (probes[1:] > probes[:-1]).all()
+    return potentials if is_whole else voltages(potentials, probes)

@@ -75,11 +75,15 @@ class Objective(ABC):
         block[:, : amounts.shape[1]] = self.spread(amounts)
         return block
 
+    def random_currents(self, key: int, dtype: type, size: float = 1.0) -> np.ndarray:
+        """Fᵀ times a block of random ±size."""
+        return self.currents(node_signs(range(self.rank), key, dtype, size), dtype)
+
     def sketch_currents(self, block: int, key: int, columns: int, dtype: type) -> np.ndarray:
         """A block of the n × `columns` matrix Q, where QQᵀ is FᵀF: on average, or exactly if F has few rows."""
         if self.rank <= columns and self.rank < self.n:
             return self.currents(np.eye(self.rank, WIDTH, -block * WIDTH), dtype)
-        return self.currents(node_signs(range(self.rank), key, dtype, columns**-0.5), dtype)
+        return self.random_currents(key, dtype, columns**-0.5)
 
     def diagonal(self) -> np.ndarray:
         """diag Λ: for each node, the summed weight of its pairs."""

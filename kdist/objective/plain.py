@@ -52,8 +52,8 @@ class Plain(Objective):
     def squared(self, columns: np.ndarray) -> np.ndarray:
         return columns.T @ columns
 
-    def sketch_currents(self, block: int, key: int, columns: int, dtype: type) -> np.ndarray:
-        return node_signs(range(self.n), key, dtype, columns**-0.5)
+    def random_currents(self, key: int, dtype: type, size: float = 1.0) -> np.ndarray:
+        return node_signs(range(self.n), key, dtype, size)
 
     def diagonal(self) -> np.ndarray:
         return np.full(self.n, self.n - 1.0)

@@ -125,20 +125,21 @@ class InZarr(Chunked):
         size = self.partition_rows
         parts = []
         for number in range(rows.start // size, (rows.stop - 1) // size + 1):
-            inside = np.arange(max(rows.start, number * size), min(rows.stop, (number + 1) * size))
-            parts.append(self._read_partition(number, wanted, (inside if places is None else inside[places]) % size))
+            inside = range(max(rows.start - number * size, 0), min(rows.stop - number * size, size))
+            parts.append(self._read_partition(number, wanted, inside if places is None else inside.start + places))
         return parts[0] if len(parts) == 1 else np.vstack(parts)
 
-    def _read_partition(self, number: int, blocks: list[int], places: np.ndarray) -> np.ndarray:
+    def _read_partition(self, number: int, blocks: list[int], places: range | np.ndarray) -> np.ndarray:
         widths = [self.span(block).stop - self.span(block).start for block in blocks]
         values = np.empty((len(places), sum(widths)), self.dtype)
+        picked = slice(places.start, places.stop) if isinstance(places, range) else places
         damaged = []
         column = 0
         for block, width, chunk in zip(blocks, widths, self._chunks(number, blocks), strict=True):
             if chunk is None:
                 damaged.append(block)
             else:
-                values[:, column : column + width] = chunk.take(places, axis=0)[:, :width]
+                values[:, column : column + width] = chunk[picked, :width]
             column += width
         if damaged:
             raise Damaged(self.url, tuple(map(int, damaged)))

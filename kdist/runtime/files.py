@@ -44,6 +44,10 @@ class Files:
         return Files(f"{self.url}/{name}")
 
     @property
+    def parent(self) -> "Files":
+        return Files(self.url.rpartition("/")[0])
+
+    @property
     def is_local(self) -> bool:
         return "://" not in self.url
 
@@ -92,12 +96,12 @@ class Files:
 
     def write(self, data: bytes | memoryview, sync: bool = False) -> None:
         """Readers see the old content or the new, never a part. With `sync`, that survives a power cut."""
-        if not self.is_local:
-            return Remote(self.url).write(bytes(data))
         self.write_parts([data], sync)
 
     def write_parts(self, parts: Iterable[bytes | memoryview], sync: bool = False) -> None:
-        """As `write`, for a local file."""
+        """As `write`, without a copy where the file is local."""
+        if not self.is_local:
+            return Remote(self.url).write(b"".join(parts))
         target = Path(self.url)
         target.parent.mkdir(parents=True, exist_ok=True)
         partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}.partial")
@@ -142,6 +146,14 @@ class Files:
         buffer = io.BytesIO()
         np.savez(buffer, **record)
         self.write(buffer.getbuffer(), sync)
+
+    def remove(self) -> None:
+        """If it is there, and we may."""
+        with contextlib.suppress(OSError):
+            if self.is_local:
+                os.unlink(self.url)
+            else:
+                Remote(self.parent.url).remove([self.url.rpartition("/")[2]])
 
     def names_below(self) -> list[str]:
         """The files below this folder, at any depth, as paths from it."""

@@ -1,10 +1,11 @@
-"""Named arrays in a local file that is mapped, not read, so that the processes of a host share one copy.
+"""Named arrays in one file. A local one is mapped, not read, so that the processes of a host share one copy.
 
 The file is a length, a JSON table of contents, and the arrays, each on a cache line and with a checksum.
 """
 
 import json
 import mmap
+import sys
 import zlib
 
 import numpy as np
@@ -29,8 +30,7 @@ def write_mapped(file: Files, record: Record) -> None:
 def read_mapped(file: Files) -> Record | None:
     """None if the file is missing or damaged. Changes to the arrays stay in this process."""
     try:
-        with open(file.url, "rb") as opened:
-            data = mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_COPY)
+        data = _map(file) if file.is_local else bytearray(file.read() or b"")
         offset = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES], "little")
         table = data[_LENGTH_BYTES:offset]
         if data[offset : offset + 4] != zlib.crc32(table).to_bytes(4, "little"):
@@ -45,4 +45,11 @@ def read_mapped(file: Files) -> Record | None:
                 return None
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
+    if isinstance(data, mmap.mmap) and sys.platform == "linux":
+        data.madvise(mmap.MADV_DONTNEED)  # arrays that only the checksum reads need not stay in memory
     return record
+
+
+def _map(file: Files) -> mmap.mmap:
+    with open(file.url, "rb") as opened:
+        return mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_COPY)

@@ -26,7 +26,7 @@ from kdist.runtime.mapped import write_mapped
 from kdist.runtime.records import Done, R, from_record, to_record
 from kdist.runtime.shared import Shared, set_apart
 from kdist.runtime.stored_solver import LEAST_SIZE
-from kdist.runtime.system import StoredGraph, System, forget
+from kdist.runtime.system import StoredGraph, System, forget, set_up_solver
 from kdist.runtime.tally import Tally
 from kdist.solvers.lanes import WIDTH
 
@@ -59,11 +59,14 @@ class Run:
         self._writers: dict[str, dict[int, partial[Any]]] = {}
         self._repairs: Counter[tuple[str, int]] = Counter()
         self._stored = None if scratch is None or scratch.is_local else set(scratch.names_below())  # spares GETs
-        self._can_map = executor.remote and scratch is not None and scratch.is_local
-        omit_weights = executor.remote and not self._can_map and (graph.weights == 1).all()
+        self._set_up: list[Files] = []  # the stored set-ups: the input graph's, and that of the latest other one
+        is_sent = executor.remote and scratch is not None and not scratch.is_local
+        omit_weights = is_sent and (graph.weights == 1).all()
         base = self.share("graph", StoredGraph(graph.indptr, graph.indices, None if omit_weights else graph.weights))
-        setup = Files(self._url("solver.mapped")) if self._can_map and graph.n + graph.m >= LEAST_SIZE else None
-        self.system = System(uuid.uuid4().hex, base, self.share("objective", objective), graph.n, solving.solver, setup)
+        setups = scratch if executor.remote and graph.n + graph.m >= LEAST_SIZE else None
+        self.system = System(
+            uuid.uuid4().hex, base, self.share("objective", objective), graph.n, solving.solver, setups
+        )
 
     def close(self) -> None:
         self._executor.broadcast(partial(forget, self.system.token))
@@ -123,8 +126,8 @@ class Run:
         outline, arrays = set_apart(value)
         if not arrays:
             return Shared(value)
-        files = Files(self._url(f"{name}.mapped" if self._can_map else f"{name}.shared.npz"))
-        write = partial(write_mapped, files, arrays) if self._can_map else partial(files.write_record, arrays)
+        files = Files(self._url(f"{name}.mapped"))
+        write = partial(write_mapped, files, arrays)
         self._creators[files.url] = write
         write()
         return Shared(None, outline, files)
@@ -137,23 +140,32 @@ class Run:
         self, kind: type[R], array: Chunked, tasks: Mapping[int, partial[Any]], solves: int = WIDTH
     ) -> list[R]:
         """As `blocks`, for tasks that also return a small result."""
-        self._writers.setdefault(array.url, {}).update(tasks)
-        stem = array.url.rpartition("/")[2].removesuffix(".zarr")
-        records = {block: self._recall(f"{stem}-{block}") for block in tasks}
+        return [from_record(kind, record) for record in self.wave({array: tasks}, solves)]
 
-        def commit(block: int, result: R | None) -> None:
-            record = records[block] = {} if result is None else to_record(result)
+    def wave(self, writers: Mapping[Chunked, Mapping[int, partial[Any]]], solves: int = WIDTH) -> list[Record]:
+        """As `blocks`, for several arrays at once."""
+        names = []
+        tasks: list[partial[Any]] = []
+        for array, of_array in writers.items():
+            self._writers.setdefault(array.url, {}).update(of_array)
+            stem = array.url.rpartition("/")[2].removesuffix(".zarr")
+            names += [f"{stem}-{block}" for block in of_array]
+            tasks += of_array.values()
+        records = [self._recall(name) for name in names]
+
+        def commit(number: int, result: Any) -> None:
+            record = records[number] = {} if result is None else to_record(result)
             self.tally.solves += solves
-            self._commit(f"{stem}-{block}", record, 0, solves)
+            self._commit(names[number], record, 0, solves)
 
-        self._execute({block: task for block, task in tasks.items() if records[block] is None}, commit)
-        return [from_record(kind, record or {}) for record in records.values()]
+        self._execute({number: task for number, task in enumerate(tasks) if records[number] is None}, commit, solves)
+        return [record or {} for record in records]
 
     def map(self, function: Callable[..., T], items: Iterable[Any], *common: Any, solves: int = 0) -> list[T]:
         """`function(item, *common)` for each item, as tasks. Results come in order, and are not committed."""
         tasks = {number: partial(function, item, *common) for number, item in enumerate(items)}
         results: dict[int, T] = {}
-        self._execute(tasks, results.__setitem__)
+        self._execute(tasks, results.__setitem__, solves)
         self.tally.solves += solves * len(tasks)
         return [results[number] for number in tasks]
 
@@ -195,8 +207,21 @@ class Run:
         self.tally.steps += 1
         self.tally.publish()
 
-    def _execute(self, tasks: Mapping[int, partial[Any]], deliver: Callable[[int, Any], None]) -> None:
+    def _store_setup(self, task: partial[Any]) -> None:
+        """Before tasks that solve, one sets up the solver of the system among their arguments."""
+        system = next((argument for argument in task.args if isinstance(argument, System)), None)
+        if system is None or (file := system.setup_file) is None or file in self._set_up:
+            return
+        for old in [old for old in self._set_up if len(system.pairs) and old != self.system.setup_file]:
+            old.remove()
+            self._set_up.remove(old)
+        self._execute({0: partial(set_up_solver, system)}, lambda *_: None)
+        self._set_up.append(file)
+
+    def _execute(self, tasks: Mapping[int, partial[Any]], deliver: Callable[[int, Any], None], solves: int = 0) -> None:
         pending = dict(tasks)
+        if pending and solves:
+            self._store_setup(next(iter(pending.values())))
         while pending:
             name = next(iter(pending.values())).func.__name__.strip("_").replace("_", "-")
             damage: dict[str, set[int]] = {}

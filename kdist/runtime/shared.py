@@ -29,7 +29,7 @@ class Shared(Generic[T]):
     def load(self) -> T:
         if self.files is None:
             return cast(T, self.value)
-        record = read_mapped(self.files) if self.files.is_local else self.files.read_record()
+        record = read_mapped(self.files)
         if record is None or "count" not in record or len(record) != record["count"] + 1:
             raise Damaged(self.files.url)
         return cast(T, pickle.loads(self.outline, buffers=[record[str(number)] for number in range(len(record) - 1)]))

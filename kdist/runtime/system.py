@@ -1,7 +1,9 @@
 """A task's handle on the graph. Each process loads the graph and its solver once."""
 
+import hashlib
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,7 +13,7 @@ from kdist.graph.graph import Graph, no_pairs
 from kdist.objective.objective import Objective
 from kdist.runtime.files import Files
 from kdist.runtime.shared import Shared
-from kdist.runtime.stored_solver import stored_solver
+from kdist.runtime.stored_solver import load_setup, store_setup
 from kdist.solvers.solver import Solver
 
 T = TypeVar("T")
@@ -30,7 +32,7 @@ class StoredGraph(NamedTuple):
 @dataclass
 class _Loaded:
     base: Graph
-    added: bytes = b""
+    version: str = ""  # of the added edges
     grown: Graph | None = None
     solver: Solver | None = None
     kept: dict[Hashable, tuple[Hashable, Any]] = field(default_factory=dict)
@@ -50,7 +52,7 @@ class System:
     shared_objective: Shared[Objective]
     n: int
     solver_name: str
-    stored_setup: Files | None = None  # of the solver, before any edge is added
+    setups: Files | None = None  # the folder of stored set-ups, if the job keeps any
     pairs: np.ndarray = field(default_factory=no_pairs)
     weights: np.ndarray = field(default_factory=lambda: np.empty(0))
 
@@ -62,24 +64,24 @@ class System:
     def input_graph(self) -> Graph:
         return self._load().base
 
+    @property
+    def setup_file(self) -> Files | None:
+        return self.setups and self.setups / f"solver-{self._version}.mapped"
+
+    @property
+    def _version(self) -> str:
+        return hashlib.sha256(self.pairs.tobytes() + self.weights.tobytes()).hexdigest()[:16]
+
     def graph(self) -> Graph:
-        loaded = self._load()
-        added = self.pairs.tobytes() + self.weights.tobytes()
-        with loaded.lock:
-            if loaded.grown is None or loaded.added != added:
-                loaded.grown = loaded.solver = None  # one version at a time bounds the memory
-                loaded.added = added
-                loaded.grown = loaded.base.with_edges(self.pairs, self.weights)
+        with self._current() as loaded:
+            loaded.grown = loaded.grown or loaded.base.with_edges(self.pairs, self.weights)
             return loaded.grown
 
     def solver(self) -> Solver:
-        loaded = self._load()
-        with loaded.lock:
-            graph = self.graph()
-            if loaded.solver is None and self.stored_setup is not None and not len(self.pairs):
-                loaded.solver = stored_solver(self.stored_setup, graph, self.solver_name)
-            elif loaded.solver is None:
-                loaded.solver = Solver(graph, self.solver_name)
+        with self._current() as loaded:
+            if loaded.solver is None:
+                stored = self.setup_file and load_setup(self.setup_file)
+                loaded.solver = Solver(stored or self.graph(), self.solver_name)  # either gives the same bytes
             return loaded.solver
 
     def objective(self) -> Objective:
@@ -92,6 +94,15 @@ class System:
             entry = kept[slot] = version, read()
         return entry[1]
 
+    @contextmanager
+    def _current(self) -> Iterator[_Loaded]:
+        loaded = self._load()
+        with loaded.lock:
+            if loaded.version != self._version:  # one version at a time bounds the memory
+                loaded.grown = loaded.solver = None
+                loaded.version = self._version
+            yield loaded
+
     def _load(self) -> _Loaded:
         with _loading:
             if self.token not in _loaded:
@@ -99,6 +110,18 @@ class System:
                     del _loaded[token]
                 _loaded[self.token] = _Loaded(self.base.load().graph())
             return _loaded[self.token]
+
+
+def set_up_solver(system: System) -> None:
+    """Store the system's set-up, unless an earlier attempt has."""
+    file = system.setup_file
+    assert file is not None
+    with system._current() as loaded:
+        stored = load_setup(file)
+        if stored is None:
+            store_setup(file, system.graph(), system.solver_name)
+        else:
+            loaded.solver = Solver(stored)
 
 
 def forget(token: str) -> None:

@@ -4,40 +4,66 @@ Remove a node of least degree, and replace the clique that this makes by a rando
 expectation. The graph never grows, so the tree reuses the slots of the edges that it replaces.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kdist.graph.graph import Graph, check_size
-from kdist.jit import kernel
+from kdist.jit import inlined_kernel, kernel
+from kdist.jit.prefetching import prefetch_item
 from kdist.solvers.factor import Factor
+
+_PAGE = 16  # int32s on a cache line: the number of the page before, and then its entries
+
+
+class _Lists(NamedTuple):
+    """For each node, the halves that end at it. Edge e has the halves 2e and 2e + 1.
+
+    A list is a chain of pages, since a chain of single entries would wait for memory at every link.
+    """
+
+    pages: np.ndarray
+    heads: np.ndarray  # for each node, the slot of its newest entry, or -1
+    spare: np.ndarray  # a stack of unused pages; its first item is its height
 
 
 def approximate_cholesky(graph: Graph) -> Factor:
     """A factor that removes every node but one. It is the same on every call."""
     check_size(graph.n, graph.m)  # elimination may have added edges
     pairs, weights = graph.edge_list()
-    return Factor(*_factorise(graph.n, pairs.ravel(), weights, np.random.default_rng(0)))
+    count = 2 * graph.m // (_PAGE - 1) + graph.n + 1
+    spare = np.arange(count, -1, -1, dtype=np.int32)
+    lists = _Lists(np.empty(count * _PAGE, np.int32), np.full(graph.n, -1, np.int64), spare)
+    queue = np.full((2 * graph.n + 1, 2), -1, np.int32)
+    room = 3 * graph.m  # untouched pages cost nothing
+    entries = np.empty(room, np.int32), np.empty(room)
+    return Factor(*_factorise(pairs.ravel(), weights, lists, queue, *entries, np.random.default_rng(0)))
 
 
 @kernel
-def _factorise(n: int, ends: np.ndarray, weights: np.ndarray, random: np.random.Generator) -> tuple:
-    # Edge e has the halves 2e and 2e + 1. Half h is in the list of node ends[h]. Dead edges weigh 0.
-    first = np.full(n, -1, np.int32)
-    following = np.empty(len(ends), np.int32)
-    degrees = np.zeros(n, np.int64)
+def _factorise(
+    ends: np.ndarray,
+    weights: np.ndarray,
+    lists: _Lists,
+    queue: np.ndarray,
+    neighbours: np.ndarray,
+    shares: np.ndarray,
+    random: np.random.Generator,
+) -> tuple:
+    # Half h is in the list of node ends[h]. Dead edges weigh 0.
+    n = len(lists.heads)
+    degrees = np.zeros(n, np.int32)
     for half in range(len(ends)):
-        following[half] = first[ends[half]]
-        first[ends[half]] = half
+        _push(lists, ends[half], half)
         degrees[ends[half]] += 1
-    queue = np.full((2 * n + 1, 2), -1, np.int32)
     for node in range(n):
         _enqueue(queue, n, node, degrees[node])
 
+    halves = np.empty(len(ends), np.int32)
+    half_to = np.full(n, -1, np.int32)
     nodes = np.empty(n - 1, np.int32)
     starts = np.zeros(n, np.int64)
     resistances = np.empty(n - 1)
-    neighbours = np.empty(2 * len(ends), np.int32)
-    shares = np.empty(2 * len(ends))
-    half_to = np.full(n, -1, np.int32)
     arms = np.empty(n, np.int32)
     arm_weights = np.empty(n)
     tails = np.empty(n + 1)
@@ -48,9 +74,18 @@ def _factorise(n: int, ends: np.ndarray, weights: np.ndarray, random: np.random.
         node = queue[n + least, 0]
         _dequeue(queue, node)
 
+        held = halves[: _take_all(lists, node, halves)]
+        for half in held:
+            prefetch_item(weights, half >> 1)
+            prefetch_item(ends, half)
+        for half in held:
+            other = ends[half ^ 1]
+            prefetch_item(half_to, other)
+            prefetch_item(degrees, other)
+            prefetch_item(lists.heads, other)
+            prefetch_item(queue, 2 * other)
         count = 0
-        half = first[node]
-        while half >= 0:
+        for half in held:
             if weights[half >> 1] > 0:
                 other = ends[half ^ 1]
                 if half_to[other] < 0:
@@ -61,7 +96,6 @@ def _factorise(n: int, ends: np.ndarray, weights: np.ndarray, random: np.random.
                     weights[half_to[other] >> 1] += weights[half >> 1]
                     weights[half >> 1] = 0
                     degrees[other] -= 1
-            half = following[half]
         for arm in range(count):
             arm_weights[arm] = weights[half_to[arms[arm]] >> 1]
         order = np.argsort(arm_weights[:count])
@@ -89,14 +123,44 @@ def _factorise(n: int, ends: np.ndarray, weights: np.ndarray, random: np.random.
             else:  # join this arm to a heavier one, drawn in proportion to weight
                 partner = arms[order[_draw(tails, rank + 1, count, random.random())]]
                 ends[half] = partner
-                following[half] = first[partner]
-                first[partner] = half
+                _push(lists, partner, half)
                 degrees[partner] += 1
         for other in arms[:count]:
             _dequeue(queue, other)
             _enqueue(queue, n, other, degrees[other])
             least = min(least, degrees[other])
     return nodes, starts, neighbours[: starts[-1]], shares[: starts[-1]], resistances
+
+
+@inlined_kernel
+def _push(lists: _Lists, node: int, half: int) -> None:
+    pages, heads, spare = lists
+    slot = heads[node] + 1
+    if slot % _PAGE == 0:  # the list is empty, or its page is full
+        slot = _PAGE * spare[spare[0]]
+        spare[0] -= 1
+        pages[slot] = heads[node] // _PAGE
+        slot += 1
+    pages[slot] = half
+    heads[node] = slot
+
+
+@inlined_kernel
+def _take_all(lists: _Lists, node: int, halves: np.ndarray) -> int:
+    """Move a node's list into `halves`, newest first, and return its length."""
+    pages, heads, spare = lists
+    count = 0
+    slot = heads[node]
+    while slot >= 0:
+        if slot % _PAGE:
+            halves[count] = pages[slot]
+            count += 1
+            slot -= 1
+        else:
+            spare[0] += 1
+            spare[spare[0]] = slot // _PAGE
+            slot = _PAGE * pages[slot] + _PAGE - 1  # the page before is full, or is -1
+    return count
 
 
 @kernel

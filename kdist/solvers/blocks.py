@@ -5,16 +5,14 @@ from numpy.typing import DTypeLike
 
 from kdist.graph.graph import Graph
 from kdist.jit import kernel
-from kdist.solvers.lanes import WIDTH, like, load, signs, store, wide
-
-_CACHE_LINE = 64
+from kdist.solvers.lanes import CACHE_LINE, WIDTH, like, load, signs, store, wide
 
 
 def new_block(n: int, dtype: DTypeLike) -> np.ndarray:
     """An n × 16 block of zeros whose rows start on cache lines."""
     size = n * WIDTH * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(n, WIDTH)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from kdist.errors import ConvergenceError
 from kdist.graph.graph import Graph
 from kdist.jit import kernel
+from kdist.jit.prefetching import AHEAD, item_near
 from kdist.solvers.blocks import new_block
-from kdist.solvers.lanes import WIDTH, like, load, store, wide
+from kdist.solvers.lanes import WIDTH, like, load, prefetch, store, wide
 
 MAX_ITERATIONS = 500
 _RESTARTS = 6
@@ -16,37 +17,43 @@ _SINGLE_PRECISION_REACH = 1e-5  # how far one float32 run is asked to lower the 
 
 
 class Preconditioner(Protocol):
-    def apply(self, block: np.ndarray) -> np.ndarray:
-        """Overwrite residuals r with z ≈ L†r, and return each column's rᵀz."""
+    """Overwrites residuals r with z ≈ L†r, in two halves. A solve that has converged skips the second."""
+
+    def begin(self, block: np.ndarray) -> np.ndarray:
+        """Returns each column's rᵀz."""
+
+    def finish(self, block: np.ndarray) -> None: ...
 
 
 class ConjugateGradients:
-    """Iterates in `dtype`, and restarts from the true float64 residual until that meets the tolerance."""
+    """Restarts from the true float64 residual until that meets the tolerance."""
 
-    def __init__(self, name: str, core: Graph, preconditioner: Preconditioner, dtype: type) -> None:
+    def __init__(self, name: str, core: Graph, preconditioner: Preconditioner, weights: np.ndarray) -> None:
+        """`weights` are the core's, in the precision to iterate in."""
         self.name = name
         self.core = core
         self.preconditioner = preconditioner
-        self.dtype = dtype
-        self.weights: np.ndarray = core.weights.astype(dtype, copy=False)
+        self.weights = weights
+        self.dtype = weights.dtype
 
     def solve(self, currents: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
         core = self.core
-        solution = new_block(self.core.n, np.float64)
         residual = new_block(core.n, self.dtype)
         smoothed = new_block(core.n, self.dtype)
         residual[:] = smoothed[:] = currents
         # With a good preconditioner, rᵀz is the energy of the error, and at the start that of the solution.
-        error = self.preconditioner.apply(smoothed)
+        error = self.preconditioner.begin(smoothed)
         target = tolerance**2 * (error + outer_energy)
         reach = _SINGLE_PRECISION_REACH**2 if self.dtype == np.float32 else 0.0
+        solution = None
         for _ in range(_RESTARTS):
-            if (error <= target).all():
-                return solution
-            solution += self._iterate(residual, smoothed, error, np.maximum(0.9 * target, reach * error))
+            correction = self._iterate(residual, smoothed, error, np.maximum(0.9 * target, reach * error))
+            solution = correction if solution is None else _wide_sum(solution, correction)
             _residual(core.indptr, core.indices, core.weights, currents, solution, residual)
             smoothed[:] = residual
-            error = self.preconditioner.apply(smoothed)
+            error = self.preconditioner.begin(smoothed)
+            if (error <= target).all():
+                return solution
         raise ConvergenceError(f"the {self.name} solver stalled above a relative error of {tolerance:g}")
 
     def _iterate(self, residual: np.ndarray, smoothed: np.ndarray, error: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -58,14 +65,20 @@ class ConjugateGradients:
             active = error > target
             if not active.any():
                 return solution
+            self.preconditioner.finish(smoothed)
             _turn(direction, smoothed, momentum)
             curvature = _multiply(core.indptr, core.indices, self.weights, direction, smoothed)
             step = np.divide(error, curvature, out=np.zeros(WIDTH), where=active & (curvature > 0))
             _advance(solution, residual, direction, smoothed, step)
             previous = error
-            error = self.preconditioner.apply(smoothed)
+            error = self.preconditioner.begin(smoothed)
             momentum = np.divide(error, previous, out=np.zeros(WIDTH), where=active)
         raise ConvergenceError(f"the {self.name} solver did not converge in {MAX_ITERATIONS} iterations")
+
+
+def _wide_sum(solution: np.ndarray, correction: np.ndarray) -> np.ndarray:
+    total = solution if solution.dtype == np.float64 else new_block(len(solution), np.float64)
+    return np.add(solution, correction, out=total, dtype=np.float64)
 
 
 @kernel
@@ -78,6 +91,7 @@ def _multiply(
         potential = load(block, node)
         current = like(block, 0)
         for slot in range(indptr[node], indptr[node + 1]):
+            prefetch(block, item_near(indices, slot + AHEAD))
             current += (potential - load(block, indices[np.uint64(slot)])) * weights[np.uint64(slot)]
         store(product, node, current)
         energy += wide(potential) * current
@@ -96,9 +110,10 @@ def _residual(
     residual: np.ndarray,
 ) -> None:
     for node in range(len(solution)):
-        potential = load(solution, node)
+        potential = wide(load(solution, node))
         excess = wide(load(currents, node))
         for slot in range(indptr[node], indptr[node + 1]):
+            prefetch(solution, item_near(indices, slot + AHEAD))
             excess -= (potential - load(solution, indices[np.uint64(slot)])) * weights[np.uint64(slot)]
         store(residual, node, excess)
 

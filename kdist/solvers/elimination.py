@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kdist.graph.graph import Graph
-from kdist.jit import kernel
+from kdist.jit import inlined_kernel, kernel
+from kdist.jit.prefetching import AHEAD, item_near, prefetch_item
 from kdist.solvers.factor import Factor, chain
 
 DENSE_CORE = 2_000  # the largest core that is worth inverting
@@ -113,65 +114,93 @@ def _take_greedily(indptr: np.ndarray, indices: np.ndarray, eligible: np.ndarray
 
 
 def _record(graph: Graph, nodes: np.ndarray, removed: np.ndarray) -> Factor:
-    degrees = graph.degrees[removed]
-    starts = np.concatenate([[0], np.cumsum(degrees)])
-    slots = np.arange(starts[-1]) + np.repeat(graph.indptr[removed] - starts[:-1], degrees)
-    weights = graph.weights[slots]
-    resistances = 1 / np.add.reduceat(weights, starts[:-1])
-    shares = weights * np.repeat(resistances, degrees)
-    return Factor(nodes[removed], starts, nodes[graph.indices[slots]], shares, resistances)
+    starts = np.concatenate([[0], np.cumsum(graph.degrees[removed])])
+    factor = Factor(
+        nodes[removed], starts, np.empty(starts[-1], np.int32), np.empty(starts[-1]), np.empty(len(removed))
+    )
+    _record_stars(graph.indptr, graph.indices, graph.weights, nodes, removed, factor)
+    return factor
+
+
+@kernel
+def _record_stars(
+    indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, nodes: np.ndarray, removed: np.ndarray, factor: Factor
+) -> None:
+    for step, node in enumerate(removed):
+        total = 0.0
+        for slot in range(indptr[node], indptr[node + 1]):
+            total += weights[slot]
+        factor.resistances[step] = 1 / total
+        for arm, slot in enumerate(range(indptr[node], indptr[node + 1]), factor.starts[step]):
+            factor.neighbours[arm] = nodes[indices[slot]]
+            factor.shares[arm] = weights[slot] * factor.resistances[step]
 
 
 def _schur_complement(graph: Graph, kept: np.ndarray, pairs: int) -> Graph:
-    renumbered = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, -1).astype(np.int32)
+    count = np.count_nonzero(kept)
+    renumbered = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, ~np.arange(graph.n, dtype=np.int32))
     room = 2 * graph.m + pairs
-    indptr = np.zeros(np.count_nonzero(kept) + 1, np.int64)
-    indices = np.empty(room, np.int32)
-    weights = np.empty(room)
-    _merge_stars(graph.indptr, graph.indices, graph.weights, renumbered, indptr, indices, weights)
+    new = np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room)
+    _merge_stars(graph.indptr, renumbered[graph.indices], graph.weights, kept, np.zeros(count, np.int32), *new)
+    indptr, indices, weights = new
     return Graph(indptr, indices[: indptr[-1]], weights[: indptr[-1]])
 
 
 @kernel
 def _merge_stars(
     indptr: np.ndarray,
-    indices: np.ndarray,
+    columns: np.ndarray,
     weights: np.ndarray,
-    renumbered: np.ndarray,
+    kept: np.ndarray,
+    place_of: np.ndarray,
     new_indptr: np.ndarray,
     new_indices: np.ndarray,
     new_weights: np.ndarray,
 ) -> None:
-    totals = np.zeros(len(renumbered))
-    for node in range(len(renumbered)):
-        if renumbered[node] < 0:
-            for slot in range(indptr[node], indptr[node + 1]):
-                totals[node] += weights[slot]
-    slot_of = np.full(len(new_indptr) - 1, -1, np.int64)
-    used = 0
-    for node in range(len(renumbered)):
-        row = renumbered[node]
-        first = used
-        if row < 0:
+    """`columns` has a kept neighbour's new number, and for a removed one ~ its old number."""
+    used = row = 0
+    for node in range(len(kept)):
+        if not kept[node]:
             continue
+        first = used
         for slot in range(indptr[node], indptr[node + 1]):
-            via = indices[slot]
+            _prefetch_stars(indptr, columns, weights, place_of, slot)
             # An edge to a kept node is a star of one arm.
             start = slot
             stop = slot + 1
             share = 1.0
-            if renumbered[via] < 0:
-                start = indptr[via]
-                stop = indptr[via + 1]
-                share = weights[slot] / totals[via]
+            if columns[slot] < 0:
+                start = indptr[~columns[slot]]
+                stop = indptr[~columns[slot] + 1]
+                total = 0.0
+                for arm in range(start, stop):
+                    total += weights[np.uint64(arm)]
+                share = weights[slot] / total
             for arm in range(start, stop):
-                column = renumbered[indices[arm]]
+                column = columns[np.uint64(arm)]
                 if column == row:
                     continue
-                if slot_of[column] < first:
-                    slot_of[column] = used
-                    new_indices[used] = column
-                    new_weights[used] = 0.0
+                place = first + place_of[np.uint64(column)]  # which may be left over from an earlier row
+                if place >= used or new_indices[np.uint64(place)] != column:
+                    place = used
+                    place_of[np.uint64(column)] = used - first
+                    new_indices[np.uint64(used)] = column
+                    new_weights[np.uint64(used)] = 0.0
                     used += 1
-                new_weights[slot_of[column]] += share * weights[arm]
-        new_indptr[row + 1] = used
+                new_weights[np.uint64(place)] += share * weights[np.uint64(arm)]
+        row += 1
+        new_indptr[row] = used
+
+
+@inlined_kernel
+def _prefetch_stars(
+    indptr: np.ndarray, columns: np.ndarray, weights: np.ndarray, place_of: np.ndarray, slot: int
+) -> None:
+    """A star is found in two steps, so the first is taken twice as far ahead."""
+    far = item_near(columns, slot + AHEAD // 2)
+    near = item_near(columns, slot + AHEAD // 4)
+    prefetch_item(place_of, max(far, 0))
+    prefetch_item(indptr, max(~far, 0))
+    start = indptr[np.uint64(max(~near, 0))]
+    prefetch_item(columns, start)
+    prefetch_item(weights, start)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.jit import kernel
-from kdist.solvers.lanes import WIDTH, like, load, store, wide
+from kdist.jit.prefetching import AHEAD, item_near
+from kdist.solvers.lanes import WIDTH, like, load, prefetch, store, wide
 
 
 class Factor(NamedTuple):
@@ -16,10 +17,6 @@ class Factor(NamedTuple):
     neighbours: np.ndarray  # int32
     shares: np.ndarray  # weight ÷ the node's total weight
     resistances: np.ndarray  # 1 ÷ the node's total weight
-
-    def astype(self, dtype: type) -> "Factor":
-        shares: np.ndarray = self.shares.astype(dtype, copy=False)
-        return self._replace(shares=shares, resistances=self.resistances.astype(dtype, copy=False))
 
 
 def chain(factors: list[Factor]) -> Factor:
@@ -35,8 +32,10 @@ def sweep_forward(factor: Factor, block: np.ndarray) -> np.ndarray:
     nodes, starts, neighbours, shares, resistances = factor
     energy = wide(0)
     for step in range(len(nodes)):
+        prefetch(block, item_near(nodes, step + AHEAD))
         current = load(block, nodes[step])
         for slot in range(starts[step], starts[step + 1]):
+            prefetch(block, item_near(neighbours, slot + AHEAD))
             node = neighbours[np.uint64(slot)]  # unsigned, which skips numba's test for negative indices
             store(block, node, load(block, node) + current * shares[np.uint64(slot)])
         potential = current * resistances[step]
@@ -53,6 +52,9 @@ def sweep_backward(factor: Factor, block: np.ndarray) -> None:
     nodes, starts, neighbours, shares, _ = factor
     for step in range(len(nodes) - 1, -1, -1):
         potential = like(block, 0)
+        prefetch(block, item_near(nodes, step - AHEAD))
+        mirror = starts[step] + starts[step + 1] - 1  # steps run backwards, and their slots forwards
         for slot in range(starts[step], starts[step + 1]):
+            prefetch(block, item_near(neighbours, mirror - slot - AHEAD))
             potential += load(block, neighbours[np.uint64(slot)]) * shares[np.uint64(slot)]
         store(block, nodes[step], potential + load(block, nodes[step]))

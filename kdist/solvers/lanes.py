@@ -12,7 +12,10 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, overload, register_model
 
+from kdist.jit.prefetching import emit_prefetch
+
 WIDTH = 16
+CACHE_LINE = 64  # bytes
 
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which mypy cannot know
 
@@ -76,6 +79,19 @@ def store(_: Any, block: Any, row: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(block, row, value), emit) if block.layout == "C" else None
+
+
+@intrinsic
+def prefetch(_: Any, block: Any, row: Any) -> Any:
+    """Start loading `block[row]` into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = builder.bitcast(_row_pointer(context, builder, signature, arguments), ir.IntType(8).as_pointer())
+        for offset in range(0, WIDTH * block.dtype.bitwidth // 8, CACHE_LINE):
+            emit_prefetch(builder, builder.gep(start, [ir.IntType(32)(offset)]))
+        return context.get_dummy_value()
+
+    return (types.none(block, row), emit) if block.layout == "C" else None
 
 
 @intrinsic

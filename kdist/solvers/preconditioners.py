@@ -12,11 +12,12 @@ class FactorPreconditioner:
     def __init__(self, factor: Factor) -> None:
         self.factor = factor
 
-    def apply(self, block: np.ndarray) -> np.ndarray:
-        energy = sweep_forward(self.factor, block)
+    def begin(self, block: np.ndarray) -> np.ndarray:
+        return sweep_forward(self.factor, block)
+
+    def finish(self, block: np.ndarray) -> None:
         block[-1] = 0
         sweep_backward(self.factor, block)
-        return energy
 
 
 class MultigridPreconditioner:
@@ -36,12 +37,14 @@ class MultigridPreconditioner:
         hierarchy = pyamg.smoothed_aggregation_solver(laplacian, smooth=smooth, coarse_solver="splu")
         self.cycle = hierarchy.aspreconditioner()
 
-    def apply(self, block: np.ndarray) -> np.ndarray:
+    def begin(self, block: np.ndarray) -> np.ndarray:
         energy = np.zeros(block.shape[1])
         for lane, residual in enumerate(np.ascontiguousarray(block[self.free].T)):
             if residual.any():
                 smoothed = self.cycle @ residual
                 block[self.free, lane] = smoothed
                 energy[lane] = abs(residual @ smoothed)
-        block[~self.free] = 0
         return energy
+
+    def finish(self, block: np.ndarray) -> None:
+        block[~self.free] = 0

@@ -1,12 +1,12 @@
 """All that a solver computes before its first solve, as plain arrays that can be stored."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kdist.errors import InputError
-from kdist.graph.graph import Graph
+from kdist.graph.graph import Graph, inverse_permutation
 from kdist.solvers.approximate_cholesky import approximate_cholesky
 from kdist.solvers.dense import grounded_inverse
 from kdist.solvers.elimination import Reduction, eliminate
@@ -21,6 +21,14 @@ def suits_float32(graph: Graph) -> bool:
     return bool(1 / _SINGLE_PRECISION_SPREAD <= graph.weights.min() <= graph.weights.max() <= _SINGLE_PRECISION_SPREAD)
 
 
+class Single(NamedTuple):
+    """What CG reads in every iteration, in float32."""
+
+    weights: np.ndarray  # of the core
+    shares: np.ndarray  # of its approximate factor
+    resistances: np.ndarray
+
+
 @dataclass(frozen=True)
 class Setup:
     name: str  # of the core's solver; never `auto`
@@ -28,6 +36,7 @@ class Setup:
     is_single: bool = False  # whether CG may iterate in float32
     approximate: Factor | None = None  # of the core, for `cholesky`
     inverse: np.ndarray | None = None  # of the core, for `direct`
+    single: Single | None = None
 
     def to_arrays(self) -> dict[str, Any]:
         reduction = self.reduction
@@ -41,6 +50,7 @@ class Setup:
                 f"approximate {name}": array
                 for name, array in zip(Factor._fields, self.approximate or (), strict=False)
             },
+            **{f"single {name}": array for name, array in zip(Single._fields, self.single or (), strict=False)},
             **({} if self.inverse is None else {"inverse": self.inverse}),
         }
 
@@ -56,6 +66,7 @@ class Setup:
             bool(arrays["is_single"]),
             factor("approximate") if "approximate nodes" in arrays else None,
             arrays.get("inverse"),
+            Single(*(arrays[f"single {name}"] for name in Single._fields)) if "single weights" in arrays else None,
         )
 
 
@@ -79,7 +90,9 @@ def set_up(graph: Graph, name: str) -> Setup:
     factor = approximate_cholesky(core)
     rank = np.full(core.n, core.n - 1, np.int32)
     rank[factor.nodes] = np.arange(core.n - 1)
-    order = np.argsort(rank)
+    order = inverse_permutation(rank)
     reduction = Reduction(reduction.factor, core.subgraph(order), reduction.core_nodes[order])
     factor = factor._replace(nodes=rank[factor.nodes], neighbours=rank[factor.neighbours])
-    return Setup(name, reduction, is_single, approximate=factor)
+    iterated = (reduction.core.weights, factor.shares, factor.resistances)
+    single = Single(*(array.astype(np.float32) for array in iterated)) if is_single else None
+    return Setup(name, reduction, is_single, approximate=factor, single=single)

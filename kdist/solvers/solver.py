@@ -73,18 +73,21 @@ class Solver:
         core = self.reduction.core
 
         def multigrid() -> CoreSolver:
-            return ConjugateGradients("amg", core, MultigridPreconditioner(core), np.float64)
+            return ConjugateGradients("amg", core, MultigridPreconditioner(core), core.weights)
 
         def direct() -> CoreSolver:
             return DenseCore(grounded_inverse(core) if setup.inverse is None else setup.inverse)
 
-        def cholesky(factor: Factor, dtype: type) -> CoreSolver:
-            return ConjugateGradients("cholesky", core, FactorPreconditioner(factor.astype(dtype)), dtype)
+        def cholesky(factor: Factor, weights: np.ndarray) -> CoreSolver:
+            return ConjugateGradients("cholesky", core, FactorPreconditioner(factor), weights)
 
         if setup.inverse is not None:
             return [direct]
         fallbacks = [multigrid, direct] if core.n <= LARGEST_DIRECT_CORE else [multigrid]
         if setup.approximate is None:
             return list(fallbacks)
-        precisions = dict.fromkeys([self.working_dtype, np.float64])
-        return [*(partial(cholesky, setup.approximate, dtype) for dtype in precisions), *fallbacks]
+        double = partial(cholesky, setup.approximate, core.weights)
+        if setup.single is None:
+            return [double, *fallbacks]
+        factor = setup.approximate._replace(shares=setup.single.shares, resistances=setup.single.resistances)
+        return [partial(cholesky, factor, setup.single.weights), double, *fallbacks]

@@ -16,6 +16,7 @@ LONGEST_LINE = 64 * 2**20
 WHITESPACE = " "
 _FEED, _SPACE, _TAB, _HASH, _PERCENT = b"\n \t#%"
 _BRACE, _CLOSING_BRACE, _BRACKET, _CLOSING_BRACKET = b"{}()"
+_CACHED = 2**18  # bytes
 _LONG_LINE = 1
 _STRAY_QUOTE = 2
 
@@ -45,9 +46,7 @@ class Fields:
 
     def initials(self, column: int = 0) -> np.ndarray:
         """The first byte of each row's field in a column, or 0 if it has none."""
-        fields = self.starts + np.minimum(column, self.widths - 1)
-        first = self.offsets[fields]
-        return np.where((self.widths > column) & (self.offsets[fields + 1] > first), self.text[first], 0)
+        return _initials(self.text, self.offsets, self.starts, self.widths, column)
 
     def all_fields(self, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Every field from column `first` on, and its row."""
@@ -57,7 +56,7 @@ class Fields:
 
     def plain_integers(self, fields: np.ndarray) -> np.ndarray:
         """Each field as a number that prints as exactly that text, else -1: `007` is not 7."""
-        return _plain_integers(self.text, self.offsets, fields)
+        return _plain_integers(self.text, self.offsets, fields, np.empty(len(fields), np.int64))
 
     def column(self, column: int) -> np.ndarray:
         """A column's fields, which every row must have."""
@@ -89,8 +88,8 @@ def split(
 ) -> Fields:
     """Drops blank rows and plain comments, which begin with `#` or `%` and then a space or another mark."""
     data = np.frombuffer(text, np.uint8)
-    rows = text.count(b"\n") + 1
-    most = rows + text.count(delimiter.encode()) + (text.count(b"\t") if delimiter == WHITESPACE else 0)
+    rows = _count(data, _FEED) + 1
+    most = rows + _count(data, ord(delimiter)) + (_count(data, _TAB) if delimiter == WHITESPACE else 0)
     out = Fields(*(np.empty(size, dtype) for size, dtype in _buffers(len(data), most, rows)))
     strict = strict_quotes and delimiter != "\t"
     fields, rows, fault, line = _split(
@@ -103,6 +102,11 @@ def split(
             f"line {line} has a quotation mark ({quote}) that is not closed at the end of its field. Correct it."
         )
     return replace(out, offsets=out.offsets[: fields + 1])[:rows]
+
+
+def _count(data: np.ndarray, byte: int) -> int:
+    """Several times faster than `bytes.count`, where the byte is common."""
+    return sum(int(np.count_nonzero(data[at : at + _CACHED] == byte)) for at in range(0, len(data), _CACHED))
 
 
 def _buffers(size: int, fields: int, rows: int) -> list[tuple[int, type]]:
@@ -224,8 +228,18 @@ def _closing_bracket(data: np.ndarray, at: int) -> int:
 
 @if_worth_compiling
 @kernel
-def _plain_integers(text: np.ndarray, offsets: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    values = np.empty(len(fields), np.int64)
+def _initials(text: np.ndarray, offsets: np.ndarray, starts: np.ndarray, widths: np.ndarray, column: int) -> np.ndarray:
+    initials = np.zeros(len(starts), np.uint8)
+    for row in range(len(starts)):
+        field = starts[row] + column
+        if widths[row] > column and offsets[field + 1] > offsets[field]:
+            initials[row] = text[offsets[field]]
+    return initials
+
+
+@if_worth_compiling
+@kernel
+def _plain_integers(text: np.ndarray, offsets: np.ndarray, fields: np.ndarray, values: np.ndarray) -> np.ndarray:
     for place, field in enumerate(fields):
         start = offsets[field]
         stop = offsets[field + 1]

@@ -6,9 +6,11 @@ import numpy as np
 
 from kdist.graph.graph import no_pairs, pair_keys, pairs_of_keys
 from kdist.jit import reordering_kernel
+from kdist.methods import projection
 from kdist.methods.exchange.effort import Effort
-from kdist.methods.exchange.offers import Sketch
-from kdist.methods.exchange.shortlist import thin_sketch
+from kdist.methods.exchange.search import SKETCH_TOLERANCE
+from kdist.methods.exchange.shortlist import DIMENSIONS
+from kdist.methods.projection import Sketch
 from kdist.objective.diversity import top
 from kdist.problem.candidates import Candidates
 from kdist.problem.problem import Problem
@@ -38,7 +40,8 @@ class _Offer(NamedTuple):
 
 
 def leading_pairs(run: Run, system: System, problem: Problem, effort: Effort) -> Leaders:
-    sketch = thin_sketch(run, system, np.arange(system.n))
+    run.stage("shortlist")
+    sketch = projection.sketch(run, system, np.arange(system.n), DIMENSIONS, SKETCH_TOLERANCE)
     partitions = sketch.x.partitions
     count = min(effort.shortlist, MOST_OFFERED // len(partitions))
     shared = run.share("problem", problem)

@@ -17,7 +17,7 @@ _BYTES_A_PROBE = 64  # its ends, weight, cost and score, and their copies while 
 _BYTES_A_SEARCHED_PAIR = 160  # two copies of the list, and both halves of each gain
 _BYTES_A_MADE_PAIR = 200  # a batch of pairs, with the temporaries of the tree, the rules and the scores
 _MOVE_TABLES = 40  # of edges × rows, in `Tentative.moves`
-_SHORTLIST_STEPS = 2 * block_count(DIMENSIONS) + 2
+_SHORTLIST_STEPS = 2
 
 
 def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
@@ -58,9 +58,7 @@ def _sketched(problem: Problem, effort: Effort) -> Needs:
         steps=_SHORTLIST_STEPS + searches * search_steps,
         driver_bytes=tables + _BYTES_A_PROBE * probes,
         task_bytes=SINGLE * min(rows, MOST_PARTITION_ROWS) * columns_read,
-        disk_bytes=max(
-            stored_bytes(probes, 2 * DIMENSIONS) + 4 * DOUBLE * probes, stored_bytes(rows, columns_stored) + tables
-        ),
+        disk_bytes=max(2 * DOUBLE * probes, stored_bytes(rows, columns_stored) + tables),
     )
 
 
@@ -68,7 +66,7 @@ def _leaders(problem: Problem) -> Needs:
     n = problem.graph.n
     sketch_rows = SINGLE * 2 * DIMENSIONS * min(n, 2 * BATCH_PAIRS)
     return Needs(
-        steps=1,
+        steps=2 * block_count(DIMENSIONS) + 1,
         driver_bytes=_BYTES_A_PROBE * MOST_OFFERED + _BYTES_A_MADE_PAIR * BATCH_PAIRS,
         task_bytes=_BYTES_A_MADE_PAIR * (BATCH_PAIRS + n / 4) + sketch_rows,
         disk_bytes=stored_bytes(n, 2 * DIMENSIONS) + 2 * DOUBLE * n,

@@ -7,17 +7,13 @@ import numpy as np
 
 from kdist.methods.exchange.pool import read_columns
 from kdist.methods.exchange.spaces import ProbeKind
+from kdist.methods.projection import Sketch
 from kdist.objective.diversity import diverse
 from kdist.objective.sketch_scores import Rows, Tentative, scores
 from kdist.problem.problem import Problem
 from kdist.runtime.arrays import Chunked
 from kdist.runtime.shared import Shared
 from kdist.runtime.system import System
-
-
-class Sketch(NamedTuple):
-    x: Chunked
-    z: Chunked
 
 
 class Movable(NamedTuple):

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from kdist.methods.exchange.offers import Call, Movable, Offer, Partition, Sketch, Targets, make_offer
+from kdist.methods.exchange.offers import Call, Movable, Offer, Partition, Targets, make_offer
 from kdist.methods.exchange.pool import Pool
 from kdist.methods.exchange.spaces import NodeSpace, Space
+from kdist.methods.projection import Sketch
 from kdist.objective.diversity import diverse, top
 from kdist.objective.pool_search import PoolSearch
 from kdist.objective.sketch_scores import Rows, Tentative

@@ -8,11 +8,10 @@ import numpy as np
 
 from kdist.graph.graph import Graph
 from kdist.methods.exchange.effort import TINY, Effort
-from kdist.methods.exchange.offers import Sketch
 from kdist.methods.exchange.pool import Pool
 from kdist.methods.exchange.propose import Proposer
 from kdist.methods.exchange.spaces import NodeSpace, Space
-from kdist.methods.projection import gradient_coordinates, resistance_coordinates
+from kdist.methods.projection import sketch
 from kdist.objective.diversity import top
 from kdist.objective.plain import Plain
 from kdist.objective.pool_search import PoolMatrices, PoolSearch
@@ -64,9 +63,9 @@ def _fill_pool(
 ) -> np.ndarray:
     """Returns the tentative edges."""
     run.stage("sketch")
-    x = gradient_coordinates(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE)
-    z = resistance_coordinates(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE)
-    proposer = Proposer(run, system, space, Sketch(x, z), pool)
+    proposer = Proposer(
+        run, system, space, sketch(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE), pool
+    )
 
     def select_and_propose(edges: np.ndarray, turn: int) -> _Round:
         refine = turn >= effort.growth_rounds

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import Graph
+from kdist.jit import kernel
 from kdist.methods.exchange.effort import Effort
-from kdist.methods.exchange.offers import Sketch
 from kdist.methods.exchange.search import SKETCH_TOLERANCE
 from kdist.methods.exchange.spaces import NodeSpace, Space
-from kdist.methods.projection import gradient_coordinates, resistance_coordinates
+from kdist.methods.projection import squared_lengths
 from kdist.objective.diversity import top
-from kdist.objective.sketch_scores import scores
 from kdist.runtime.run import Run
 from kdist.runtime.system import System
 
@@ -23,21 +22,10 @@ class Shortlist(NamedTuple):
     rows: np.ndarray
 
 
-def thin_sketch(run: Run, system: System, probes: np.ndarray) -> Sketch:
-    run.stage("shortlist")
-    return Sketch(
-        gradient_coordinates(run, system, probes, DIMENSIONS, SKETCH_TOLERANCE),
-        resistance_coordinates(run, system, probes, DIMENSIONS, SKETCH_TOLERANCE),
-    )
-
-
 def shortlist(run: Run, system: System, space: Space, effort: Effort) -> Shortlist:
     """Rows with the top scores, and a weighted sample of the rest, for regions that matter only later."""
-    sketch = thin_sketch(run, system, space.probes)
-    series = (space.resistances() * space.kind.share_of_edge).astype(np.float32)
-    spans = [range(group[0].start, group[-1].stop) for group in sketch.x.partition_groups]
-    parts = [(rows, series[rows.start : rows.stop]) for rows in spans]
-    score = np.concatenate(run.map(score_rows, parts, sketch)) / space.prices(0)
+    run.stage("shortlist")
+    score = _scores(run, system, space)
 
     quarter = effort.shortlist // 4
     priority = score / run.random("sample").exponential(size=len(score))  # the top ones are a sample by score
@@ -54,16 +42,26 @@ def shortlist(run: Run, system: System, space: Space, effort: Effort) -> Shortli
     return Shortlist(np.sort(top(priority, effort.shortlist)))
 
 
-def score_rows(part: tuple[range, np.ndarray], sketch: Sketch) -> np.ndarray:
-    rows, series = part
-    return scores(sketch.x.read(rows), sketch.z.read(rows), series)
+def _scores(run: Run, system: System, space: Space) -> np.ndarray:
+    """‖x‖² / (series + ‖z‖²) for each probe, per unit of its price."""
+    lengths = squared_lengths(run, system, space.probes, DIMENSIONS, SKETCH_TOLERANCE)
+    series = (space.resistances() * space.kind.share_of_edge).astype(np.float32)
+    return lengths["x"] / (series + lengths["z"]) / space.prices(0)
 
 
 def _are_peaks(graph: Graph, nodes: np.ndarray, score: np.ndarray) -> np.ndarray:
     of_node = np.zeros(graph.n, np.float32)
     of_node[nodes] = score
-    best_neighbour = np.maximum.reduceat(of_node[graph.indices], graph.indptr[:-1])
-    return (of_node >= best_neighbour)[nodes]
+    return _has_no_higher_neighbour(graph.indptr, graph.indices, of_node)[nodes]
+
+
+@kernel
+def _has_no_higher_neighbour(indptr: np.ndarray, indices: np.ndarray, values: np.ndarray) -> np.ndarray:
+    found = np.ones(len(values), np.bool_)
+    for node in range(len(values)):
+        for slot in range(indptr[node], indptr[node + 1]):
+            found[node] &= values[indices[slot]] <= values[node]
+    return found
 
 
 def surroundings(graph: Graph, nodes: np.ndarray, pairs: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
