@@ -6,6 +6,7 @@ import shlex
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from kdist.driver.job import Job
 from kdist.options import (
@@ -62,6 +63,7 @@ def identity(job: Job) -> dict[str, Any]:
         "nodes": None if request.nodes is None else _digest(problem.capacity > 0),
         "candidates": None if listed is None else _digest(listed.pairs, listed.weights, listed.costs),
     }
+    pa.default_memory_pool().release_unused()  # Arrow would keep the labels' text for the whole run
     del found["certify"]  # it can be added to a finished run
     places = job.taken.new_edges.places
     uses_places = not job.taken.new_edges.are_alike or request.max_length is not None or request.min_length is not None

@@ -15,7 +15,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy  # whose parts load on first use
 
 from kdist.graph.graph import Graph
 from kdist.jit import reordering_kernel

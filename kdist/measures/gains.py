@@ -15,7 +15,6 @@ from kdist.runtime.run import Run
 from kdist.runtime.system import System
 from kdist.solvers.blocks import currents, voltages
 from kdist.solvers.dense import pseudoinverse
-from kdist.solvers.lanes import WIDTH
 
 SEGMENT = 128  # edges solved for at once, which bounds the scratch space at any k
 _LEAST_SHARE = 1e-5  # of a gradient that earlier edges may leave; the gain then still has four digits to spare
@@ -50,7 +49,8 @@ def _segment(run: Run, system: System, pairs: np.ndarray, weights: np.ndarray) -
         measured = run.objective.measure(columns)
         gram = measured.T @ measured
     else:
-        array = run.array("potentials", run.objective.rank, len(pairs), "float64")  # FPB
+        width = -(-len(pairs) // block_count(len(pairs)))  # evenly, since the last block is stored whole
+        array = run.array("potentials", run.objective.rank, len(pairs), "float64", width)  # FPB
         tasks = {block: partial(solve_edges, system, array, pairs, block) for block in array.blocks}
         resistances = np.hstack([solved.voltages for solved in run.blocks_returning(_Solved, array, tasks)])
         gram = gram_matrix(run, array)
@@ -62,7 +62,7 @@ def _segment(run: Run, system: System, pairs: np.ndarray, weights: np.ndarray) -
 
 
 def solve_edges(system: System, array: Chunked, pairs: np.ndarray, block: int) -> _Solved:
-    batch = pairs[block * WIDTH : (block + 1) * WIDTH]
+    batch = pairs[array.span(block)]
     potentials = system.solver().solve(currents(system.n, batch, np.float64), TOLERANCE)
     array.write(block, system.objective().measure(potentials))
     return _Solved(voltages(potentials, pairs)[:, : len(batch)])

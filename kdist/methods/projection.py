@@ -78,7 +78,8 @@ class _Block(NamedTuple):
         if self.half == "x":
             currents = system.objective().sketch_currents(self.number, self.key, self.dimensions, solver.working_dtype)
         else:
-            currents = edge_signs(system.graph(), self.key, solver.working_dtype, self.dimensions**-0.5)
+            with system.graph_briefly() as graph:
+                currents = edge_signs(graph, self.key, solver.working_dtype, self.dimensions**-0.5)
         return solver.solve(currents, self.tolerance)
 
 

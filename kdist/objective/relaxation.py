@@ -7,9 +7,7 @@ the limits then bounds every allowed set, whether x is optimal or not.
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
-from scipy.optimize import linprog
+import scipy  # whose parts load on first use
 
 from kdist.objective.diversity import top
 
@@ -42,7 +40,7 @@ class Couplings(NamedTuple):
 class Limits(NamedTuple):
     """usage·x ≤ 1, with a row for k, for the budget, and for each node that has a cap."""
 
-    usage: scipy.sparse.csc_array
+    usage: "scipy.sparse.csc_array"
 
     def on(self, edges: np.ndarray) -> "Limits":
         return Limits(self.usage[:, edges])
@@ -56,7 +54,7 @@ class Limits(NamedTuple):
             columns = np.union1d(columns, top(self.profits(slopes, prices), _LP_COLUMNS))
             rows = np.unique(self.usage[:, columns].indices)
             usage = self.usage[:, columns][rows]
-            solved = linprog(-slopes[columns] / unit, usage, np.ones(len(rows)), bounds=(0, 1))
+            solved = scipy.optimize.linprog(-slopes[columns] / unit, usage, np.ones(len(rows)), bounds=(0, 1))
             if not solved.success:
                 break
             prices = np.zeros_like(prices)

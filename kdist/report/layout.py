@@ -25,22 +25,29 @@ class Drawing(NamedTuple):
 def draw(graph: Graph, pairs: np.ndarray) -> Drawing:
     """Lay a connected graph out as it was before `pairs` were added."""
     random = np.random.default_rng(0)
-    sizes = np.ones(graph.n, np.int64)
-    links = graph.edge_list()[0]
-    strengths = np.ones(graph.m, np.int64)
-    if graph.n > WHOLE_NODES:
+    if graph.n <= WHOLE_NODES:
+        sizes = np.ones(graph.n, np.int64)
+        strengths = np.ones(graph.m, np.int64)
+    else:
         # Every node joins its nearest seed. Unlike a random sample, that keeps the shape and the connections.
         seeds = np.union1d(pairs, random.choice(graph.n, REGIONS, replace=False))
         region = _nearest_seed(graph.indptr, graph.indices, *graph.breadth_first(seeds))
-        ends = region[links]
         pairs = region[pairs]
         sizes = np.bincount(region)
-        keys, strengths = np.unique(pair_keys(*ends.T)[ends[:, 0] != ends[:, 1]], return_counts=True)
+        keys, strengths = np.unique(_crossings(graph, region), return_counts=True)
         graph = Graph.from_keys(len(seeds), keys)
-        links = graph.edge_list()[0]
+    links = graph.edge_list()[0]
     # Where not all links fit, keep those of the least connected dots, which show the shape.
     shown = np.argsort(graph.degrees[links].min(axis=1) / strengths, kind="stable")[:MOST_LINKS]
     return Drawing(_positions(graph, links[shown], random), sizes, links[shown], pairs, graph.m)
+
+
+def _crossings(graph: Graph, region: np.ndarray) -> np.ndarray:
+    """The key of the two regions, for each edge between two."""
+    own = np.repeat(region, graph.degrees)
+    other = region[graph.indices]
+    crosses = own < other
+    return pair_keys(own[crosses], other[crosses])
 
 
 def _positions(graph: Graph, links: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -28,7 +28,7 @@ def write_mapped(file: Files, record: Record) -> None:
 
 
 def read_mapped(file: Files) -> Record | None:
-    """None if the file is missing or damaged. Changes to the arrays stay in this process."""
+    """None if the file is missing or damaged. The arrays are writable only to suit the kernels."""
     try:
         data = _map(file) if file.is_local else bytearray(file.read() or b"")
         offset = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES], "little")
@@ -45,9 +45,16 @@ def read_mapped(file: Files) -> Record | None:
                 return None
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
-    if isinstance(data, mmap.mmap) and sys.platform == "linux":
-        data.madvise(mmap.MADV_DONTNEED)  # arrays that only the checksum reads need not stay in memory
+    release_pages(data)  # arrays that only the checksum reads need not stay in memory
     return record
+
+
+def release_pages(view: object) -> None:
+    """If this is a view of a mapped file, let all of the file leave memory until it is read again."""
+    while isinstance(view, np.ndarray | memoryview):
+        view = view.base if isinstance(view, np.ndarray) else view.obj
+    if isinstance(view, mmap.mmap) and sys.platform == "linux":
+        view.madvise(mmap.MADV_DONTNEED)
 
 
 def _map(file: Files) -> mmap.mmap:

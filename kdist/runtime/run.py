@@ -20,7 +20,7 @@ from kdist.graph.graph import Graph
 from kdist.objective.objective import Objective
 from kdist.options import Solving
 from kdist.runtime.arrays import Chunked, Damaged, InMemory, InZarr
-from kdist.runtime.executor import Executor
+from kdist.runtime.executor import Executor, ThreadExecutor
 from kdist.runtime.files import Files, Record
 from kdist.runtime.mapped import write_mapped
 from kdist.runtime.records import Done, R, from_record, to_record
@@ -32,6 +32,7 @@ from kdist.solvers.lanes import WIDTH
 
 T = TypeVar("T")
 P = ParamSpec("P")
+_FEW_COLUMNS = 1_024  # over all partitions; the driver reads these from a local store sooner than tasks would start
 _REPAIRS = 3  # of one block; more means that the disk or the mount is at fault
 
 
@@ -173,11 +174,18 @@ class Run:
         """The same few rows of some arrays of one height, from wherever they lie."""
         partitions = arrays[0].partitions
         owners = rows // arrays[0].partition_rows
-        wanted = [(partitions[owner], rows[owners == owner]) for owner in np.unique(owners)]
         gathered = [np.empty((len(rows), array.columns), array.dtype) for array in arrays]
-        for owner, parts in zip(np.unique(owners), self.map(gather_rows, wanted, arrays), strict=True):
+        tasks = {
+            owner: partial(gather_rows, (partitions[owner], rows[owners == owner]), arrays)
+            for owner in set(owners.tolist())
+        }
+
+        def deliver(owner: int, parts: list[np.ndarray]) -> None:
             for whole, part in zip(gathered, parts, strict=True):
                 whole[owners == owner] = part
+
+        is_quicker_here = self._stored is None and sum(array.columns for array in arrays) * len(tasks) <= _FEW_COLUMNS
+        self._execute(tasks, deliver, executor=ThreadExecutor(1) if is_quicker_here else None)
         return gathered
 
     def _url(self, name: str) -> str:
@@ -218,14 +226,20 @@ class Run:
         self._execute({0: partial(set_up_solver, system)}, lambda *_: None)
         self._set_up.append(file)
 
-    def _execute(self, tasks: Mapping[int, partial[Any]], deliver: Callable[[int, Any], None], solves: int = 0) -> None:
+    def _execute(
+        self,
+        tasks: Mapping[int, partial[Any]],
+        deliver: Callable[[int, Any], None],
+        solves: int = 0,
+        executor: Executor | None = None,
+    ) -> None:
         pending = dict(tasks)
         if pending and solves:
             self._store_setup(next(iter(pending.values())))
         while pending:
             name = next(iter(pending.values())).func.__name__.strip("_").replace("_", "-")
             damage: dict[str, set[int]] = {}
-            with closing(self._executor.run(name, dict(pending))) as outcomes:
+            with closing((executor or self._executor).run(name, dict(pending))) as outcomes:
                 for number, outcome in outcomes:
                     if isinstance(outcome, Damaged):
                         damage.setdefault(outcome.url, set()).update(outcome.blocks)

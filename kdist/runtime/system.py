@@ -12,6 +12,7 @@ import numpy as np
 from kdist.graph.graph import Graph, no_pairs
 from kdist.objective.objective import Objective
 from kdist.runtime.files import Files
+from kdist.runtime.mapped import release_pages
 from kdist.runtime.shared import Shared
 from kdist.runtime.stored_solver import load_setup, store_setup
 from kdist.solvers.solver import Solver
@@ -77,6 +78,12 @@ class System:
             loaded.grown = loaded.grown or loaded.base.with_edges(self.pairs, self.weights)
             return loaded.grown
 
+    @contextmanager
+    def graph_briefly(self) -> Iterator[Graph]:
+        """For one pass over it. Solves never read the graph itself, so it need not stay in memory."""
+        yield self.graph()
+        release_pages(self.input_graph().indices)
+
     def solver(self) -> Solver:
         with self._current() as loaded:
             if loaded.solver is None:
@@ -119,7 +126,8 @@ def set_up_solver(system: System) -> None:
     with system._current() as loaded:
         stored = load_setup(file)
         if stored is None:
-            store_setup(file, system.graph(), system.solver_name)
+            with system.graph_briefly() as graph:
+                store_setup(file, graph, system.solver_name)
         else:
             loaded.solver = Solver(stored)
 

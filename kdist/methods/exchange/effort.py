@@ -18,17 +18,19 @@ class Effort:
     dense: bool  # whether to invert the graph, and so pool everything
     shortlist: int  # how many probes the sketch covers
     dimensions: int  # of each half of the sketch
-    batch: int  # probes proposed in a round of growth; a refinement proposes twice as many
+    batch: int  # probes proposed in a round of growth
+    refinement_batch: int
     growth_rounds: int
     refinements: int
     revisits: int  # further searches, around the chosen ends, where there was a shortlist
     kicks: int  # restarts of the last search, with some edges dropped at random
     seeds: int  # nodes that are pooled first, for the demand that they carry
+    is_thorough: bool  # or else the pool's solves may be looser, where that is safe
 
     @property
     def pool(self) -> int:
         """The most probes that a search proposes."""
-        return self.batch * (self.growth_rounds + 2 * self.refinements)
+        return self.batch * self.growth_rounds + self.refinement_batch * self.refinements
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +69,9 @@ _LEVELS = {
 }
 _LARGE = 1_000_000  # nodes plus edges; below this, solves are cheap enough to search more widely,
 _MOST_BREADTH = 2.5  # by up to this factor
+_HUGE = 10_000_000  # nodes plus edges; above this, a round takes seconds on any number of workers, so there are few:
+_FEW_GROWTH_ROUNDS = 3
+_FEW_REFINEMENTS = 2
 TINY = 200  # nodes; here a caller with thousands of graphs wants milliseconds
 _LEAST_GROWTH = 64  # probes; even one edge needs a choice
 _PAIRS_PER_NODE = 4  # a shortlist of pairs is this much longer, since a pair serves only one edge
@@ -94,8 +99,15 @@ def choose_effort(problem: Problem, objective: Objective, settings: Settings) ->
     edges = math.ceil(problem.k / math.ceil(problem.k / wave))
 
     breadth = 1.0 if settings.effort == "fast" else min(max((_LARGE / size) ** 0.3, 1), _MOST_BREADTH)
-    batch = WIDTH * math.ceil(settings.batch / WIDTH)
     growth = max(level.growth_per_edge * edges * breadth**0.5, _LEAST_GROWTH * breadth)
+    refining = level.refinement_probes * breadth
+    batch = _whole_blocks(settings.batch)
+    refinement_batch = 2 * batch
+    growth_rounds = math.ceil(growth / batch)
+    if size > _HUGE:
+        growth_rounds = min(growth_rounds, _FEW_GROWTH_ROUNDS)
+        batch = max(batch, WIDTH * round(growth / _FEW_GROWTH_ROUNDS / WIDTH))
+        refinement_batch = max(refinement_batch, _whole_blocks(refining / _FEW_REFINEMENTS))
     # The last 0.5% costs a third of the time on a large graph, and most of it on a tiny one.
     thorough = settings.effort == "best" or (n > TINY and size <= _LARGE)
     kicks = level.kicks // 4 if dense and problem.pair_count > _MANY_PAIRS and not problem.is_of_nodes else level.kicks
@@ -105,12 +117,18 @@ def choose_effort(problem: Problem, objective: Objective, settings: Settings) ->
         shortlist=level.shortlist * (1 if problem.is_of_nodes else _PAIRS_PER_NODE),
         dimensions=2 * WIDTH * round(level.dimensions * breadth / (2 * WIDTH)),
         batch=batch,
-        growth_rounds=math.ceil(growth / batch),
-        refinements=max(1, round(level.refinement_probes * breadth / (2 * batch))),
+        refinement_batch=refinement_batch,
+        growth_rounds=growth_rounds,
+        refinements=max(1, round(refining / refinement_batch)),
         revisits=level.revisits * thorough,
         kicks=kicks * thorough,
-        seeds=0 if dense or not problem.is_of_nodes else _seeds(objective, growth + level.refinement_probes * breadth),
+        seeds=0 if dense or not problem.is_of_nodes else _seeds(objective, growth + refining),
+        is_thorough=thorough,
     )
+
+
+def _whole_blocks(probes: float) -> int:
+    return WIDTH * math.ceil(probes / WIDTH)
 
 
 def _seeds(objective: Objective, pool: float) -> int:

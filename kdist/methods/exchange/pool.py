@@ -14,6 +14,8 @@ from kdist.solvers.blocks import currents, voltages
 from kdist.solvers.lanes import WIDTH
 
 TOLERANCE = 1e-4
+_LOOSE_TOLERANCE = 1e-3
+_APART = 0.05  # 50 times the looser solves' error
 
 
 class Pool:
@@ -22,8 +24,9 @@ class Pool:
     A second solve gives PΛP, where a Gram matrix would need every column at every node.
     """
 
-    def __init__(self, run: Run, system: System, probes: np.ndarray, most_blocks: int) -> None:
+    def __init__(self, run: Run, system: System, probes: np.ndarray, most_blocks: int, may_loosen: bool) -> None:
         self._run = run
+        self._may_loosen = may_loosen
         self._system = system
         self._probes = run.share("probes", probes)
         #: Each block holds 16 columns of P, and then the same 16 of PΛP.
@@ -35,31 +38,46 @@ class Pool:
     def extend(self, rows: np.ndarray) -> None:
         if not len(rows):
             return
+        tolerance = _LOOSE_TOLERANCE if self._may_loosen and _stand_apart(self.matrices.squared) else TOLERANCE
         first_block = int(self.slots[-1]) // WIDTH + 1 if len(self.slots) else 0
         self.rows = np.append(self.rows, rows)
         self.slots = np.append(self.slots, first_block * WIDTH + np.arange(len(rows)))
-        task = partial(solve_pool_columns, self._system, self._probes, self.columns, self.rows)
+        task = partial(solve_pool_columns, self._system, self._probes, self.columns, self.rows, tolerance)
         batches = np.split(rows, range(WIDTH, len(rows), WIDTH))
         tasks = {block: partial(task, block, batch) for block, batch in enumerate(batches, first_block)}
         solved = self._run.blocks_returning(PoolMatrices, self.columns, tasks, solves=2 * WIDTH)
         self.matrices = PoolMatrices(
             _bordered(self.matrices.inverse, np.hstack([new.inverse for new in solved])),
             _bordered(self.matrices.squared, np.hstack([new.squared for new in solved])),
-            solved[0].noise,
+            max(solved[0].noise, self.matrices.noise),
         )
 
 
+def _stand_apart(squared: np.ndarray) -> bool:
+    """Whether most probes would keep much of their gradient after edges at the others, as on social graphs.
+
+    On meshes and roads, a few edges leave only a small part of it, which loose solves would drown.
+    """
+    return len(squared) > 0 and bool(np.median(np.linalg.eigvalsh(squared)) > _APART * squared.diagonal().max())
+
+
 def solve_pool_columns(
-    system: System, shared: Shared[np.ndarray], columns: Chunked, pooled: np.ndarray, block: int, batch: np.ndarray
+    system: System,
+    shared: Shared[np.ndarray],
+    columns: Chunked,
+    pooled: np.ndarray,
+    tolerance: float,
+    block: int,
+    batch: np.ndarray,
 ) -> PoolMatrices:
     """Stores the batch's columns, and returns their rows at the `pooled` probes."""
     solver = system.solver()
     probes = shared.load()
-    potentials = solver.solve(currents(system.n, probes[batch], solver.working_dtype), TOLERANCE)
+    potentials = solver.solve(currents(system.n, probes[batch], solver.working_dtype), tolerance)
     once = voltages(potentials, probes)  # Pb
-    twice = voltages(solver.solve(system.objective().weigh(potentials), TOLERANCE), probes)  # PΛPb
+    twice = voltages(solver.solve(system.objective().weigh(potentials), tolerance), probes)  # PΛPb
     columns.write(block, np.concatenate([once, twice], axis=1, dtype=np.float32))
-    noise = EXACT_NOISE if solver.name == "direct" else TOLERANCE
+    noise = EXACT_NOISE if solver.name == "direct" else tolerance
     return PoolMatrices(once[pooled, : len(batch)], twice[pooled, : len(batch)], noise)
 
 

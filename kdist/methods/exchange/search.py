@@ -36,7 +36,7 @@ class _Round(NamedTuple):
 def search(run: Run, system: System, space: Space, effort: Effort, start: np.ndarray | None = None) -> Found:
     """The best edges found in a space. Given `start`, edges as rows of the space, only refine those."""
     most_pooled = effort.pool + effort.seeds + 2 * effort.edges
-    pool = Pool(run, system, space.probes, block_count(most_pooled) + 2)
+    pool = Pool(run, system, space.probes, block_count(most_pooled) + 2, may_loosen=not effort.is_thorough)
     edges = space.no_edges()
     if start is not None:
         rows, edges = np.unique(start, return_inverse=True)
@@ -73,7 +73,8 @@ def _fill_pool(
         pool_search = space[pool.rows].search(pool.matrices, count)
         if count and len(pool.rows):
             edges = pool_search.complete(edges, count)
-        return _Round(edges, proposer.propose(pool_search, edges, effort.batch * (2 if refine else 1), turn, refine))
+        wanted = effort.refinement_batch if refine else effort.batch
+        return _Round(edges, proposer.propose(pool_search, edges, wanted, turn, refine))
 
     for turn in range(0 if grow else effort.growth_rounds, effort.growth_rounds + effort.refinements):
         run.stage("pool" if turn < effort.growth_rounds else "refine")
