@@ -195,7 +195,7 @@ def test_workers_map_one_stored_solver_and_mend_it(job, graph_file, tmp_path, so
         subprocess.run([str(word) for word in (*words[:3], stage, *words[4:])], capture_output=True, timeout=240)
 
     run_until("sketch")
-    (stored,) = tmp_path.rglob("solver.mapped")
+    (stored,) = tmp_path.rglob("solver-*.mapped")
     whole, written = stored.read_bytes(), stored.stat().st_mtime_ns
     if solver == "cholesky":
         run_until("pool")

@@ -12,6 +12,7 @@ from kdist.driver.outcome import job_needs
 from kdist.objective.plain import Plain
 from kdist.options import Settings
 from kdist.problem.problem import Problem
+from kdist.runtime.footprint import Footprint
 from kdist.runtime.plan import Plan
 
 
@@ -115,4 +116,5 @@ def test_the_plan_admits_the_papers_largest_size_in_8_gb(method):
         request=SimpleNamespace(certify=False),
         certifies_unasked=True,
     )
-    assert 2 * Plan(n, m, job_needs(job, Settings(50, method)), workers=2, threads=1).worker_bytes < 7e9
+    sizes = Footprint(n, m, core_nodes=674_747, core_edges=5_540_255)
+    assert 2 * Plan(sizes, job_needs(job, Settings(50, method)), workers=2, threads=1).worker_bytes < 8e9

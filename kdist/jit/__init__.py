@@ -32,8 +32,8 @@ def reordering_kernel(function: Function) -> Function:
 
 
 def inlined_kernel(function: Function) -> Function:
-    """As `kernel`, for a part of another's inner loop."""
-    return kernel(function, inline="always")
+    """As `kernel`, for a part of another's inner loop. It may make no array, and so counts no references."""
+    return kernel(function, _nrt=False, forceinline=True)
 
 
 def if_worth_compiling(compiled: Function) -> Function:

@@ -10,6 +10,7 @@ import time
 import uuid
 import zipfile
 from collections.abc import Collection, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from kdist.runtime.remote import Remote
 Record = dict[str, Any]  # named arrays, as a file holds them
 
 _PUTS_AT_ONCE = 32
+_UNLINKS_A_THREAD = 128
+_UNLINKING_THREADS = 4
 _OUR_SCRATCH_FILE = re.compile(r"\d+|zarr\.json|.*\.(npz|partial|mapped|mapped\.lock)")
 
 
@@ -176,12 +179,26 @@ class Files:
                 with contextlib.suppress(PermissionError):  # `scratch_left` tells
                     Remote(self.url).remove(ours)
             return
-        for folder, _, names in os.walk(self.url, topdown=False):
+        below = list(os.walk(self.url, topdown=False))
+        files = [Path(folder, name) for folder, _, names in below for name in names]
+        _unlink_all([file for file in files if is_ours(file.relative_to(self.url).as_posix())])
+        for folder, _, _ in below:
             with contextlib.suppress(OSError):  # a late task may write here, and users may keep a file here
-                for file in (Path(folder, name) for name in names):
-                    if is_ours(file.relative_to(self.url).as_posix()):
-                        file.unlink()
                 os.rmdir(folder)
+
+
+def _unlink_all(files: list[Path]) -> None:
+    """In threads where they are many: freeing gigabytes of cached pages takes seconds."""
+
+    def unlink(some: list[Path]) -> None:
+        for file in some:
+            with contextlib.suppress(OSError):
+                file.unlink()
+
+    if len(files) <= _UNLINKS_A_THREAD:
+        return unlink(files)
+    with ThreadPoolExecutor(_UNLINKING_THREADS) as threads:
+        threads.map(unlink, [files[at : at + _UNLINKS_A_THREAD] for at in range(0, len(files), _UNLINKS_A_THREAD)])
 
 
 def _as_json(value: dict[str, Any]) -> bytes:

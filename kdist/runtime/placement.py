@@ -18,6 +18,7 @@ from kdist.progress import Progress
 from kdist.runtime.admission import Ticket
 from kdist.runtime.executor import Executor, ThreadExecutor
 from kdist.runtime.files import Files
+from kdist.runtime.footprint import Footprint
 from kdist.runtime.machine import cores
 from kdist.runtime.needs import Needs
 from kdist.runtime.plan import Plan
@@ -83,8 +84,9 @@ def place(
 ) -> Iterator[Placement]:
     """Decide, and join the user's cluster if there is one. A `LocalCluster` waits for `Placement.start`."""
     memory = None if compute.memory is None else parse_bytes(compute.memory)
-    plan = Plan(graph.n, graph.m, needs, workers=0, threads=1, memory=memory, has_folder=has_folder)
+    plan = Plan(Footprint.of(graph), needs, workers=0, threads=1, memory=memory, has_folder=has_folder)
     size = graph.n + graph.m
+    may_shrink = True
     with ExitStack() as stack:
         client = _users_client(compute, stack)
         if client is not None:
@@ -95,18 +97,21 @@ def place(
             threads, limits = zip(*sizes or [(1, 0)], strict=True)
             least_limit = min(filter(None, limits), default=None)
             plan = replace(plan, workers=len(threads), threads=max(threads), local=False, worker_limit=least_limit)
+            may_shrink = False
         elif compute.workers and multiprocessing.current_process().daemon:
             progress.warn(
                 "--workers is not used: this is a daemonic process, which may start none. Threads run the tasks."
             )
-            plan = replace(plan, threads=compute.workers).shrunk_to_fit()
+            plan = replace(plan, threads=compute.workers)
         elif compute.workers:
             plan = replace(plan, workers=compute.workers)
+            may_shrink = False
         elif compute.picks_cluster and needs.solves and size > _WORTH_A_CLUSTER:
-            plan = replace(plan, workers=cores()).shrunk_to_fit()
+            plan = replace(plan, workers=cores())
         elif size > _WORTH_THREADS:
-            plan = replace(plan, threads=min(cores(), _MOST_THREADS)).shrunk_to_fit()
-        yield Placement(plan, compute, client, stack, progress)
+            plan = replace(plan, threads=min(cores(), _MOST_THREADS))
+        plan = plan.sharpened(graph)
+        yield Placement(plan.shrunk_to_fit() if may_shrink else plan, compute, client, stack, progress)
 
 
 def _users_client(compute: Compute, stack: ExitStack) -> Any:

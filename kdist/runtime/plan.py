@@ -7,40 +7,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kdist.errors import DoesNotFit
+from kdist.graph.graph import Graph
 from kdist.runtime.files import Files
+from kdist.runtime.footprint import Footprint
 from kdist.runtime.machine import machine_memory
 from kdist.runtime.needs import Needs
 from kdist.runtime.stored_solver import LEAST_SIZE
 from kdist.sizes import format_bytes
 
-
-@dataclass(frozen=True)
-class _Bytes:
-    """A size that grows with the graph. The figures are measured peaks, rounded up."""
-
-    fixed: float = 0
-    per_node: float = 0
-    per_edge: float = 0
-
-    def of(self, n: int, m: int) -> float:
-        return self.fixed + self.per_node * n + self.per_edge * m
-
-
-_PROCESS = 370e6  # Python with NumPy, numba, Arrow, Zarr and Dask loaded
-_READING = _Bytes(per_node=60, per_edge=110)  # the text, its fields, the labels, and the graph in two numberings
-_SOLVER = _Bytes(per_node=60, per_edge=90)  # the graph twice, its factors, and the peak of their set-up
-_SOLVING = _Bytes(per_node=200, per_edge=15)  # one thread's blocks of 16 columns
-_STORED_GRAPH = _Bytes(fixed=10e6, per_node=8, per_edge=24)  # its CSR arrays, and the run's small records
-_STORED_SETUP = _Bytes(per_node=40, per_edge=70)  # the core, and both factors
-_MOST_FILL = 200e6  # exact elimination's fill and its dense core take at most this,
-_FILL_PER_EDGE = 3_000  # and on a small graph this for each edge
+_PROCESS = 370e6  # bytes of Python with NumPy, numba, Arrow, Zarr and Dask loaded
+_SMALL_RECORDS = 10e6
 _MOST_SCRATCH_IN_MEMORY = 500e6  # a job without a folder or workers keeps its arrays in memory up to this
 
 
 @dataclass(frozen=True)
 class Plan:
-    n: int
-    m: int
+    footprint: Footprint
     needs: Needs
     workers: int  # processes that run tasks; 0 if the driver does
     threads: int  # in each of those
@@ -54,28 +36,55 @@ class Plan:
         return not (self.has_folder or self.workers) and self.needs.disk_bytes <= _MOST_SCRATCH_IN_MEMORY
 
     @property
-    def solver_bytes(self) -> float:
-        """What a process that runs tasks holds."""
-        setup = _SOLVER.of(self.n, self.m) + min(_MOST_FILL, _FILL_PER_EDGE * self.m)
-        each_thread = max(_SOLVING.of(self.n, self.m), self.needs.task_bytes)
-        return setup + self.needs.shared_bytes + self.threads * each_thread
-
-    @property
     def worker_bytes(self) -> float:
-        return _PROCESS + self.solver_bytes
+        """With the files that it maps."""
+        return _PROCESS + self.footprint.graph + self._task_side_bytes
 
     @property
     def driver_bytes(self) -> float:
-        own = _PROCESS + _READING.of(self.n, self.m) + self.needs.driver_bytes + self.needs.shared_bytes
+        sizes = self.footprint
+        own = max(sizes.reading, sizes.after_reading + sizes.is_measured * sizes.setting_up)
+        own += _PROCESS + self.needs.driver_bytes + self.needs.shared_bytes
         if self.workers:
             return own
-        return own + self.solver_bytes + self.scratch_is_in_memory * self.needs.disk_bytes
+        return own + self._task_side_bytes + self.scratch_is_in_memory * self.needs.disk_bytes
+
+    @property
+    def host_bytes(self) -> float:
+        """Of all processes on this machine. Workers share one solver, and the driver waits while they work."""
+        if not (self.workers and self.local):
+            return self.driver_bytes
+        sizes = self.footprint
+        idle_workers = self.workers * (_PROCESS + self.needs.shared_bytes)
+        idle_driver = _PROCESS + sizes.after_reading + self.needs.shared_bytes
+        setting_up = sizes.graph + sizes.setting_up
+        solving = sizes.solver + self.workers * self._thread_bytes
+        return idle_workers + max(self.driver_bytes, idle_driver + max(setting_up, solving))
 
     @property
     def disk_bytes(self) -> float:
-        stores_setup = self.workers and self.n + self.m >= LEAST_SIZE
-        setup = _STORED_SETUP.of(self.n, self.m) + _MOST_FILL if stores_setup else 0
-        return self.needs.disk_bytes + self.needs.shared_bytes + _STORED_GRAPH.of(self.n, self.m) + setup
+        sizes = self.footprint
+        stores_setup = self.workers and sizes.n + sizes.m >= LEAST_SIZE
+        setups = 2 * sizes.solver if stores_setup else 0  # of the graph, and of the graph with new edges
+        return self.needs.disk_bytes + self.needs.shared_bytes + sizes.graph + setups + _SMALL_RECORDS
+
+    @property
+    def _thread_bytes(self) -> float:
+        return max(self.footprint.solving, self.needs.task_bytes)
+
+    @property
+    def _task_side_bytes(self) -> float:
+        sizes = self.footprint
+        return self.needs.shared_bytes + max(sizes.setting_up, sizes.solver + self.threads * self._thread_bytes)
+
+    def sharpened(self, graph: Graph) -> "Plan":
+        """If the bound on the solver's core is all that keeps the job from fitting, measure that core."""
+        if self.memory_shortfall() is None or not self.needs.solves:
+            return self
+        at_best = replace(self, footprint=replace(self.footprint, core_nodes=0, core_edges=0, is_measured=True))
+        if at_best.shrunk_to_fit().memory_shortfall() is not None:
+            return self
+        return replace(self, footprint=self.footprint.measured(graph))
 
     def describe(self) -> str:
         where = "this process"
@@ -103,7 +112,7 @@ class Plan:
                 f"{format_bytes(self.worker_limit)}",
                 "workers with a larger --memory-limit or fewer --nthreads",
             )
-        here = self.driver_bytes + self.local * self.workers * self.worker_bytes
+        here = self.host_bytes
         if here > 2 * _PROCESS and here > (available := machine_memory()):
             return (
                 f"needs {format_bytes(here)} of memory, and this machine has {format_bytes(available)} free",
@@ -134,7 +143,9 @@ class Plan:
             flags = ["--out (or --scratch) on a larger disk"]
         else:
             return
-        raise DoesNotFit(f"{what} on {self.n:,} nodes {cause}. Use {', or '.join([*remedies(fits), *flags])}.")
+        raise DoesNotFit(
+            f"{what} on {self.footprint.n:,} nodes {cause}. Use {', or '.join([*remedies(fits), *flags])}."
+        )
 
 
 def _free_space(store: Files | None) -> float:

@@ -97,7 +97,11 @@ def _factorise(
                     weights[half >> 1] = 0
                     degrees[other] -= 1
         for arm in range(count):
-            arm_weights[arm] = weights[half_to[arms[arm]] >> 1]
+            other = arms[arm]
+            arm_weights[arm] = weights[half_to[other] >> 1]
+            prefetch_item(lists.pages, lists.heads[other])
+            prefetch_item(queue, 2 * queue[other, 0])
+            prefetch_item(queue, 2 * queue[other, 1])
         order = np.argsort(arm_weights[:count])
         tails[count] = 0
         for rank in range(count - 1, -1, -1):
@@ -163,7 +167,7 @@ def _take_all(lists: _Lists, node: int, halves: np.ndarray) -> int:
     return count
 
 
-@kernel
+@inlined_kernel
 def _draw(tails: np.ndarray, low: int, stop: int, uniform: float) -> int:
     target = uniform * tails[low]
     high = stop - 1
@@ -176,7 +180,7 @@ def _draw(tails: np.ndarray, low: int, stop: int, uniform: float) -> int:
     return low
 
 
-@kernel
+@inlined_kernel
 def _enqueue(queue: np.ndarray, n: int, node: int, degree: int) -> None:
     """Rows hold (next, previous) of a linked list. Row n + d heads the list of nodes of degree d."""
     head = n + min(degree, n)
@@ -188,7 +192,7 @@ def _enqueue(queue: np.ndarray, n: int, node: int, degree: int) -> None:
         queue[following, 1] = node
 
 
-@kernel
+@inlined_kernel
 def _dequeue(queue: np.ndarray, node: int) -> None:
     following = queue[node, 0]
     previous = queue[node, 1]

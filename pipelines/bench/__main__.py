@@ -2,7 +2,7 @@
 
 usage: python pipelines/bench [SECTION ...]
 
-With no section, all run but `scale`, which needs 20 minutes and 40 GB of disk.
+With no section, all run but `scale` and `paper_scale`, which each need 20 minutes and 40 GB of disk.
 """
 
 import importlib
@@ -26,9 +26,11 @@ SECTIONS = {
     "readers": "readers",
     "speed": "speed",
     "growth": "speed",
+    "workers": "speed",
     "solvers": "solvers",
     "index": "index",
     "scale": "scale",
+    "paper_scale": "scale",
 }
 
 
@@ -37,7 +39,7 @@ def main(sections: list[str]) -> None:
         sys.exit(f"{__doc__}\nThe sections are {', '.join(SECTIONS)}.")
     data.references()
     data.optimize("government", k=5)  # fills the compilation cache
-    for section in sections or [name for name in SECTIONS if name != "scale"]:
+    for section in sections or [name for name in SECTIONS if not name.endswith("scale")]:
         lines = []
         for row in getattr(importlib.import_module(SECTIONS[section]), section)():
             lines.append(f"| {' | '.join(row)} |")

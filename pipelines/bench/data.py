@@ -13,7 +13,7 @@ from measure import KDIST, Measured, measure
 
 DATA = Path(os.environ.get("KDIST_DATA", "data"))
 WORK = Path("results/bench")
-_SYNTHETIC = {"dblp-tenth": "0.1", "dblp-sized": "1"}
+_SYNTHETIC = {"dblp-tenth": "0.1", "dblp-sized": "1", "dblp-fivefold": "5"}
 
 
 @cache

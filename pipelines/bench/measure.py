@@ -20,7 +20,7 @@ KDIST = [sys.executable, "-m", "kdist"]
 @dataclass
 class Measured:
     seconds: float = 0.0
-    memory: float = 0.0  # private bytes of all processes together
+    memory: float = 0.0  # bytes of all processes together, with shared pages counted once
     driver_memory: float = 0.0  # resident bytes, at the peak
     worker_memory: float = 0.0
     disk: float = 0.0
@@ -46,7 +46,10 @@ def measure(command: list[Any], folder: Path | None = None, kill_at_step: int | 
                     found.disk = max(found.disk, _size(folder))
                     next_disk = began + max(0.25, 50 * (time.perf_counter() - began))  # watching must cost little
                 infos = {process.pid: process.memory_info() for process in family}
-                found.memory = max(found.memory, sum(info.rss - getattr(info, "shared", 0) for info in infos.values()))
+                shared = [getattr(info, "shared", 0) for info in infos.values()]
+                # Workers map the same files, and reading true shares (PSS) would slow them.
+                private = sum(info.rss for info in infos.values()) - sum(shared)
+                found.memory = max(found.memory, private + max(shared))
                 peaks.update({pid: max(peaks[pid], info.rss) for pid, info in infos.items()})
             if kill_at_step is not None and folder is not None and _steps_done(folder) >= kill_at_step:
                 driver.kill()

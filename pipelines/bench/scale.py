@@ -1,4 +1,4 @@
-"""The paper's largest size, on the synthetic DBLP-sized graph, against the plan's projection."""
+"""The paper's largest size and five times that, on synthetic graphs, against the plan's projection."""
 
 import re
 from collections.abc import Iterator
@@ -9,6 +9,15 @@ _BYTES = {"MB": 1e6, "GB": 1e9}
 
 
 def scale() -> Iterator[list[str]]:
+    return _table([("dblp-sized", "exchange", None), ("dblp-fivefold", "exchange", None)])
+
+
+def paper_scale() -> Iterator[list[str]]:
+    return _table([("dblp-sized", "oneconv", 70), ("dblp-sized", "fastgrad+", None)], "--memory", "8GB")
+
+
+def _table(runs: list[tuple[str, str, int | None]], *limits: str) -> Iterator[list[str]]:
+    """A run is a graph, a method, and the step at which to kill it."""
     yield [
         "graph",
         "method",
@@ -21,13 +30,9 @@ def scale() -> Iterator[list[str]]:
         "disk",
         "μ reached",
     ]
-    for graph, method, kill_at_step in (
-        ("dblp-sized", "exchange", None),
-        ("dblp-sized", "oneconv", 70),
-        ("dblp-sized", "fastgrad+", None),
-    ):
+    for graph, method, kill_at_step in runs:
         unit = data.unit(graph)
-        flags = ("--method", method, "--workers", 2, "--memory", "8GB")
+        flags = ("--method", method, "--workers", 2, *limits)
         found, result = data.optimize(graph, *flags, kill_at_step=kill_at_step)
         plan = next(line for line in found.log.splitlines() if line.startswith("Plan:"))
         planned = [float(size) * _BYTES[name] for size, name in re.findall(r"([\d.]+) ([MG]B)", plan)]
@@ -37,7 +42,7 @@ def scale() -> Iterator[list[str]]:
             f"`{method}`" + ", killed and resumed" * found.killed,
             f"{found.seconds:.0f} s",
             f"{found.seconds / unit:.0f}",
-            f"{result['decrease'] / data.reference(graph):.3f}",
+            f"{result['decrease'] / data.reference(graph):.3f}" if graph in data.references() else "",
             f"{found.memory / 1e9:.1f} GB",
             *(f"{peak / 1e9:.2f} of {most / 1e9:.2f} GB" for peak, most in zip(peaks, planned, strict=True)),
             f"{result['mu_reached']:.3f}" if "mu_reached" in result else "",

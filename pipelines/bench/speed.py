@@ -1,9 +1,13 @@
 """The time of the whole `exchange` command, and how it grows."""
 
+import os
 from collections.abc import Iterator
+from pathlib import Path
+from unittest import mock
 
 import data
 import numpy as np
+from replay import Trace
 
 
 def speed() -> Iterator[list[str]]:
@@ -49,11 +53,24 @@ def growth() -> Iterator[list[str]]:
     yield row(f"reading dblp-sized: kdist (in {sized.memory / 1e9:.1f} GB), Arrow and SciPy", reading, bare)
     yield row("reading: dblp-sized, dblp-tenth", reading, tenth)
 
-    for graph, repeats in (("dblp-tenth", 5), ("dblp-sized", 1)):  # short runs are the noisiest
-        times = [[seconds(graph, "--workers", workers) for workers in (1, 2)] for _ in range(repeats)]
-        one, two = np.median(times, axis=0)
-        yield row(f"{graph}: 1 worker, 2 workers" + f" (medians of {repeats})" * (repeats > 1), one, two)
-        serial = 2 * two - one  # Amdahl's law
-        for workers in (16, 64):
-            what = f"{graph}: 1 worker, {workers} workers (a **projection** from the serial {serial / one:.0%})"
-            yield row(what, one, serial + (one - serial) / workers)
+    times = [[seconds("dblp-tenth", "--workers", workers) for workers in (1, 2)] for _ in range(3)]
+    yield row("dblp-tenth: 1 worker, 2 workers (medians of 3)", *np.median(times, axis=0))
+
+
+def workers() -> Iterator[list[str]]:
+    yield ["workers", "measured", "units", "replay of the run on two", "units", "replay ÷ measured"]
+    unit = data.unit("dblp-sized")
+    file = data.WORK / "trace.jsonl"
+    file.unlink(missing_ok=True)
+    preload = str(Path(__file__).with_name("tracing.py"))
+    with mock.patch.dict(os.environ, KDIST_TRACE=str(file), DASK_DISTRIBUTED__SCHEDULER__PRELOAD=repr([preload])):
+        measured = {2: data.optimize("dblp-sized", "--workers", 2)[0].seconds}
+    measured[1] = data.optimize("dblp-sized", "--workers", 1)[0].seconds
+    trace = Trace.read(file, measured[2])
+    for count in (1, 2, 4, 8, 32):
+        replayed = trace.seconds_on(count)
+        replay = [f"{replayed:.0f} s", f"{replayed / unit:.1f}"]
+        if real := measured.get(count):
+            yield [str(count), f"{real:.0f} s", f"{real / unit:.1f}", *replay, f"{replayed / real:.2f}"]
+        else:
+            yield [f"{count}, a **projection**", "", "", *replay, ""]
