@@ -6,7 +6,7 @@ K ?= 20
 unexport GRAPH
 export DEMO_GRAPH := $(value GRAPH)
 
-.PHONY: demo test extras lint bench soak
+.PHONY: demo test extras lint bench soak real-clusters
 
 demo: $(VENV)/.has-kdist
 	@set -e; run="$(VENV)/bin/kdist optimize --workers 2"; \
@@ -33,7 +33,15 @@ bench: $(VENV)/.has-torch $(VENV)/.has-bench
 	KDIST_DATA=$${KDIST_DATA:-../shared} $(VENV)/bin/python pipelines/bench $(SECTIONS)
 
 soak: $(VENV)/.has-kdist
-	$(VENV)/bin/python pipelines/soak.py
+	$(VENV)/bin/python pipelines/soak.py $(FAULTS)
+
+# As root, on Debian. It installs SLURM, sshd, MinIO and Kubernetes, and runs them in network namespaces.
+real-clusters: $(VENV)/.has-test $(VENV)/.has-servers
+	KDIST_SERVERS=$(VENV)/servers $(VENV)/bin/pytest -q tests/real_clusters
+
+$(VENV)/.has-servers: tests/real_clusters/install.sh $(VENV)/.has-kdist
+	tests/real_clusters/install.sh "$(abspath $(VENV))/servers"
+	@touch $@
 
 $(VENV)/.has-kdist: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

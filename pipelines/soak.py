@@ -1,6 +1,8 @@
-"""Kill drivers and workers at seeded random moments, and check that no result changes.
+"""Kill and freeze drivers and workers at seeded random moments, and check that no result changes.
 
-usage: python pipelines/soak.py [KILLS]
+usage: python pipelines/soak.py [FAULTS [FIRST_BATCH]]
+
+A batch is 100 faults. Its number seeds its graphs, its jobs and its faults. Two run at a time.
 """
 
 import contextlib
@@ -12,84 +14,152 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
 
-METHODS = ("exchange", "deter", "grad", "approx", "fastgrad", "fastgrad+", "oneconv", "colstochjlt")
-NODES = 1_800
+BATCH = 100
+MISHAPS = {"worker killed": 12, "worker frozen": 12, "driver frozen": 5, "worker frozen until named": 1}  # by odds
+ENDINGS = {"driver killed": 4, "driver terminated": 1}
+PATIENCE = 300  # seconds; anything slower is a hang
 
 
-def write_graph(file: Path) -> None:
-    """A random tree with random chords, which leaves a core to solve."""
-    generator = np.random.default_rng(0)
-    tree = [(node, generator.integers(node)) for node in range(1, NODES)]
-    np.savetxt(file, [*tree, *generator.integers(NODES, size=(NODES // 2, 2))], fmt="%d")
+def write_jobs(folder: Path, seed: int) -> list[list[Any]]:
+    """Graphs are random trees with random chords, which leaves a core to solve, and too large to invert."""
+    generator = np.random.default_rng(seed)
+    for name, n in (("small", 1_800), ("large", 3_200)):
+        tree = [(node, generator.integers(node)) for node in range(1, n)]
+        np.savetxt(folder / name, [*tree, *generator.integers(n, size=(n // 2, 2))], fmt="%d")
+    table = np.column_stack([np.arange(n), generator.integers(1, 1_000, size=(n, 4))])
+    np.savetxt(folder / "nodes.csv", table, fmt="%d", delimiter=",", header="node,x,y,load,capacity", comments="")
+    trips = generator.integers(1, n, size=(400, 3))
+    np.savetxt(folder / "trips.csv", trips, fmt="%d", delimiter=",", header="source,target,demand", comments="")
+
+    small = [folder / "small", "--method"]
+    large = [folder / "large", "--node-table", folder / "nodes.csv"]
+    return [
+        *([*small, method] for method in ("exchange", "deter", "grad")),
+        *(
+            [*small, method, "--dimensions", 72]
+            for method in ("approx", "fastgrad", "fastgrad+", "oneconv", "colstochjlt")
+        ),
+        [*large, "--importance", "load"],
+        [*large, "--supply", "capacity", "--load", "load", "--max-length", 40, "--budget", 150],
+        [*large, "--demand", folder / "trips.csv", "--max-hops", 3],
+    ]
 
 
-def start(graph: Path, method: str, out: Path, workers: int) -> psutil.Popen:
-    command = [sys.executable, "-m", "kdist", "optimize", graph, "-k", "8", "--out", out, "--method", method]
-    command += ["--solver", "cholesky", *(["--workers", str(workers)] if workers else [])]
-    command += [] if method in ("exchange", "deter", "grad") else ["--dimensions", "72"]
-    return psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+class Attempt:
+    """One start of a job's command."""
 
+    def __init__(self, job: list[Any], out: Path, workers: int) -> None:
+        self.out = out
+        self.log = out.with_suffix(".log")
+        command = [sys.executable, "-m", "kdist", "optimize", *job, "-k", 8, "--solver", "cholesky", "--out", out]
+        command += ["--workers", workers] if workers else []
+        with self.log.open("w") as log:
+            self.driver = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=log)
+        self.deadline = time.monotonic() + PATIENCE
 
-def status(out: Path) -> dict:
-    with contextlib.suppress(OSError):
-        return json.loads((out / "status.json").read_text())
-    return {"steps_done": -1, "driver": {"pid": None}}
+    def status(self) -> dict[str, Any]:
+        with contextlib.suppress(OSError):
+            return json.loads((self.out / "status.json").read_text())
+        return {"steps_done": -1, "driver": {"pid": None}}
 
+    def goes_on(self) -> bool:
+        time.sleep(0.005)
+        if time.monotonic() > self.deadline:
+            self.driver.kill()
+            sys.exit(f"{self.driver.args} hangs:\n{self.log.read_text()}")
+        return self.driver.poll() is None
 
-def finish(driver: psutil.Popen) -> None:
-    _, log = driver.communicate(timeout=300)
-    if driver.returncode:
-        sys.exit(f"A run that was not killed failed:\n{log}")
+    def reaches(self, step: int) -> bool:
+        while (now := self.status())["steps_done"] < step or now["driver"]["pid"] != self.driver.pid:
+            if not self.goes_on():
+                return False
+        return True
 
-
-def strike(driver: psutil.Popen, out: Path, step: int, victim: str, chance: random.Random) -> bool:
-    """Kill once this driver has reached `step`, and a moment more. False if it finished first."""
-    while (now := status(out))["steps_done"] < step or now["driver"]["pid"] != driver.pid:
-        if driver.poll() is not None:
-            return False
-        time.sleep(0.002)
-    time.sleep(chance.uniform(0, 0.02))
-    with contextlib.suppress(psutil.NoSuchProcess):
-        workers = [worker for fork_server in driver.children() for worker in fork_server.children()]
-        if status(out)["state"] == "running" and (victim == "driver" or workers):
-            (driver if victim == "driver" else chance.choice(workers)).kill()
-            return True
-    return False
-
-
-def main(wanted: int, folder: Path) -> None:
-    chance, graph, kills = random.Random(0), folder / "graph.txt", Counter()
-    write_graph(graph)
-    for runs, method in enumerate(itertools.cycle(METHODS), 1):
-        clean, out = folder / method, folder / f"run-{runs}"
-        if not clean.exists():
-            finish(start(graph, method, clean, 0))
-        for step in sorted(chance.choices(range(1, status(clean)["steps_done"]), k=min(7, wanted - kills.total()))):
-            victim = chance.choice(("driver", "driver", "worker"))
-            driver = start(graph, method, out, 2 if victim == "worker" else chance.choice((0, 0, 1, 2)))
-            if victim == "worker":  # the driver must ride that out, and is then killed in its turn
-                kills["worker"] += strike(driver, out, step, "worker", chance)
-                step = status(out)["steps_done"] + 3
-            if kills.total() < wanted and strike(driver, out, step, "driver", chance):
-                kills["driver"] += 1
-                driver.wait()
+    def suffer(self, fault: str, chance: random.Random) -> bool:
+        """Whether the fault struck while the job was running."""
+        time.sleep(chance.uniform(0, 0.02))
+        with contextlib.suppress(psutil.NoSuchProcess):
+            workers = [worker for fork_server in self.driver.children() for worker in fork_server.children()]
+            victims = workers if fault.startswith("worker") else [self.driver]
+            if self.status()["state"] != "running" or not victims:
+                return False
+            victim = chance.choice(victims)
+            if "frozen" in fault:
+                self._freeze(victim, None if "named" in fault else chance.uniform(0.05, 1))
             else:
-                finish(driver)
+                (victim.kill if "killed" in fault else victim.terminate)()
+            return True
+        return False
+
+    def _freeze(self, victim: psutil.Process, seconds: float | None) -> None:
+        named = self.log.read_text().count("stopped answering")
+        victim.suspend()
+        time.sleep(seconds or 0)
+        while seconds is None and self.goes_on() and self.log.read_text().count("stopped answering") == named:
+            time.sleep(0.1)
+        with contextlib.suppress(psutil.NoSuchProcess):
+            victim.resume()
+
+    def end(self, *codes: int) -> None:
+        while self.goes_on():
+            time.sleep(0.05)
+        if self.driver.returncode not in (0, *codes):
+            sys.exit(f"{self.driver.args} exited with {self.driver.returncode}:\n{self.log.read_text()}")
+
+
+def disturb(job: list[Any], out: Path, steps: int, most: int, chance: random.Random) -> Counter[str]:
+    """Run a job to its end through three attempts that are cut short, and up to `most` faults."""
+    faults: Counter[str] = Counter()
+    for last_step in sorted(chance.choices(range(1, steps), k=3)):
+        workers = chance.choice((0, 1, 2, 2))
+        attempt = Attempt(job, out, workers)
+        first_step = max(attempt.status()["steps_done"], 0) + 1
+        for step in range(first_step, last_step)[:8] if workers else ():
+            fault = chance.choices(list(MISHAPS), list(MISHAPS.values()))[0]
+            if faults.total() < most and attempt.reaches(step):
+                faults[fault] += attempt.suffer(fault, chance)
+        ending = chance.choices(list(ENDINGS), list(ENDINGS.values()))[0]
+        if not (faults.total() < most and attempt.reaches(last_step) and attempt.suffer(ending, chance)):
+            attempt.end()
+            return faults
+        faults[ending] += 1
+        attempt.end(-9, 130)
+    Attempt(job, out, 0).end()
+    return faults
+
+
+def run_batch(seed: int) -> Counter[str]:
+    chance = random.Random(seed)
+    faults: Counter[str] = Counter()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        jobs = write_jobs(folder, seed)
+        chance.shuffle(jobs)
+        for number, job in enumerate(itertools.cycle(jobs)):
+            clean = Attempt(job, folder / f"clean-{number % len(jobs)}", 0)
+            clean.end()
+            out = folder / f"run-{number}"
+            faults += disturb(job, out, clean.status()["steps_done"], BATCH - faults.total(), chance)
+            if (out / "edges.csv").read_bytes() != (clean.out / "edges.csv").read_bytes():
+                sys.exit(f"Batch {seed}: the edges of {job} differ from those of an undisturbed run")
+            if faults.total() >= BATCH:
                 break
-        finish(start(graph, method, out, 0))
-        if (out / "edges.csv").read_bytes() != (clean / "edges.csv").read_bytes():
-            sys.exit(f"{method}: the edges differ from those of an undisturbed run")
-        print(f"{method}: same edges; kills so far: {dict(kills)}", flush=True)
-        if kills.total() >= wanted:
-            print(f"{kills['driver']} drivers and {kills['worker']} workers killed in {runs} runs; no result differed")
-            return
+    print(f"Batch {seed}: the same edges in {number + 1} runs, through {dict(faults)}", flush=True)
+    return faults
+
+
+def main(faults: int = 1_000, first_batch: int = 0) -> None:
+    with ThreadPoolExecutor(2) as threads:
+        total = sum(threads.map(run_batch, range(first_batch, first_batch - (-faults // BATCH))), Counter())
+    print(f"{total.total():,} faults, and no result differed: {dict(total)}")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        main(int(sys.argv[1]) if sys.argv[1:] else 100, Path(scratch))
+    main(*map(int, sys.argv[1:]))

@@ -107,7 +107,7 @@ def test_a_late_worker_with_other_code_runs_no_task(job, tmp_path, log):
 
 def test_the_plan_leaves_room_below_dasks_pause():
     from kdist.runtime.footprint import Footprint
-from kdist.runtime.needs import Needs
+    from kdist.runtime.needs import Needs
     from kdist.runtime.plan import Plan
 
     limit = int(1.1 * Plan(Footprint(3, 2, 0, 2), Needs(0), 1, 1).worker_bytes)
