@@ -154,7 +154,7 @@ class Settings(Group):
     ] = None
     batch: Annotated[
         int | None,
-        Option("Nodes that exchange solves a round, 32 by default; 16 busy a worker.", "B", Whole(1), ("exchange",)),
+        Option("The fewest nodes that exchange solves a round, 32 by default.", "B", Whole(1), ("exchange",)),
     ] = None
     certify: Annotated[bool, Option("Bound the best possible decrease, even where that is slow.", check=switch)] = False
     keep_coordinates: Annotated[

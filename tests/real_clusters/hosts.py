@@ -28,7 +28,8 @@ class Host:
         self.run("ip", "link", "set", "lo", "up")
 
     def _inside(self, words):
-        return [str(word) for word in ("nsenter", "-t", self.pid, "-n", "-u", "-m", "-p", f"-w{self.folder}", *words)]
+        enter = ("nsenter", "-t", self.pid, "-n", "-u", "-m", "-p", "env", "--chdir", self.folder)
+        return [str(word) for word in (*enter, *words)]
 
     def run(self, *words, env=None, check=True, **options):
         options = {"env": self.env | (env or {}), "capture_output": True, "text": True, "timeout": 240, **options}

@@ -1,0 +1,77 @@
+"""What only very large jobs use, tried on small ones."""
+
+import importlib.util
+import json
+
+import networkx as nx
+import numpy as np
+import pytest
+import truth
+from hypothesis import given
+from hypothesis import strategies as st
+from processes import ROOT
+
+import kdist
+from kdist.methods.exchange import effort, pool
+from kdist.runtime import plan
+from kdist.runtime.footprint import Footprint
+from kdist.runtime.needs import Needs
+from kdist.solvers.setup import set_up
+
+SHAPES = {
+    "social": lambda: truth.tendrils(4_000),
+    "road": lambda: truth.planar(4_000),
+    "grid": lambda: truth.grid(60, 70),
+    "cubic": lambda: nx.random_regular_graph(3, 4_000, seed=0),
+}
+
+
+@pytest.mark.parametrize(("graph", "is_loosened"), [(truth.tendrils(1_600), True), (truth.grid(35, 46), False)])
+def test_wide_rounds_and_loose_solves_keep_the_quality(graph, is_loosened, monkeypatch):
+    monkeypatch.setattr(effort, "_LARGE", 1_000)
+    monkeypatch.setattr(effort, "_HUGE", 1_000)
+    verdicts, judge = [], pool._stand_apart
+    monkeypatch.setattr(pool, "_stand_apart", lambda squared: verdicts.append(judge(squared)) or verdicts[-1])
+    result = kdist.optimize(graph, 40, solver="cholesky")
+    assert (len(verdicts), any(verdicts)) == (5, is_loosened)
+    assert result.decrease == pytest.approx(truth.index(graph) - truth.index(result.apply(graph)), rel=1e-7)
+    assert result.decrease >= 0.99 * kdist.optimize(graph, 40, "deter").decrease
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_plan_bounds_the_stored_solver(shape, tmp_path):
+    graph = truth.as_kdist(SHAPES[shape]())
+    np.savez(tmp_path / "setup.npz", **set_up(graph, "auto").to_arrays())
+    bound = Footprint.of(graph)
+    assert (tmp_path / "setup.npz").stat().st_size <= min(bound.solver, bound.measured(graph).solver)
+
+
+def test_the_core_is_measured_only_if_that_can_make_a_job_fit():
+    graph = truth.as_kdist(truth.tendrils(4_000))
+
+    def within(memory):
+        return plan.Plan(Footprint.of(graph), Needs(1), workers=1, threads=1, memory=memory).sharpened(graph)
+
+    bound = within(None).worker_bytes
+    assert [within(memory).footprint.is_measured for memory in (bound, bound - 1, 1)] == [False, True, False]
+    assert within(bound - 1).memory_shortfall() is None
+
+
+@given(truth.graphs(), st.data())
+def test_a_subgraph_is_the_adjacency_matrix_at_its_nodes(graph, data):
+    nodes = np.array(data.draw(st.permutations(range(len(graph))))[: data.draw(st.integers(1, len(graph)))])
+    part = truth.as_kdist(graph).subgraph(nodes)
+    found = np.zeros((part.n, part.n))
+    found[np.repeat(range(part.n), part.degrees), part.indices] = part.weights
+    assert np.array_equal(found, nx.to_numpy_array(graph, nodes.tolist()))
+
+
+def test_the_replay_of_a_known_trace(tmp_path):
+    spec = importlib.util.spec_from_file_location("replay", ROOT / "pipelines/bench/replay.py")
+    spec.loader.exec_module(replay := importlib.util.module_from_spec(spec))
+    # 1 s in the driver, a set-up of 3 s, and four tasks of 2 s on two workers.
+    tasks = [("setup", 0, "a", 1, 4), *(("solve", i, "ab"[i % 2], 4 + i // 2 * 2, 6 + i // 2 * 2) for i in range(4))]
+    lines = (json.dumps(dict(zip(("wave", *replay.Task._fields), task, strict=True))) for task in tasks)
+    (tmp_path / "trace").write_text("\n".join(lines))
+    trace = replay.Trace.read(tmp_path / "trace", 8)
+    assert [trace.seconds_on(workers) for workers in (1, 2, 3, 32)] == [12, 8, 8, 6]
