@@ -166,8 +166,9 @@ def _owning(folder: RunFolder | None, progress: Progress, steps: int) -> Iterato
         with _unusable(folder):
             lease = Lease(folder.files, progress)
         tally = Tally(progress, steps, lease)
-        if lease.previous.get("steps_done") and steps:
-            progress.say(f"Resuming after {lease.previous['steps_done']:,} committed steps")
+        if lease.previous and steps:
+            done = lease.previous.get("steps_done")  # the last heartbeat may have come before the first step
+            progress.say(f"Resuming after {done:,} committed steps" if done else "Resuming an earlier attempt")
         try:
             folder.claim()
             tally.publish()

@@ -17,6 +17,7 @@ class Task(NamedTuple):
 
 
 class Trace(NamedTuple):
+    seconds: float  # of the whole run
     waves: list[list[float]]  # each task's seconds
     driver_seconds: float  # in which no task ran
     worker_start: float  # seconds to load the kernels and map the solver
@@ -33,7 +34,7 @@ class Trace(NamedTuple):
         durations = [[task.stop - task.start for task in wave] for wave in waves]
         # The first solves are the second wave, and come after the set-up. What the slowest adds is a worker's start.
         worker_start = max(durations[1]) - min(durations[1])
-        return cls(durations, seconds - busy, worker_start, float(np.median(_pauses(waves))))
+        return cls(seconds, durations, seconds - busy, worker_start, float(np.median(_pauses(waves))))
 
     def seconds_on(self, workers: int) -> float:
         """Each task goes to the worker that is free first, and each wave waits for the one before."""

@@ -58,19 +58,33 @@ def growth() -> Iterator[list[str]]:
 
 
 def workers() -> Iterator[list[str]]:
-    yield ["workers", "measured", "units", "replay of the run on two", "units", "replay ÷ measured"]
+    yield ["workers", "measured", "units", "replay", "units", "replay ÷ measured"]
     unit = data.unit("dblp-sized")
-    file = data.WORK / "trace.jsonl"
-    file.unlink(missing_ok=True)
-    preload = str(Path(__file__).with_name("tracing.py"))
-    with mock.patch.dict(os.environ, KDIST_TRACE=str(file), DASK_DISTRIBUTED__SCHEDULER__PRELOAD=repr([preload])):
-        measured = {2: data.optimize("dblp-sized", "--workers", 2)[0].seconds}
-    measured[1] = data.optimize("dblp-sized", "--workers", 1)[0].seconds
-    trace = Trace.read(file, measured[2])
+    runs = [(_traced(2), _traced(1)) for _ in range(3)]
+    on_two, on_one = (sorted(traces, key=lambda trace: trace.seconds)[1] for traces in zip(*runs, strict=True))
+    measured = {1: on_one.seconds, 2: on_two.seconds}
     for count in (1, 2, 4, 8, 32):
-        replayed = trace.seconds_on(count)
+        replayed = on_two.seconds_on(count)
         replay = [f"{replayed:.0f} s", f"{replayed / unit:.1f}"]
         if real := measured.get(count):
             yield [str(count), f"{real:.0f} s", f"{real / unit:.1f}", *replay, f"{replayed / real:.2f}"]
         else:
             yield [f"{count}, a **projection**", "", "", *replay, ""]
+    replayed = on_one.seconds_on(2)
+    yield [
+        "2, from the run on one",
+        "",
+        "",
+        f"{replayed:.0f} s",
+        f"{replayed / unit:.1f}",
+        f"{replayed / measured[2]:.2f}",
+    ]
+
+
+def _traced(workers: int) -> Trace:
+    file = data.WORK / "trace.jsonl"
+    file.unlink(missing_ok=True)
+    preload = str(Path(__file__).with_name("tracing.py"))
+    with mock.patch.dict(os.environ, KDIST_TRACE=str(file), DASK_DISTRIBUTED__SCHEDULER__PRELOAD=repr([preload])):
+        seconds = data.optimize("dblp-sized", "--workers", workers)[0].seconds
+    return Trace.read(file, seconds)
