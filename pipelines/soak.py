@@ -2,7 +2,7 @@
 
 usage: python pipelines/soak.py [FAULTS [FIRST_BATCH]]
 
-A batch is 100 faults. Its number seeds its graphs, its jobs and its faults. Two run at a time.
+A batch is 100 faults. Its number seeds its graphs, its jobs and its faults. Four run at a time, since they often wait.
 """
 
 import contextlib
@@ -106,6 +106,8 @@ class Attempt:
             time.sleep(0.1)
         with contextlib.suppress(psutil.NoSuchProcess):
             victim.resume()
+        if seconds is None:
+            time.sleep(3)  # until the driver has seen a heartbeat, a second freeze would be the same one to it
 
     def end(self, *codes: int) -> None:
         while self.goes_on():
@@ -156,7 +158,7 @@ def run_batch(seed: int) -> Counter[str]:
 
 
 def main(faults: int = 1_000, first_batch: int = 0) -> None:
-    with ThreadPoolExecutor(2) as threads:
+    with ThreadPoolExecutor(4) as threads:
         total = sum(threads.map(run_batch, range(first_batch, first_batch - (-faults // BATCH))), Counter())
     print(f"{total.total():,} faults, and no result differed: {dict(total)}")
 
