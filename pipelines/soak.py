@@ -8,13 +8,14 @@ A batch is 100 faults. Its number seeds its graphs, its jobs and its faults. Fou
 import contextlib
 import itertools
 import json
+import math
 import random
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ import psutil
 BATCH = 100
 MISHAPS = {"worker killed": 12, "worker frozen": 12, "driver frozen": 5, "worker frozen until named": 1}  # by odds
 ENDINGS = {"driver killed": 4, "driver terminated": 1}
-PATIENCE = 300  # seconds; anything slower is a hang
+PATIENCE = 200  # seconds; anything slower is a hang
 
 
 def write_jobs(folder: Path, seed: int) -> list[list[Any]]:
@@ -159,7 +160,13 @@ def run_batch(seed: int) -> Counter[str]:
 
 def main(faults: int = 1_000, first_batch: int = 0) -> None:
     with ThreadPoolExecutor(4) as threads:
-        total = sum(threads.map(run_batch, range(first_batch, first_batch - (-faults // BATCH))), Counter())
+        batches = [threads.submit(run_batch, first_batch + number) for number in range(math.ceil(faults / BATCH))]
+        for batch in as_completed(batches):
+            if failure := batch.exception():
+                print(failure, file=sys.stderr, flush=True)  # now, though the other batches go on
+    if any(batch.exception() for batch in batches):
+        sys.exit("The soak failed.")
+    total = sum((batch.result() for batch in batches), Counter())
     print(f"{total.total():,} faults, and no result differed: {dict(total)}")
 
 

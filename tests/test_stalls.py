@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import processes
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from processes import Cluster
@@ -37,6 +38,20 @@ def test_a_frozen_workers_tasks_go_elsewhere(job, tmp_path, undisturbed):
         ran = processes.run(*job, "--scheduler", cluster.address, at="sketch", after=2, do=freeze(cluster.workers[0]))
     assert (ran.returncode, "stopped answering" in ran.stderr) == (0, True), ran.stderr
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+@pytest.mark.parametrize("stage", ["sketch", "write"])
+def test_a_frozen_local_worker_does_not_keep_the_command_from_ending(job, tmp_path, undisturbed, stage):
+    do = f"""
+import psutil
+worker = [worker for server in psutil.Process().children() for worker in server.children()][0]
+open({str(tmp_path / "frozen")!r}, "w").write(str(worker.pid))
+worker.suspend()
+"""
+    ran = processes.run(*job, "--workers", 2, at=stage, do=do)
+    assert ran.returncode == 0, ran.stderr
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+    assert not psutil.pid_exists(int((tmp_path / "frozen").read_text()))
 
 
 def test_a_task_that_only_looked_frozen_counts(job, tmp_path, undisturbed, log):

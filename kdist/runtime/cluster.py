@@ -1,5 +1,6 @@
 """Starting a `LocalCluster`, and joining a cluster."""
 
+import asyncio
 import importlib.util
 import logging
 import os
@@ -51,7 +52,14 @@ def local_cluster(workers: int, memory: int | None) -> Iterator[Client]:
                 silence_logs=logging.CRITICAL,
             )
             stack.enter_context(cluster)
+        stack.callback(cluster.sync, _stop_workers, cluster)
         yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+async def _stop_workers(cluster: LocalCluster) -> None:
+    """A nanny kills a worker that is frozen, where the cluster would wait for it to retire for ever."""
+    closing = (nanny.close(timeout=_CLOSE_SECONDS) for nanny in cluster.workers.values())
+    await asyncio.gather(*closing, return_exceptions=True)
 
 
 @contextmanager
