@@ -40,13 +40,20 @@ def test_a_frozen_workers_tasks_go_elsewhere(job, tmp_path, undisturbed):
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
 
 
-@pytest.mark.parametrize("stage", ["sketch", "write"])
-def test_a_frozen_local_worker_does_not_keep_the_command_from_ending(job, tmp_path, undisturbed, stage):
+@pytest.mark.parametrize(("stage", "is_starting"), [("sketch", False), ("write", False), ("write", True)])
+def test_a_frozen_local_worker_does_not_keep_the_command_from_ending(job, tmp_path, undisturbed, stage, is_starting):
     do = f"""
 import psutil
-worker = [worker for server in psutil.Process().children() for worker in server.children()][0]
-open({str(tmp_path / "frozen")!r}, "w").write(str(worker.pid))
+server = next(child for child in psutil.Process().children() if child.children())
+first = set(server.children())
+worker = server.children()[0]
+if {is_starting}:
+    worker.kill()
+    while not set(server.children()) - first:
+        pass
+    (worker,) = set(server.children()) - first
 worker.suspend()
+open({str(tmp_path / "frozen")!r}, "w").write(str(worker.pid))
 """
     ran = processes.run(*job, "--workers", 2, at=stage, do=do)
     assert ran.returncode == 0, ran.stderr

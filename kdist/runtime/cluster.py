@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from urllib.parse import urlsplit
 
 import dask
+import psutil
 from distributed import Client, LocalCluster
 
 from kdist.errors import InputError
@@ -57,9 +58,14 @@ def local_cluster(workers: int, memory: int | None) -> Iterator[Client]:
 
 
 async def _stop_workers(cluster: LocalCluster) -> None:
-    """A nanny kills a worker that is frozen, where the cluster would wait for it to retire for ever."""
-    closing = (nanny.close(timeout=_CLOSE_SECONDS) for nanny in cluster.workers.values())
-    await asyncio.gather(*closing, return_exceptions=True)
+    """Kill those that do not stop when asked. Dask would wait for ever for one that is frozen."""
+    nannies = list(cluster.workers.values())
+    closed = asyncio.gather(*(nanny.close() for nanny in nannies), return_exceptions=True)
+    await asyncio.wait([closed], timeout=_CLOSE_SECONDS)
+    for pid in filter(None, (nanny.pid for nanny in nannies)):
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(pid).kill()
+    await closed
 
 
 @contextmanager
