@@ -75,3 +75,4 @@ def test_the_replay_of_a_known_trace(tmp_path):
     (tmp_path / "trace").write_text("\n".join(lines))
     trace = replay.Trace.read(tmp_path / "trace", 8)
     assert [trace.seconds_on(workers) for workers in (1, 2, 3, 32)] == [12, 8, 8, 6]
+    assert trace.uncrowded(2).seconds_on(1) == 8

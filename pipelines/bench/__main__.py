@@ -2,7 +2,7 @@
 
 usage: python pipelines/bench [SECTION ...]
 
-With no section, all run but `scale` and `paper_scale`, which each need 20 minutes and 40 GB of disk.
+With no section, all run but `scale` and `paper_scale`, which need 20 minutes each, 24 GB of memory and 40 GB of disk.
 """
 
 import importlib

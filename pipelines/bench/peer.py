@@ -1,11 +1,12 @@
 """What kdist is compared with, each as a whole command.
 
-usage: peer.py networkx|networkit|inverse|arrow|kdist-read GRAPH, or peer.py random|lowest-degree GRAPH K
+usage: peer.py networkx|networkit|inverse|arrow|kdist-read|crowding GRAPH, or peer.py random|lowest-degree GRAPH K
 """
 
 import json
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -23,6 +24,24 @@ def adjacency(edges: np.ndarray) -> object:
     return scipy.sparse.csr_array((np.ones(edges.size), (edges.ravel(), edges[:, ::-1].ravel())))
 
 
+def crowding(edges: np.ndarray) -> float:
+    """How many times as long a bare solve takes while the other core runs one too."""
+    from kdist.graph.graph import Graph
+    from kdist.solvers.blocks import node_signs
+    from kdist.solvers.solver import Solver
+
+    graph = Graph.from_pairs(int(edges.max()) + 1, edges)
+    solver = Solver(graph.subgraph(graph.locality_order()))
+
+    def solve(key: int) -> float:
+        start = time.perf_counter()
+        solver.solve(node_signs(range(graph.n), key, solver.working_dtype), 1e-3)
+        return time.perf_counter() - start
+
+    with ThreadPoolExecutor(2) as threads:
+        return float(np.median([np.mean(list(threads.map(solve, [key, key]))) / solve(key) for key in range(9)]))
+
+
 def main(name: str, path: str, k: str = "0") -> object:
     if name in ("arrow", "kdist-read"):  # seconds, without imports
         import pyarrow.csv  # noqa: F401
@@ -36,6 +55,8 @@ def main(name: str, path: str, k: str = "0") -> object:
         return time.perf_counter() - start
     edges = read(path)
     n = int(edges.max()) + 1
+    if name == "crowding":
+        return crowding(edges)
     if name == "networkx":
         import networkx
 

@@ -36,6 +36,12 @@ class Trace(NamedTuple):
         worker_start = max(durations[1]) - min(durations[1])
         return cls(seconds, durations, seconds - busy, worker_start, float(np.median(_pauses(waves))))
 
+    def uncrowded(self, crowding: float) -> "Trace":
+        """With each task as long as it would be alone, if one beside another takes `crowding` times that."""
+        return self._replace(
+            waves=[[task / crowding for task in wave] if len(wave) > 1 else wave for wave in self.waves]
+        )
+
     def seconds_on(self, workers: int) -> float:
         """Each task goes to the worker that is free first, and each wave waits for the one before."""
         clock = 0.0

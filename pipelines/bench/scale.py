@@ -41,9 +41,9 @@ def _table(runs: list[tuple[str, str, int | None]], *limits: str) -> Iterator[li
             graph,
             f"`{method}`" + ", killed and resumed" * found.killed,
             f"{found.seconds:.0f} s",
-            f"{found.seconds / unit:.0f}",
+            f"{found.seconds / unit:.1f}",
             f"{result['decrease'] / data.reference(graph):.3f}" if graph in data.references() else "",
-            f"{found.memory / 1e9:.1f} GB",
+            f"{found.memory / 1e9:.2f} GB",
             *(f"{peak / 1e9:.2f} of {most / 1e9:.2f} GB" for peak, most in zip(peaks, planned, strict=True)),
             f"{result['mu_reached']:.3f}" if "mu_reached" in result else "",
         ]

@@ -60,25 +60,18 @@ def growth() -> Iterator[list[str]]:
 def workers() -> Iterator[list[str]]:
     yield ["workers", "measured", "units", "replay", "units", "replay ÷ measured"]
     unit = data.unit("dblp-sized")
+    crowding = data.peer("crowding", "dblp-sized")[1]
     runs = [(_traced(2), _traced(1)) for _ in range(3)]
     on_two, on_one = (sorted(traces, key=lambda trace: trace.seconds)[1] for traces in zip(*runs, strict=True))
     measured = {1: on_one.seconds, 2: on_two.seconds}
     for count in (1, 2, 4, 8, 32):
-        replayed = on_two.seconds_on(count)
+        replayed = (on_two if count > 1 else on_two.uncrowded(crowding)).seconds_on(count)
         replay = [f"{replayed:.0f} s", f"{replayed / unit:.1f}"]
         if real := measured.get(count):
             yield [str(count), f"{real:.0f} s", f"{real / unit:.1f}", *replay, f"{replayed / real:.2f}"]
         else:
             yield [f"{count}, a **projection**", "", "", *replay, ""]
-    replayed = on_one.seconds_on(2)
-    yield [
-        "2, from the run on one",
-        "",
-        "",
-        f"{replayed:.0f} s",
-        f"{replayed / unit:.1f}",
-        f"{replayed / measured[2]:.2f}",
-    ]
+    yield ["a bare solve beside another ÷ alone", f"{crowding:.2f}", "", "", "", ""]
 
 
 def _traced(workers: int) -> Trace:
