@@ -53,8 +53,8 @@ def growth() -> Iterator[list[str]]:
     yield row(f"reading dblp-sized: kdist (in {sized.memory / 1e9:.1f} GB), Arrow and SciPy", reading, bare)
     yield row("reading: dblp-sized, dblp-tenth", reading, tenth)
 
-    times = [[seconds("dblp-tenth", "--workers", workers) for workers in (1, 2)] for _ in range(3)]
-    yield row("dblp-tenth: 1 worker, 2 workers (medians of 3)", *np.median(times, axis=0))
+    times = [[seconds("dblp-tenth", "--workers", workers) for workers in (1, 2)] for _ in range(5)]
+    yield row("dblp-tenth: 1 worker, 2 workers (medians of 5)", *np.median(times, axis=0))
 
 
 def workers() -> Iterator[list[str]]:
