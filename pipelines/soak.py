@@ -100,10 +100,14 @@ class Attempt:
         return False
 
     def _freeze(self, victim: psutil.Process, seconds: float | None) -> None:
-        named = self.log.read_text().count("stopped answering")
+        def notices() -> int:
+            """A worker that froze as it started has no name yet, and is only missed."""
+            return sum(map(self.log.read_text().count, ("stopped answering", "has no workers")))
+
+        before = notices()
         victim.suspend()
         time.sleep(seconds or 0)
-        while seconds is None and self.goes_on() and self.log.read_text().count("stopped answering") == named:
+        while seconds is None and self.goes_on() and notices() == before:
             time.sleep(0.1)
         with contextlib.suppress(psutil.NoSuchProcess):
             victim.resume()
