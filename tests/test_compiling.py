@@ -103,3 +103,11 @@ def test_processes_that_start_together_compile_once(tmp_path):
         for _ in range(3)
     ]
     assert sorted(process.communicate()[0] for process in started) == ["", "", "compiled\n"]
+
+
+def test_a_process_that_freezes_as_it_compiles_holds_up_no_other_for_long(tmp_path):
+    freezing = ONE_KERNEL.replace('print("compiled")', "os.kill(os.getpid(), signal.SIGSTOP)")
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    with processes.background([sys.executable, "-c", f"import os, signal\n{freezing}"], env=env) as frozen:
+        os.waitpid(frozen.pid, os.WUNTRACED)
+        assert (one_kernel(tmp_path, timeout=55), one_kernel(tmp_path, timeout=55)) == (True, False)

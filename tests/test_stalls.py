@@ -1,5 +1,6 @@
 """Real workers and schedulers are frozen, paused, late or unfit. Nothing hangs without a word."""
 
+import asyncio
 import os
 import shutil
 import signal
@@ -36,6 +37,22 @@ def freeze(process):
 def test_a_frozen_workers_tasks_go_elsewhere(job, tmp_path, undisturbed):
     with Cluster(tmp_path) as cluster:
         ran = processes.run(*job, "--scheduler", cluster.address, at="sketch", after=2, do=freeze(cluster.workers[0]))
+    assert (ran.returncode, "stopped answering" in ran.stderr) == (0, True), ran.stderr
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_results_that_a_frozen_worker_holds_block_no_others(job, tmp_path, undisturbed):
+    def freeze_with_results(dask_worker):
+        async def get_data(comm, **_):
+            await asyncio.sleep(3)  # in which it finishes more tasks
+            os.kill(os.getpid(), signal.SIGSTOP)
+
+        dask_worker.handlers["get_data"] = get_data
+
+    with Cluster(tmp_path) as cluster:
+        with Client(cluster.address, set_as_default=False) as client:
+            client.run(freeze_with_results, workers=sorted(client.nthreads())[:1])
+        ran = processes.run(*job, "--scheduler", cluster.address)
     assert (ran.returncode, "stopped answering" in ran.stderr) == (0, True), ran.stderr
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
 

@@ -26,7 +26,7 @@ from kdist import compiling
 
 _PACKAGE = Path(__file__).parent.parent
 _CHECKSUM_BYTES = 32
-_MOST_WAIT = 60  # seconds for another process's compilation; it may have frozen
+_MOST_WAIT = 10  # seconds for another process to compile one kernel; it may have frozen
 
 
 class KernelCache:
@@ -41,7 +41,8 @@ class KernelCache:
         compile_alone = dispatcher.compile
 
         def compile_in_turn(signature: Any) -> Any:
-            with global_compiler_lock, _one_process_at_a_time():  # the others then find it in the cache
+            name = self._file_name(signature, dispatcher.targetctx.codegen())
+            with global_compiler_lock, _one_process_at_a_time(name):  # the others then find it in the cache
                 return compile_alone(signature)
 
         dispatcher._cache = self
@@ -72,8 +73,7 @@ class KernelCache:
                 partial.replace(folder / self._file_name(signature, result.codegen))
                 return
             except Exception:
-                with contextlib.suppress(OSError):
-                    partial.unlink()
+                _remove(partial)
 
     def flush(self) -> None:
         """Nothing is ever stale: changed code has another name."""
@@ -118,30 +118,33 @@ def _source_digest(file: str) -> str:
     return digest.hexdigest()[:12]
 
 
-_locks: list[Any] = []  # one kernel's compilation starts those of its callees
-
-
 @contextlib.contextmanager
-def _one_process_at_a_time() -> Iterator[None]:
+def _one_process_at_a_time(name: str) -> Iterator[None]:
+    """Each kernel has a lock of its own, so a process that freezes delays only what it was compiling."""
     with contextlib.ExitStack() as stack:
-        if not _locks and sys.platform != "win32":
+        if sys.platform != "win32" and not any(os.path.exists(folder / name) for folder in _folders()):
             with contextlib.suppress(OSError):
-                _lock(stack)
-        _locks.append(None)
-        stack.callback(_locks.pop)
+                _lock(name, stack)
         yield
 
 
-def _lock(stack: contextlib.ExitStack) -> None:
+def _lock(name: str, stack: contextlib.ExitStack) -> None:
     import fcntl
 
     folder = next(
         (each for each in _folders() if os.access(each if each.exists() else each.parent, os.W_OK)), _folders()[-1]
     )
     folder.mkdir(parents=True, exist_ok=True)
-    file = stack.enter_context((folder / "lock").open("a"))
+    path = folder / f"lock-{name.removesuffix('.kernel')}"
+    file = stack.enter_context(path.open("a"))
+    stack.callback(_remove, path)
     deadline = time.monotonic() + _MOST_WAIT
     while time.monotonic() < deadline:
         with contextlib.suppress(BlockingIOError):
             return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         time.sleep(0.005)
+
+
+def _remove(file: Path) -> None:
+    with contextlib.suppress(OSError):
+        file.unlink()

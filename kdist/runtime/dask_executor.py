@@ -1,5 +1,6 @@
 """Tasks on a Dask cluster. The driver waits only on a queue of its own, so nothing out there can hang it."""
 
+import asyncio
 import contextlib
 import queue
 import uuid
@@ -18,6 +19,7 @@ from kdist.runtime.executor import Task, attempt
 from kdist.runtime.watch import LOST, POLL_SECONDS, Watch, begin
 
 _BROADCAST_SECONDS = 2
+_RETRY_SECONDS = 0.1
 
 
 class DaskExecutor:
@@ -118,7 +120,7 @@ class _Wave:
             priority=-1 if self.copies else 0,  # copies wait for the first attempts
         )
         for number, future in zip(numbers, futures, strict=True):
-            fetch = begin(self._client, partial(self._client.gather, future, asynchronous=True))
+            fetch = begin(self._client, partial(_fetch, self._client, future))
             fetch.add_done_callback(partial(self._note, number))
             self.copies[number].append(future)
             self._fetches[number].append(fetch)
@@ -142,3 +144,19 @@ class _Wave:
 
     def _note(self, number: int, answer: "Future[Any]") -> None:
         self._finished.put((number, answer))
+
+
+async def _fetch(client: Client, future: Any) -> Any:
+    """A task's result, by a request of its own.
+
+    `Client.gather` merges requests and allows only five, so a frozen worker's results would block all others.
+    """
+    while True:
+        if (error := await future.exception(asynchronous=True)) is not None:
+            raise error
+        if future.cancelled():
+            raise CancelledError
+        answer = await client.scheduler.gather(keys=[future.key])
+        if answer["status"] == "OK":
+            return answer["data"][future.key]
+        await asyncio.sleep(_RETRY_SECONDS)  # its worker has left, and the scheduler runs the task again
