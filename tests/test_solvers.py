@@ -13,6 +13,7 @@ from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.elimination import eliminate
 from kdist.solvers.selected_inverse import inverse_diagonal
 from kdist.solvers.solver import Solver
+from kdist.solvers.terminals import Terminals
 
 GRAPHS = {
     "edge": nx.path_graph(2),
@@ -115,3 +116,30 @@ def test_a_graph_beyond_32_bit_indices_is_refused(monkeypatch):
     truth.as_kdist(nx.path_graph(8))
     with pytest.raises(InputError, match="32-bit"):
         truth.as_kdist(nx.path_graph(9))
+
+
+@pytest.mark.parametrize("name", ["auto", "cholesky"])
+@pytest.mark.parametrize("probes", [[1, 0], [[0, 1]]], ids=["nodes", "a pair"])
+@pytest.mark.parametrize("graph", GRAPHS.values(), ids=GRAPHS)
+def test_solves_at_terminals_equal_dense_algebra(name, probes, graph):
+    found, inverse = Solver(truth.as_kdist(graph), name), truth.pinv(graph)
+    probes = np.array(probes) * (len(graph) - 1)
+    ends = np.eye(len(graph))[:, probes]
+    sources = ends if probes.ndim == 1 else ends[..., 0] - ends[..., 1]
+    terminals = Terminals(found, probes)
+
+    potentials = terminals.potentials(np.arange(len(probes)), 1e-5)
+    assert np.abs(potentials[:, : len(probes)] - inverse @ sources).max() <= 1e-3 * inverse.max()
+    potentials[:] = currents = currents_for(graph) + 1  # the mean must not matter
+    expected = inverse @ (currents - currents.mean(axis=0))
+    assert np.abs(terminals.voltages(potentials, 1e-5) - sources.T @ expected).max() <= 1e-3 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-3])
+@pytest.mark.parametrize("graph", [truth.grid(150, 20), truth.weighted(truth.tendrils(3_000, chords=2), orders=2)])
+def test_rough_solves_in_float32_meet_their_tolerance_without_a_true_residual(graph, tolerance):
+    found, currents = Solver(truth.as_kdist(graph), "cholesky"), currents_for(graph)[:, [0, 1] * 8]
+    laplacian, expected = nx.laplacian_matrix(graph, range(len(graph))), truth.pinv(graph) @ currents
+    errors = solve(found, currents, tolerance, np.float32) - expected
+    assert found.working_dtype == np.float32
+    assert np.sum(errors * (laplacian @ errors)) <= (2 * tolerance) ** 2 * np.sum(expected * currents)

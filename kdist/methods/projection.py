@@ -11,7 +11,7 @@ from kdist.runtime.needs import block_count
 from kdist.runtime.run import Run
 from kdist.runtime.shared import Shared
 from kdist.runtime.system import System
-from kdist.solvers.blocks import edge_signs, voltages
+from kdist.solvers.blocks import edge_signs
 from kdist.solvers.lanes import WIDTH
 
 
@@ -73,14 +73,17 @@ class _Block(NamedTuple):
     dimensions: int
     tolerance: float
 
-    def solve(self, system: System) -> np.ndarray:
+    def solve(self, system: System, probes: Shared[np.ndarray]) -> np.ndarray:
+        """A row for each probe."""
         solver = system.solver()
         if self.half == "x":
             currents = system.objective().sketch_currents(self.number, self.key, self.dimensions, solver.working_dtype)
         else:
             with system.graph_briefly() as graph:
                 currents = edge_signs(graph, self.key, solver.working_dtype, self.dimensions**-0.5)
-        return solver.solve(currents, self.tolerance)
+        if _are_all_nodes(probes.load(), system.n):
+            return solver.solve(currents, self.tolerance)  # which takes no copy
+        return system.terminals(probes).voltages(currents, self.tolerance)
 
 
 def _project(run: Run, system: System, probes: np.ndarray, arrays: dict[str, Chunked], tolerance: float) -> None:
@@ -94,14 +97,12 @@ def _project(run: Run, system: System, probes: np.ndarray, arrays: dict[str, Chu
 
 
 def solve_signs(block: _Block, system: System, probes: Shared[np.ndarray], array: Chunked) -> None:
-    array.write(block.number, _at_probes(block.solve(system), probes.load()))
+    array.write(block.number, block.solve(system, probes))
 
 
 def solve_for_lengths(block: _Block, system: System, probes: Shared[np.ndarray]) -> np.ndarray:
-    return squared_norms(_at_probes(block.solve(system), probes.load())).astype(np.float32, copy=False)
+    return squared_norms(block.solve(system, probes)).astype(np.float32, copy=False)
 
 
-def _at_probes(potentials: np.ndarray, probes: np.ndarray) -> np.ndarray:
-    """Where the probes are all nodes in order, that takes no copy."""
-    is_whole = probes.shape == (len(potentials),) and (probes[1:] > probes[:-1]).all()
-    return potentials if is_whole else voltages(potentials, probes)
+def _are_all_nodes(probes: np.ndarray, n: int) -> bool:
+    return probes.shape == (n,) and bool((probes[1:] > probes[:-1]).all())

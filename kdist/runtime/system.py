@@ -16,6 +16,7 @@ from kdist.runtime.mapped import release_pages
 from kdist.runtime.shared import Shared
 from kdist.runtime.stored_solver import load_setup, store_setup
 from kdist.solvers.solver import Solver
+from kdist.solvers.terminals import Terminals
 
 T = TypeVar("T")
 _KEPT_RUNS = 2  # a worker may serve a second driver, or the same one's next job
@@ -36,6 +37,7 @@ class _Loaded:
     version: str = ""  # of the added edges
     grown: Graph | None = None
     solver: Solver | None = None
+    terminals: dict[str, Terminals] = field(default_factory=dict)  # of the probes last asked for
     kept: dict[Hashable, tuple[Hashable, Any]] = field(default_factory=dict)
     lock: threading.RLock = field(default_factory=threading.RLock)
 
@@ -91,6 +93,12 @@ class System:
                 loaded.solver = Solver(stored or self.graph(), self.solver_name)  # either gives the same bytes
             return loaded.solver
 
+    def terminals(self, probes: Shared[np.ndarray]) -> Terminals:
+        with self._current() as loaded:
+            if probes.token not in loaded.terminals:
+                loaded.terminals = {probes.token: Terminals(self.solver(), probes.load())}
+            return loaded.terminals[probes.token]
+
     def objective(self) -> Objective:
         return self.keep("objective", self.shared_objective.token, self.shared_objective.load)
 
@@ -107,6 +115,7 @@ class System:
         with loaded.lock:
             if loaded.version != self._version:  # one version at a time bounds the memory
                 loaded.grown = loaded.solver = None
+                loaded.terminals = {}
                 loaded.version = self._version
             yield loaded
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from kdist.errors import ConvergenceError
 from kdist.graph.graph import Graph
 from kdist.jit import kernel
 from kdist.solvers.lanes import CACHE_LINE, WIDTH, like, load, signs, store, wide
@@ -33,6 +34,11 @@ def voltages(block: np.ndarray, probes: np.ndarray) -> np.ndarray:
     if probes.ndim == 1:
         return block.take(probes, axis=0)
     return block.take(probes[:, 0], axis=0) - block.take(probes[:, 1], axis=0)
+
+
+def require_finite(potentials: np.ndarray) -> None:
+    if not np.isfinite(potentials).all():
+        raise ConvergenceError("a solve overflowed. Rescale the weights so that they are nearer to 1.")
 
 
 @kernel

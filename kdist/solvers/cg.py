@@ -1,6 +1,6 @@
 """Conjugate gradients on 16 columns at once, each with its own step sizes."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from kdist.solvers.lanes import WIDTH, like, load, prefetch, store, wide
 MAX_ITERATIONS = 500
 _RESTARTS = 6
 _SINGLE_PRECISION_REACH = 1e-5  # how far one float32 run is asked to lower the error
+_ROUGH = 1e-3  # from this tolerance up, the true residual of a float32 block tells no more than CG's own
 
 
 class Preconditioner(Protocol):
@@ -25,16 +26,29 @@ class Preconditioner(Protocol):
     def finish(self, block: np.ndarray) -> None: ...
 
 
+class Edges(NamedTuple):
+    """Each edge of a graph once, in the row of its lower node."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    weights: np.ndarray  # in the precision to iterate in
+
+    @classmethod
+    def of(cls, graph: Graph, dtype: type) -> "Edges":
+        edges = cls(np.zeros(graph.n + 1, np.int64), np.empty(graph.m, np.int32), np.empty(graph.m, dtype))
+        _fill_edges(graph.indptr, graph.indices, graph.weights, *edges)
+        return edges
+
+
 class ConjugateGradients:
     """Restarts from the true float64 residual until that meets the tolerance."""
 
-    def __init__(self, name: str, core: Graph, preconditioner: Preconditioner, weights: np.ndarray) -> None:
-        """`weights` are the core's, in the precision to iterate in."""
+    def __init__(self, name: str, core: Graph, preconditioner: Preconditioner, edges: Edges) -> None:
         self.name = name
         self.core = core
         self.preconditioner = preconditioner
-        self.weights = weights
-        self.dtype = weights.dtype
+        self.edges = edges
+        self.dtype = edges.weights.dtype
 
     def solve(self, currents: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
         core = self.core
@@ -48,6 +62,8 @@ class ConjugateGradients:
         solution = None
         for _ in range(_RESTARTS):
             correction = self._iterate(residual, smoothed, error, np.maximum(0.9 * target, reach * error))
+            if currents.dtype == np.float32 and tolerance >= _ROUGH:
+                return correction
             solution = correction if solution is None else _wide_sum(solution, correction)
             _residual(core.indptr, core.indices, core.weights, currents, solution, residual)
             smoothed[:] = residual
@@ -62,12 +78,11 @@ class ConjugateGradients:
         direction = new_block(core.n, self.dtype)
         momentum = np.zeros(WIDTH)
         for _ in range(MAX_ITERATIONS):
-            active = error > target
+            active = ~(error <= target)  # so that a NaN never passes for converged
             if not active.any():
                 return solution
             self.preconditioner.finish(smoothed)
-            _turn(direction, smoothed, momentum)
-            curvature = _multiply(core.indptr, core.indices, self.weights, direction, smoothed)
+            curvature = _turn_and_multiply(self.edges, direction, smoothed, momentum)
             step = np.divide(error, curvature, out=np.zeros(WIDTH), where=active & (curvature > 0))
             _advance(solution, residual, direction, smoothed, step)
             previous = error
@@ -82,19 +97,50 @@ def _wide_sum(solution: np.ndarray, correction: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _multiply(
-    indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, block: np.ndarray, product: np.ndarray
-) -> np.ndarray:
-    """Set product = L·block and return each column's xᵀLx. Differences come first: they are small."""
-    energy = wide(0)
-    for node in range(len(block)):
-        potential = load(block, node)
-        current = like(block, 0)
+def _fill_edges(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    edge_weights: np.ndarray,
+) -> None:
+    count = 0
+    for node in range(len(indptr) - 1):
         for slot in range(indptr[node], indptr[node + 1]):
-            prefetch(block, item_near(indices, slot + AHEAD))
-            current += (potential - load(block, indices[np.uint64(slot)])) * weights[np.uint64(slot)]
-        store(product, node, current)
-        energy += wide(potential) * current
+            if indices[slot] > node:
+                ends[count] = indices[slot]
+                edge_weights[count] = weights[slot]
+                count += 1
+        starts[node + 1] = count
+
+
+@kernel
+def _turn_and_multiply(edges: Edges, direction: np.ndarray, smoothed: np.ndarray, momentum: np.ndarray) -> np.ndarray:
+    """Set d = smoothed + momentum·d, overwrite `smoothed` with Ld, and return each column's dᵀLd.
+
+    Nodes go from last to first, so an edge's higher end is ready. Those ends are mostly hubs, and in the cache.
+    """
+    starts, ends, weights = edges
+    kept = like(direction, load(momentum, 0))
+    energy = wide(0)
+    for node in range(len(direction) - 1, -1, -1):
+        potential = load(smoothed, node) + load(direction, node) * kept
+        store(direction, node, potential)
+        current = like(direction, 0)
+        power = like(direction, 0)
+        for slot in range(starts[node + 1] - 1, starts[node] - 1, -1):
+            soon = item_near(ends, slot - AHEAD // 2)
+            prefetch(direction, soon)
+            prefetch(smoothed, soon)
+            end = ends[np.uint64(slot)]
+            voltage = potential - load(direction, end)  # differences come first: they are small
+            flow = voltage * weights[np.uint64(slot)]
+            store(smoothed, end, load(smoothed, end) - flow)
+            current += flow
+            power += voltage * flow
+        store(smoothed, node, current)
+        energy += power
     energies = np.empty(WIDTH)
     store(energies, 0, energy)
     return energies
@@ -116,13 +162,6 @@ def _residual(
             prefetch(solution, item_near(indices, slot + AHEAD))
             excess -= (potential - load(solution, indices[np.uint64(slot)])) * weights[np.uint64(slot)]
         store(residual, node, excess)
-
-
-@kernel
-def _turn(direction: np.ndarray, smoothed: np.ndarray, momentum: np.ndarray) -> None:
-    kept = like(direction, load(momentum, 0))
-    for node in range(len(direction)):
-        store(direction, node, load(smoothed, node) + load(direction, node) * kept)
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 from kdist.graph.graph import Graph
 from kdist.jit import inlined_kernel, kernel
 from kdist.jit.prefetching import AHEAD, item_near, prefetch_item
-from kdist.solvers.factor import Factor, chain
+from kdist.solvers.factor import Factor, carry, chain
 
 DENSE_CORE = 2_000  # the largest core that is worth inverting
 _CG_PASSES = 50  # a typical CG solve reads the core's entries about this often
@@ -25,6 +25,7 @@ class Reduction:
     factor: Factor
     core: Graph  # rows are not sorted
     core_nodes: np.ndarray
+    masses: np.ndarray  # the current through each node, if a unit enters at all; the core's sum to n
 
     @property
     def core_is_dense(self) -> bool:
@@ -71,7 +72,8 @@ def eliminate(graph: Graph, dense_limit: int | None = None) -> Reduction:
             if not insist:
                 break
     count, core, nodes = best
-    return Reduction(chain(rounds[:count]), core, nodes)
+    factor = chain(rounds[:count])
+    return Reduction(factor, core, nodes, carry(factor, np.ones(graph.n)))
 
 
 def _widest_level(graph: Graph) -> int:

@@ -26,6 +26,39 @@ def chain(factors: list[Factor]) -> Factor:
     return Factor(np.concatenate(nodes), starts, *map(np.concatenate, (neighbours, shares, resistances)))
 
 
+def steps_from(factor: Factor, sources: np.ndarray, n: int) -> Factor:
+    """The steps that currents at `sources` pass through. The potentials there depend on just the same."""
+    is_reached = np.zeros(n, bool)
+    is_reached[sources] = True
+    _spread(factor, is_reached)
+    steps = np.flatnonzero(is_reached[factor.nodes])
+    counts = factor.starts[steps + 1] - factor.starts[steps]
+    if counts.sum() > len(factor.neighbours) / 3:  # not worth a copy
+        return factor
+    starts = np.append(0, np.cumsum(counts))
+    slots = np.arange(starts[-1]) + np.repeat(factor.starts[steps] - starts[:-1], counts)
+    return Factor(
+        factor.nodes[steps], starts, factor.neighbours[slots], factor.shares[slots], factor.resistances[steps]
+    )
+
+
+@kernel
+def _spread(factor: Factor, is_reached: np.ndarray) -> None:
+    for step, node in enumerate(factor.nodes):
+        if is_reached[node]:
+            for slot in range(factor.starts[step], factor.starts[step + 1]):
+                is_reached[factor.neighbours[slot]] = True
+
+
+@kernel
+def carry(factor: Factor, currents: np.ndarray) -> np.ndarray:
+    """Overwrite one vector of currents with all that passes through each node on the way to those that remain."""
+    for step, node in enumerate(factor.nodes):
+        for slot in range(factor.starts[step], factor.starts[step + 1]):
+            currents[factor.neighbours[slot]] += currents[node] * factor.shares[slot]
+    return currents
+
+
 @kernel
 def sweep_forward(factor: Factor, block: np.ndarray) -> np.ndarray:
     """Push currents towards the nodes that remain. Returns each column's energy in the removed nodes."""

@@ -1,6 +1,6 @@
 """All that a solver computes before its first solve, as plain arrays that can be stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.graph.graph import Graph, inverse_permutation
 from kdist.solvers.approximate_cholesky import approximate_cholesky
+from kdist.solvers.cg import Edges
 from kdist.solvers.dense import grounded_inverse
 from kdist.solvers.elimination import Reduction, eliminate
 from kdist.solvers.factor import Factor
@@ -24,9 +25,19 @@ def suits_float32(graph: Graph) -> bool:
 class Single(NamedTuple):
     """What CG reads in every iteration, in float32."""
 
-    weights: np.ndarray  # of the core
-    shares: np.ndarray  # of its approximate factor
+    shares: np.ndarray  # of the core's approximate factor
     resistances: np.ndarray
+    starts: np.ndarray  # of the core's `Edges`
+    ends: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, core: Graph, factor: Factor) -> "Single":
+        return cls(factor.shares.astype(np.float32), factor.resistances.astype(np.float32), *Edges.of(core, np.float32))
+
+    @property
+    def edges(self) -> Edges:
+        return Edges(self.starts, self.ends, self.weights)
 
 
 @dataclass(frozen=True)
@@ -44,6 +55,7 @@ class Setup:
             "name": self.name,
             "is_single": self.is_single,
             "core_nodes": reduction.core_nodes,
+            "masses": reduction.masses,
             **{f"core {name}": array for name, array in vars(reduction.core).items() if name in _GRAPH_FIELDS},
             **{f"exact {name}": array for name, array in reduction.factor._asdict().items()},
             **{
@@ -62,7 +74,7 @@ class Setup:
         core = Graph(*(arrays[f"core {name}"] for name in _GRAPH_FIELDS))
         return cls(
             str(arrays["name"]),
-            Reduction(factor("exact"), core, arrays["core_nodes"]),
+            Reduction(factor("exact"), core, arrays["core_nodes"], arrays["masses"]),
             bool(arrays["is_single"]),
             factor("approximate") if "approximate nodes" in arrays else None,
             arrays.get("inverse"),
@@ -91,8 +103,7 @@ def set_up(graph: Graph, name: str) -> Setup:
     rank = np.full(core.n, core.n - 1, np.int32)
     rank[factor.nodes] = np.arange(core.n - 1)
     order = inverse_permutation(rank)
-    reduction = Reduction(reduction.factor, core.subgraph(order), reduction.core_nodes[order])
+    reduction = replace(reduction, core=core.subgraph(order), core_nodes=reduction.core_nodes[order])
     factor = factor._replace(nodes=rank[factor.nodes], neighbours=rank[factor.neighbours])
-    iterated = (reduction.core.weights, factor.shares, factor.resistances)
-    single = Single(*(array.astype(np.float32) for array in iterated)) if is_single else None
+    single = Single.of(reduction.core, factor) if is_single else None
     return Setup(name, reduction, is_single, approximate=factor, single=single)

@@ -9,8 +9,8 @@ import numpy as np
 
 from kdist.errors import ConvergenceError
 from kdist.graph.graph import Graph
-from kdist.solvers.blocks import centre
-from kdist.solvers.cg import ConjugateGradients
+from kdist.solvers.blocks import centre, require_finite
+from kdist.solvers.cg import ConjugateGradients, Edges
 from kdist.solvers.dense import DenseCore, grounded_inverse
 from kdist.solvers.factor import Factor, sweep_backward, sweep_forward
 from kdist.solvers.preconditioners import FactorPreconditioner, MultigridPreconditioner
@@ -50,14 +50,13 @@ class Solver:
         core_nodes = self.reduction.core_nodes
         centre(block)
         outer_energy = sweep_forward(factor, block)
-        block[core_nodes] = self._solve_core(block.take(core_nodes, axis=0), tolerance, outer_energy)
+        block[core_nodes] = self.solve_core(block.take(core_nodes, axis=0), tolerance, outer_energy)
         sweep_backward(factor, block)
         centre(block)
-        if not np.isfinite(block[0]).all():  # centring spreads a NaN to every row
-            raise ConvergenceError("a solve overflowed. Rescale the weights so that they are nearer to 1.")
+        require_finite(block[0])  # centring spreads a NaN to every row
         return block
 
-    def _solve_core(self, currents: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
+    def solve_core(self, currents: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
         # Every block starts with the first solver, so no result depends on which blocks came before.
         for attempt, build in enumerate(self._builders):
             with self._lock:
@@ -73,21 +72,22 @@ class Solver:
         core = self.reduction.core
 
         def multigrid() -> CoreSolver:
-            return ConjugateGradients("amg", core, MultigridPreconditioner(core), core.weights)
+            return ConjugateGradients("amg", core, MultigridPreconditioner(core), Edges.of(core, np.float64))
 
         def direct() -> CoreSolver:
             return DenseCore(grounded_inverse(core) if setup.inverse is None else setup.inverse)
 
-        def cholesky(factor: Factor, weights: np.ndarray) -> CoreSolver:
-            return ConjugateGradients("cholesky", core, FactorPreconditioner(factor), weights)
+        def cholesky(factor: Factor, edges: Edges | None = None) -> CoreSolver:
+            edges = edges or Edges.of(core, np.float64)
+            return ConjugateGradients("cholesky", core, FactorPreconditioner(factor), edges)
 
         if setup.inverse is not None:
             return [direct]
         fallbacks = [multigrid, direct] if core.n <= LARGEST_DIRECT_CORE else [multigrid]
         if setup.approximate is None:
             return list(fallbacks)
-        double = partial(cholesky, setup.approximate, core.weights)
+        double = partial(cholesky, setup.approximate)
         if setup.single is None:
             return [double, *fallbacks]
         factor = setup.approximate._replace(shares=setup.single.shares, resistances=setup.single.resistances)
-        return [partial(cholesky, factor, setup.single.weights), double, *fallbacks]
+        return [partial(cholesky, factor, setup.single.edges), double, *fallbacks]

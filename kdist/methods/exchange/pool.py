@@ -10,7 +10,7 @@ from kdist.runtime.arrays import Chunked
 from kdist.runtime.run import Run
 from kdist.runtime.shared import Shared
 from kdist.runtime.system import System
-from kdist.solvers.blocks import currents, voltages
+from kdist.solvers.blocks import voltages
 from kdist.solvers.lanes import WIDTH
 
 TOLERANCE = 1e-4
@@ -63,7 +63,7 @@ def _stand_apart(squared: np.ndarray) -> bool:
 
 def solve_pool_columns(
     system: System,
-    shared: Shared[np.ndarray],
+    probes: Shared[np.ndarray],
     columns: Chunked,
     pooled: np.ndarray,
     tolerance: float,
@@ -71,13 +71,12 @@ def solve_pool_columns(
     batch: np.ndarray,
 ) -> PoolMatrices:
     """Stores the batch's columns, and returns their rows at the `pooled` probes."""
-    solver = system.solver()
-    probes = shared.load()
-    potentials = solver.solve(currents(system.n, probes[batch], solver.working_dtype), tolerance)
-    once = voltages(potentials, probes)  # Pb
-    twice = voltages(solver.solve(system.objective().weigh(potentials), tolerance), probes)  # PΛPb
+    terminals = system.terminals(probes)
+    potentials = terminals.potentials(batch, tolerance)
+    once = voltages(potentials, terminals.probes)  # Pb
+    twice = terminals.voltages(system.objective().weigh(potentials), tolerance)  # PΛPb
     columns.write(block, np.concatenate([once, twice], axis=1, dtype=np.float32))
-    noise = EXACT_NOISE if solver.name == "direct" else tolerance
+    noise = EXACT_NOISE if system.solver().name == "direct" else tolerance
     return PoolMatrices(once[pooled, : len(batch)], twice[pooled, : len(batch)], noise)
 
 
