@@ -15,6 +15,7 @@ from kdist.runtime.files import Files
 from kdist.runtime.mapped import release_pages
 from kdist.runtime.shared import Shared
 from kdist.runtime.stored_solver import load_setup, store_setup
+from kdist.solvers.recycling import release_spare
 from kdist.solvers.solver import Solver
 from kdist.solvers.terminals import Terminals
 
@@ -143,3 +144,4 @@ def set_up_solver(system: System) -> None:
 
 def forget(token: str) -> None:
     _loaded.pop(token, None)
+    release_spare()

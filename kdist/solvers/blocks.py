@@ -7,12 +7,13 @@ from kdist.errors import ConvergenceError
 from kdist.graph.graph import Graph
 from kdist.jit import kernel
 from kdist.solvers.lanes import CACHE_LINE, WIDTH, like, load, signs, store, wide
+from kdist.solvers.recycling import zeroed_bytes
 
 
 def new_block(n: int, dtype: DTypeLike) -> np.ndarray:
     """An n × 16 block of zeros whose rows start on cache lines."""
     size = n * WIDTH * np.dtype(dtype).itemsize
-    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    raw = zeroed_bytes(size + CACHE_LINE)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(n, WIDTH)
 

@@ -12,6 +12,7 @@ from kdist.solvers.cg import Edges
 from kdist.solvers.dense import grounded_inverse
 from kdist.solvers.elimination import Reduction, eliminate
 from kdist.solvers.factor import Factor
+from kdist.solvers.recycling import release_spare
 
 LARGEST_DIRECT_CORE = 8_000
 _SINGLE_PRECISION_SPREAD = 1e3  # weights within this factor of 1 are safe in float32
@@ -83,6 +84,7 @@ class Setup:
 
 
 def set_up(graph: Graph, name: str) -> Setup:
+    release_spare()
     reduction = eliminate(graph, dense_limit=LARGEST_DIRECT_CORE if name == "direct" else None)
     core = reduction.core
     if name == "auto":

@@ -1,0 +1,37 @@
+"""Large buffers are used again. The system's zeroing and mapping of fresh pages would cost a tenth of a job."""
+
+import threading
+import weakref
+
+import numpy as np
+
+_LEAST_BYTES = 1_000_000
+
+_spare: list[np.ndarray] = []
+_taking = threading.Lock()
+
+
+def zeroed_bytes(size: int) -> np.ndarray:
+    """Its memory becomes spare once the last view of it is gone."""
+    if size < _LEAST_BYTES:
+        return np.zeros(size, np.uint8)
+    memory = _take_spare(size)
+    if memory is None:
+        release_spare()  # the work has changed, and its peak must not come on top of the old one
+        memory = np.zeros(size, np.uint8)
+    else:
+        memory.fill(0)
+    lent = np.frombuffer(memory.data, np.uint8)  # views keep this alive, not `memory`
+    weakref.finalize(lent, _spare.append, memory)
+    return lent
+
+
+def release_spare() -> None:
+    with _taking:
+        _spare.clear()
+
+
+def _take_spare(size: int) -> np.ndarray | None:
+    with _taking:
+        place = next((place for place, memory in enumerate(_spare) if len(memory) == size), None)
+        return None if place is None else _spare.pop(place)
