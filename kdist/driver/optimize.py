@@ -24,6 +24,8 @@ from kdist.io.loaded import LoadedGraph
 from kdist.options import OptimizeRequest, Settings, method_takes
 from kdist.progress import Progress
 from kdist.result import Result
+from kdist.runtime import spawning
+from kdist.runtime.ahead import import_ahead
 from kdist.runtime.files import Files
 from kdist.runtime.folder import RunFolder
 from kdist.runtime.lease import Lease
@@ -38,6 +40,8 @@ def optimize(
 ) -> Result:
     """`loaded` is the request's graph, if the caller has read it already."""
     started = time.perf_counter()
+    if spawning.start_method() == "forkserver":  # so a cluster is likely
+        import_ahead("kdist.runtime.cluster")
     job = replace(read_job(request, progress, loaded), certifies_unasked=certifies_unasked)
     folder = _folder(job)
     reading_seconds = time.perf_counter() - started
@@ -129,6 +133,8 @@ def _work(
         adopt(folder, tally.progress)
         kept = folder.coordinates if job.request.keep_coordinates else None
     run = placement.start(job.prepared.graph, job.aim.objective, job.request, tally, store, kept)
+    if placement.plan.workers and folder is not None:
+        import_ahead("zarr", "pyarrow.parquet", "pandas")  # Arrow asks for pandas when it makes a table
     outcome = outcome or compute_outcome(run, job)
     if wants_certificate(job):
         certify(run, job, outcome)

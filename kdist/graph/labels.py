@@ -50,7 +50,7 @@ class Labels:
             return self.values.cast(pa.large_string())
         if self.values.dtype == object:
             return pa.array([str(value) for value in self.values], pa.large_string())
-        return pa.array(self.values).cast(pa.large_string())
+        return arrow_numbers(self.values).cast(pa.large_string())
 
     def encoded(self) -> tuple[np.ndarray, np.ndarray]:
         """Each label's length, and all their UTF-8 bytes end to end."""
@@ -66,6 +66,14 @@ class Labels:
             node_of = {label: node for node, label in enumerate(self.values)}
             return np.array([node_of.get(*pair) for pair in zip(wanted.tolist(), nodes, strict=True)], np.int64)
         return nodes
+
+
+def arrow_numbers(values: np.ndarray) -> pa.Array:
+    """As `pa.array`, whose first call imports pandas if that is installed."""
+    if values.dtype.kind not in "iu" or not values.dtype.isnative:
+        return pa.array(values)
+    buffer = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
 
 
 def number_integers(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -21,6 +21,7 @@ from typing import Any
 import numba
 from numba.core import compiler, serialize
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from kdist import compiling
 
@@ -52,7 +53,7 @@ class KernelCache:
         return any(name.startswith(self._prefix()) for name in _names_at_start())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # all that stored code needs; the rest of numba takes 0.3 s to load
         for folder in _folders():
             with contextlib.suppress(Exception):
                 data = (folder / self._file_name(signature, context.codegen())).read_bytes()

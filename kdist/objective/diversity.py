@@ -22,13 +22,13 @@ def diverse(vectors: np.ndarray, scores: np.ndarray, count: int, signed: bool = 
     """
     norms = np.sqrt(squared_norms(vectors))
     directions = np.ascontiguousarray(vectors / np.maximum(norms, 1e-30)[:, None], np.float32)
-    return _diverse(directions, scores.astype(np.float64), count, signed)
+    heap = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > 0)]
+    return _diverse(directions, scores.astype(np.float64), heap, count, signed)
 
 
 @reordering_kernel
-def _diverse(directions: np.ndarray, scores: np.ndarray, count: int, signed: bool) -> np.ndarray:
+def _diverse(directions: np.ndarray, scores: np.ndarray, heap: np.ndarray, count: int, signed: bool) -> np.ndarray:
     # Scores only fall, so a row needs updating only while it is on top of the heap.
-    heap = np.argsort(-scores, kind="mergesort")[: np.count_nonzero(scores > 0)]
     seen = np.zeros(len(scores), np.int64)
     picks = np.empty(min(count, len(heap)), np.int64)
     taken = 0

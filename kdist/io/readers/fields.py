@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from kdist.errors import InputError
+from kdist.graph.labels import arrow_numbers
 from kdist.jit import if_worth_compiling, kernel
 
 LONGEST_LINE = 64 * 2**20
@@ -42,7 +43,7 @@ class Fields:
 
     def strings(self, fields: np.ndarray) -> pa.Array:
         buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.text)]
-        return pa.Array.from_buffers(pa.large_string(), len(self.offsets) - 1, buffers).take(fields)
+        return pa.Array.from_buffers(pa.large_string(), len(self.offsets) - 1, buffers).take(arrow_numbers(fields))
 
     def initials(self, column: int = 0) -> np.ndarray:
         """The first byte of each row's field in a column, or 0 if it has none."""
