@@ -38,7 +38,9 @@ class Pool:
     def extend(self, rows: np.ndarray) -> None:
         if not len(rows):
             return
-        tolerance = _LOOSE_TOLERANCE if self._may_loosen and _stand_apart(self.matrices.squared) else TOLERANCE
+        is_loose = self.matrices.noise >= _LOOSE_TOLERANCE  # then tighter solves would not lower the pool's noise
+        may_be_loose = is_loose or (self._may_loosen and _stand_apart(self.matrices.squared))
+        tolerance = _LOOSE_TOLERANCE if may_be_loose else TOLERANCE
         first_block = int(self.slots[-1]) // WIDTH + 1 if len(self.slots) else 0
         self.rows = np.append(self.rows, rows)
         self.slots = np.append(self.slots, first_block * WIDTH + np.arange(len(rows)))
