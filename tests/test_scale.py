@@ -33,7 +33,7 @@ def test_wide_rounds_and_loose_solves_keep_the_quality(graph, is_loosened, monke
     verdicts, judge = [], pool._stand_apart
     monkeypatch.setattr(pool, "_stand_apart", lambda squared: verdicts.append(judge(squared)) or verdicts[-1])
     result = kdist.optimize(graph, 40, solver="cholesky")
-    assert (len(verdicts), any(verdicts)) == (5, is_loosened)
+    assert verdicts == [is_loosened]
     assert result.decrease == pytest.approx(truth.index(graph) - truth.index(result.apply(graph)), rel=1e-7)
     assert result.decrease >= 0.99 * kdist.optimize(graph, 40, "deter").decrease
 

@@ -115,10 +115,14 @@ class InZarr(Chunked):
         folder = Files(self.url)
         if not (folder / "zarr.json").exists():  # a task that comes after its step has ended leaves nothing behind
             raise Damaged(self.url)
-        folder.write_each(
-            (f"c/{number}/{block}", chunks.encode(values[rows.start : rows.stop], self._chunk_shape))
-            for number, rows in enumerate(self.partitions)
-        )
+        folder.write_each(self._encoded(number, block, values) for number in range(len(self.partitions)))
+
+    def _encoded(self, number: int, block: int, values: np.ndarray) -> tuple[str, bytes]:
+        start = number * self.partition_rows
+        data = chunks.encode(values[start : start + self.partition_rows], self._chunk_shape)
+        if not Files(self.url).is_local:  # this process need never fetch it
+            chunks.fetched.put((self.token, number, block), chunks.view(data, self._chunk_shape, self.dtype))
+        return f"c/{number}/{block}", data
 
     def read(self, rows: range, blocks: Iterable[int] | None = None, places: np.ndarray | None = None) -> np.ndarray:
         wanted = list(self.blocks if blocks is None else blocks)

@@ -27,15 +27,18 @@ def encode(values: np.ndarray, shape: tuple[int, int]) -> bytes:
 
 def decode(data: bytes | None, shape: tuple[int, int], dtype: str) -> np.ndarray | None:
     """A read-only view, or None if the chunk is missing or damaged."""
-    stored = np.dtype(dtype).newbyteorder("<")
-    count = shape[0] * shape[1]
-    if data is None or len(data) != count * stored.itemsize + 4 or google_crc32c.value(data) != _RESIDUE:
+    size = shape[0] * shape[1] * np.dtype(dtype).itemsize + 4
+    if data is None or len(data) != size or google_crc32c.value(data) != _RESIDUE:
         return None
-    return np.frombuffer(data, stored, count).reshape(shape)
+    return view(data, shape, dtype)
+
+
+def view(data: bytes, shape: tuple[int, int], dtype: str) -> np.ndarray:
+    return np.frombuffer(data, np.dtype(dtype).newbyteorder("<"), shape[0] * shape[1]).reshape(shape)
 
 
 class Cache:
-    """The chunks that this process last fetched from a remote store. A chunk, once written, never changes."""
+    """The chunks that this process last fetched from a remote store, or wrote there. A chunk never changes."""
 
     def __init__(self) -> None:
         self._chunks: OrderedDict[Hashable, np.ndarray] = OrderedDict()

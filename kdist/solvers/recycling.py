@@ -1,5 +1,7 @@
 """Large buffers are used again. The system's zeroing and mapping of fresh pages would cost a tenth of a job."""
 
+import ctypes
+import sys
 import threading
 import weakref
 
@@ -29,6 +31,8 @@ def zeroed_bytes(size: int) -> np.ndarray:
 def release_spare() -> None:
     with _taking:
         _spare.clear()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)  # glibc keeps what a set-up freed, in pieces too small for a block
 
 
 def _take_spare(size: int) -> np.ndarray | None:

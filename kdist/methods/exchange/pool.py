@@ -24,9 +24,9 @@ class Pool:
     A second solve gives PΛP, where a Gram matrix would need every column at every node.
     """
 
-    def __init__(self, run: Run, system: System, probes: np.ndarray, most_blocks: int, may_loosen: bool) -> None:
+    def __init__(self, run: Run, system: System, probes: np.ndarray, most_blocks: int) -> None:
         self._run = run
-        self._may_loosen = may_loosen
+        self._tolerance = TOLERANCE
         self._system = system
         self._probes = run.share("probes", probes)
         #: Each block holds 16 columns of P, and then the same 16 of PΛP.
@@ -35,16 +35,19 @@ class Pool:
         self.slots = np.empty(0, np.int64)  # WIDTH·block + lane
         self.matrices = PoolMatrices(np.empty((0, 0)), np.empty((0, 0)))
 
+    def loosen_if_safe(self, sketched: np.ndarray) -> None:
+        """Solve more loosely from now on, if typical probes, with these rows of X, stand apart."""
+        some = sketched[: sketched.shape[1] // 2].astype(np.float64)  # few enough that the sketch keeps their angles
+        if _stand_apart(some @ some.T):
+            self._tolerance = _LOOSE_TOLERANCE
+
     def extend(self, rows: np.ndarray) -> None:
         if not len(rows):
             return
-        is_loose = self.matrices.noise >= _LOOSE_TOLERANCE  # then tighter solves would not lower the pool's noise
-        may_be_loose = is_loose or (self._may_loosen and _stand_apart(self.matrices.squared))
-        tolerance = _LOOSE_TOLERANCE if may_be_loose else TOLERANCE
         first_block = int(self.slots[-1]) // WIDTH + 1 if len(self.slots) else 0
         self.rows = np.append(self.rows, rows)
         self.slots = np.append(self.slots, first_block * WIDTH + np.arange(len(rows)))
-        task = partial(solve_pool_columns, self._system, self._probes, self.columns, self.rows, tolerance)
+        task = partial(solve_pool_columns, self._system, self._probes, self.columns, self.rows, self._tolerance)
         batches = np.split(rows, range(WIDTH, len(rows), WIDTH))
         tasks = {block: partial(task, block, batch) for block, batch in enumerate(batches, first_block)}
         solved = self._run.blocks_returning(PoolMatrices, self.columns, tasks, solves=2 * WIDTH)

@@ -36,7 +36,7 @@ class _Round(NamedTuple):
 def search(run: Run, system: System, space: Space, effort: Effort, start: np.ndarray | None = None) -> Found:
     """The best edges found in a space. Given `start`, edges as rows of the space, only refine those."""
     most_pooled = effort.pool + effort.seeds + 2 * effort.edges
-    pool = Pool(run, system, space.probes, block_count(most_pooled) + 2, may_loosen=not effort.is_thorough)
+    pool = Pool(run, system, space.probes, block_count(most_pooled) + 2)
     edges = space.no_edges()
     if start is not None:
         rows, edges = np.unique(start, return_inverse=True)
@@ -63,9 +63,8 @@ def _fill_pool(
 ) -> np.ndarray:
     """Returns the tentative edges."""
     run.stage("sketch")
-    proposer = Proposer(
-        run, system, space, sketch(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE), pool
-    )
+    sketched = sketch(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE)
+    proposer = Proposer(run, system, space, sketched, pool)
 
     def select_and_propose(edges: np.ndarray, turn: int) -> _Round:
         refine = turn >= effort.growth_rounds
@@ -79,6 +78,8 @@ def _fill_pool(
     for turn in range(0 if grow else effort.growth_rounds, effort.growth_rounds + effort.refinements):
         run.stage("pool" if turn < effort.growth_rounds else "refine")
         edges, rows = run.step(f"round-{turn}", _Round, select_and_propose, edges, turn)
+        if turn == 0 and not effort.is_thorough:
+            pool.loosen_if_safe(*run.gather([sketched.x], rows))
         pool.extend(rows)
     if not len(pool.rows):  # no probe gains anything, so any will do
         pool.extend(np.arange(effort.pool))
