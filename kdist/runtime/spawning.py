@@ -10,10 +10,15 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_SET_TO_ONE = (
-    *("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"),
-    "PYTHONSAFEPATH",  # or else a user's ./random.py would be imported
-)
+_THREADS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS")
+_ENVIRONMENT = {
+    **dict.fromkeys(_THREADS, "1"),
+    "PYTHONSAFEPATH": "1",  # or else a user's ./random.py would be imported
+    # glibc would hand a short task's temporaries back to the system, and spend a third of the next on new pages.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+    "MALLOC_TOP_PAD_": str(64 << 20),
+}
 _LONGEST_TEMPORARY_FOLDER = 70  # bytes; the fork server's socket lies below it, in a path of at most 107
 _method = "spawn"
 
@@ -38,8 +43,8 @@ def start_method() -> str:
 @contextmanager
 def fit_for_workers() -> Iterator[None]:
     """Processes started in here use one thread, and leave Ctrl-C, which reaches them all, to the driver."""
-    saved = {name: os.environ.get(name) for name in _SET_TO_ONE}
-    os.environ.update(dict.fromkeys(_SET_TO_ONE, "1"))
+    saved = {name: os.environ.get(name) for name in _ENVIRONMENT}
+    os.environ.update(_ENVIRONMENT)
     if sys.platform != "win32":
         multiprocessing.resource_tracker.ensure_running()  # starting it later would unblock the signal
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])

@@ -15,7 +15,8 @@ def speed() -> Iterator[list[str]]:
     runs = [(graph, "default") for graph in ("douban", "road-usroads", "gowalla", "web-notredame")]
     for graph, effort in runs + [(graph, each) for graph in ("dblp-tenth", "road-fla") for each in ("default", "fast")]:
         unit = data.unit(graph)
-        found, result = data.optimize(graph, "--workers", 2, "--effort", effort)
+        attempts = [data.optimize(graph, "--workers", 2, "--effort", effort) for _ in range(3)]
+        found, result = sorted(attempts, key=lambda attempt: attempt[0].seconds)[1]
         checked = (graph, effort) in runs  # the independent tool takes minutes on the largest
         yield [
             graph,
