@@ -12,10 +12,12 @@ from hypothesis import strategies as st
 from processes import ROOT
 
 import kdist
+from kdist.measures import gains
 from kdist.methods.exchange import effort, pool
 from kdist.runtime import plan
 from kdist.runtime.footprint import Footprint
 from kdist.runtime.needs import Needs
+from kdist.solvers.blocks import new_block
 from kdist.solvers.setup import set_up
 
 SHAPES = {
@@ -24,6 +26,33 @@ SHAPES = {
     "grid": lambda: truth.grid(60, 70),
     "cubic": lambda: nx.random_regular_graph(3, 4_000, seed=0),
 }
+
+
+@pytest.mark.parametrize("k", [1, 21])
+@pytest.mark.parametrize("flags", [{}, {"max_hops": 2}, {"weight": "weight"}, {"importance": "people"}], ids=str)
+def test_gains_from_reduced_rows_equal_those_from_all_potentials(flags, k, monkeypatch):
+    graph = truth.weighted(truth.tendrils(2_000), orders=4)
+    nx.set_node_attributes(graph, {node: 1.0 + node % 7 for node in graph}, "people")
+    expected = kdist.optimize(graph, k, "deter", solver="cholesky", **flags)
+    monkeypatch.setattr(gains, "_MANY_ROWS", 0)
+    monkeypatch.setattr(gains, "_from_potentials", None)
+    found = kdist.optimize(graph, k, "deter", solver="cholesky", **flags)
+    assert found.decreases == pytest.approx(expected.decreases, rel=1e-8)
+    if not flags:
+        plain = nx.Graph(graph.edges)
+        assert found.decrease == pytest.approx(truth.index(plain) - truth.index(found.apply(plain)), rel=1e-7)
+
+
+def test_a_block_is_used_again_only_when_no_view_of_it_is_left():
+    first = new_block(50_000, np.float32)
+    first[:] = 1
+    address, row = first.ctypes.data, first[7]
+    del first
+    second = new_block(50_000, np.float32)
+    assert (second.ctypes.data != address, row.sum()) == (True, 16)
+    del row
+    third = new_block(50_000, np.float32)
+    assert (third.ctypes.data, third.any()) == (address, False)
 
 
 @pytest.mark.parametrize(("graph", "is_loosened"), [(truth.tendrils(1_600), True), (truth.grid(35, 46), False)])

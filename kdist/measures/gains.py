@@ -15,8 +15,10 @@ from kdist.runtime.run import Run
 from kdist.runtime.system import System
 from kdist.solvers.blocks import currents, voltages
 from kdist.solvers.dense import pseudoinverse
+from kdist.solvers.reduced import Reduced
 
 SEGMENT = 128  # edges solved for at once, which bounds the scratch space at any k
+_MANY_ROWS = 100_000  # of potentials; fewer are stored sooner than a task can count the reduced ones
 _LEAST_SHARE = 1e-5  # of a gradient that earlier edges may leave; the gain then still has four digits to spare
 
 
@@ -50,10 +52,10 @@ def _segment(run: Run, system: System, pairs: np.ndarray, weights: np.ndarray) -
         gram = measured.T @ measured
     else:
         width = -(-len(pairs) // block_count(len(pairs)))  # evenly, since the last block is stored whole
-        array = run.array("potentials", run.objective.rank, len(pairs), "float64", width)  # FPB
-        tasks = {block: partial(solve_edges, system, array, pairs, block) for block in array.blocks}
-        resistances = np.hstack([solved.voltages for solved in run.blocks_returning(_Solved, array, tasks)])
-        gram = gram_matrix(run, array)
+        if rows := _reduced_rows(run, system, pairs):
+            resistances, gram = _from_reduced_rows(run, system, pairs, width, rows)
+        else:
+            resistances, gram = _from_potentials(run, system, pairs, width)
     coupling = np.diag(1 / weights) + (resistances + resistances.T) / 2
     with np.errstate(divide="ignore", invalid="ignore"):  # past the cut, anything may happen
         added = add_in_turn(coupling, gram)
@@ -61,11 +63,59 @@ def _segment(run: Run, system: System, pairs: np.ndarray, weights: np.ndarray) -
     return _Segment(added.gains[: max(1, accurate)])
 
 
+def _from_potentials(run: Run, system: System, pairs: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """BᵀPB and BᵀPΛPB."""
+    array = run.array("potentials", run.objective.rank, len(pairs), "float64", width)  # FPB
+    tasks = {block: partial(solve_edges, system, array, pairs, block) for block in array.blocks}
+    return np.hstack([solved.voltages for solved in run.blocks_returning(_Solved, array, tasks)]), gram_matrix(
+        run, array
+    )
+
+
 def solve_edges(system: System, array: Chunked, pairs: np.ndarray, block: int) -> _Solved:
     batch = pairs[array.span(block)]
     potentials = system.solver().solve(currents(system.n, batch, np.float64), TOLERANCE)
     array.write(block, system.objective().measure(potentials))
     return _Solved(voltages(potentials, pairs)[:, : len(batch)])
+
+
+def _reduced_rows(run: Run, system: System, pairs: np.ndarray) -> int:
+    """Their number, if storing them twice over is far less than storing the potentials. Else 0."""
+    if run.objective.rank < _MANY_ROWS:
+        return 0
+    run.set_up(system)
+    (rows,) = run.map(count_reduced_rows, [system], pairs)
+    return rows if 4 * rows <= run.objective.rank else 0
+
+
+def count_reduced_rows(system: System, pairs: np.ndarray) -> int:
+    """Their products round a little worse than sums of squares, which matters only beside an exact solver."""
+    solver = system.solver()
+    return 0 if solver.name == "direct" else len(Reduced(solver, pairs).nodes)
+
+
+def _from_reduced_rows(
+    run: Run, system: System, pairs: np.ndarray, width: int, rows: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `_from_potentials`. Each block holds its edges' left rows, and then their right ones."""
+    array = run.array("reduced", rows, 2 * len(pairs), "float64", 2 * width)
+    tasks = {block: partial(solve_edges_reduced, system, array, pairs, block) for block in array.blocks}
+    solved = run.blocks_returning(_Solved, array, tasks)
+    is_left = np.concatenate([np.repeat([True, False], each.voltages.shape[1]) for each in solved])
+    gram = gram_matrix(run, array)[is_left][:, ~is_left]
+    return np.hstack([each.voltages for each in solved]), (gram + gram.T) / 2
+
+
+def solve_edges_reduced(system: System, array: Chunked, pairs: np.ndarray, block: int) -> _Solved:
+    span = array.span(block)
+    batch = pairs[span.start // 2 : span.stop // 2]
+    lanes = slice(len(batch))
+    reduced = Reduced(system.solver(), pairs)
+    potentials, left = reduced.solve(batch, TOLERANCE)
+    solved = _Solved(voltages(potentials, pairs)[:, lanes])
+    right = reduced.right(system.objective().weigh(potentials))
+    array.write(block, np.hstack([left[:, lanes], right[:, lanes]]))
+    return solved
 
 
 def gain_needs(objective: Objective, k: int) -> Needs:

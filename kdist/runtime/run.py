@@ -215,10 +215,9 @@ class Run:
         self.tally.steps += 1
         self.tally.publish()
 
-    def _store_setup(self, task: partial[Any]) -> None:
-        """Before tasks that solve, one sets up the solver of the system among their arguments."""
-        system = next((argument for argument in task.args if isinstance(argument, System)), None)
-        if system is None or (file := system.setup_file) is None or file in self._set_up:
+    def set_up(self, system: System) -> None:
+        """Have one task set up the solver for all. Tasks that count solves need not ask for this."""
+        if (file := system.setup_file) is None or file in self._set_up:
             return
         for old in [old for old in self._set_up if len(system.pairs) and old != self.system.setup_file]:
             old.remove()
@@ -235,7 +234,8 @@ class Run:
     ) -> None:
         pending = dict(tasks)
         if pending and solves:
-            self._store_setup(next(iter(pending.values())))
+            for system in [each for each in next(iter(pending.values())).args if isinstance(each, System)]:
+                self.set_up(system)
         while pending:
             name = next(iter(pending.values())).func.__name__.strip("_").replace("_", "-")
             damage: dict[str, set[int]] = {}
