@@ -78,6 +78,19 @@ open({str(tmp_path / "frozen")!r}, "w").write(str(worker.pid))
     assert not psutil.pid_exists(int((tmp_path / "frozen").read_text()))
 
 
+def test_a_local_worker_that_freezes_before_the_first_task_is_named(job, tmp_path, undisturbed, log):
+    with processes.background(processes.command(*job, "--workers", 1), stderr=log) as driver:
+        family = psutil.Process(driver.pid).children
+        (server,) = processes.wait_for(lambda: [child for child in family() if "forkserver" in str(child.cmdline())])
+        server.suspend()  # which workers fork from
+        try:
+            log.says("has not started yet")
+        finally:
+            server.resume()
+        assert driver.wait(100) == 0
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
 def test_a_task_that_only_looked_frozen_counts(job, tmp_path, undisturbed, log):
     with Cluster(tmp_path, workers=1) as cluster:
         words = processes.command(*job, "--scheduler", cluster.address, at="pool", do=freeze(cluster.workers[0]))

@@ -6,6 +6,7 @@ import logging
 import os
 import socket
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,14 +20,14 @@ from kdist.errors import InputError
 from kdist.progress import Progress
 from kdist.runtime import spawning
 from kdist.runtime.files import Files
-from kdist.runtime.watch import POLL_SECONDS, Watch
+from kdist.runtime.watch import POLL_SECONDS, SILENT_POLLS, Watch
 
 CONNECT_SECONDS = 5
 _CLOSE_SECONDS = 1
 
 
 @contextmanager
-def local_cluster(workers: int, memory: int | None) -> Iterator[Client]:
+def local_cluster(workers: int, memory: int | None, progress: Progress) -> Iterator[Client]:
     """Single-threaded worker processes that listen on loopback only."""
     settings: dict[str, object] = {
         # A worker holds no Dask data to spill, so a paused worker would never go on.
@@ -43,7 +44,7 @@ def local_cluster(workers: int, memory: int | None) -> Iterator[Client]:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="kdist-", ignore_cleanup_errors=True))
         stack.enter_context(dask.config.set({**settings, "temporary-directory": folder}))
         stack.enter_context(spawning.main_script_hidden())
-        with spawning.fit_for_workers():
+        with spawning.fit_for_workers(), _named_if_slow(progress):
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -55,6 +56,18 @@ def local_cluster(workers: int, memory: int | None) -> Iterator[Client]:
             stack.enter_context(cluster)
         stack.callback(cluster.sync, _stop_workers, cluster)
         yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+@contextmanager
+def _named_if_slow(progress: Progress) -> Iterator[None]:
+    """Dask waits for ever for a worker that freezes as it starts."""
+    words = "a local worker has not started yet, and may be frozen; waiting for it. Ctrl-C ends the run resumably."
+    warning = threading.Timer(SILENT_POLLS * POLL_SECONDS, progress.warn, [words])
+    warning.start()
+    try:
+        yield
+    finally:
+        warning.cancel()
 
 
 async def _stop_workers(cluster: LocalCluster) -> None:

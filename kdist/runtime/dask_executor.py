@@ -155,7 +155,7 @@ async def _fetch(client: Client, future: Any) -> Any:
         if (error := await future.exception(asynchronous=True)) is not None:
             raise error
         if future.cancelled():
-            raise CancelledError
+            raise ConnectionError  # a CancelledError would come out as asyncio's, which is no Exception
         answer = await client.scheduler.gather(keys=[future.key])
         if answer["status"] == "OK":
             return answer["data"][future.key]

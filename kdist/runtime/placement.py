@@ -69,7 +69,9 @@ class Placement:
         from kdist.runtime.watch import Watch
 
         assert store is not None
-        client = self.client or self.stack.enter_context(cluster.local_cluster(self.plan.workers, self.plan.memory))
+        client = self.client or self.stack.enter_context(
+            cluster.local_cluster(self.plan.workers, self.plan.memory, self.progress)
+        )
         ticket = None if self.client is None else Ticket.issue(store)
         executor = DaskExecutor(client, Watch(client, self.progress), ticket)
         executor.check_workers()
