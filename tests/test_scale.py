@@ -14,9 +14,16 @@ from processes import ROOT
 import kdist
 from kdist.measures import gains
 from kdist.methods.exchange import effort, pool
+from kdist.objective.plain import Plain
+from kdist.options import Solving
+from kdist.progress import Quiet
 from kdist.runtime import plan
+from kdist.runtime.executor import ThreadExecutor
 from kdist.runtime.footprint import Footprint
 from kdist.runtime.needs import Needs
+from kdist.runtime.run import Run
+from kdist.runtime.tally import Tally
+from kdist.solvers import recycling
 from kdist.solvers.blocks import new_block
 from kdist.solvers.setup import set_up
 
@@ -43,7 +50,16 @@ def test_gains_from_reduced_rows_equal_those_from_all_potentials(flags, k, monke
         assert found.decrease == pytest.approx(truth.index(plain) - truth.index(found.apply(plain)), rel=1e-7)
 
 
+def test_only_light_tasks_leave_spare_blocks():
+    graph = truth.as_kdist(nx.path_graph(3))
+    run = Run(graph, Plain(3), Solving(), ThreadExecutor(1), Tally(Quiet(), 0))
+    recycling.release_spare()
+    new_block(50_000, np.float32)
+    assert [run.map(lambda _: len(recycling._spare), [0], is_light=flag) for flag in (True, False)] == [[1], [0]]
+
+
 def test_a_block_is_used_again_only_when_no_view_of_it_is_left():
+    recycling.release_spare()
     first = new_block(50_000, np.float32)
     first[:] = 1
     address, row = first.ctypes.data, first[7]

@@ -29,6 +29,7 @@ from kdist.runtime.stored_solver import LEAST_SIZE
 from kdist.runtime.system import StoredGraph, System, forget, set_up_solver
 from kdist.runtime.tally import Tally
 from kdist.solvers.lanes import WIDTH
+from kdist.solvers.recycling import drop_spare
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -162,11 +163,16 @@ class Run:
         self._execute({number: task for number, task in enumerate(tasks) if records[number] is None}, commit, solves)
         return [record or {} for record in records]
 
-    def map(self, function: Callable[..., T], items: Iterable[Any], *common: Any, solves: int = 0) -> list[T]:
-        """`function(item, *common)` for each item, as tasks. Results come in order, and are not committed."""
+    def map(
+        self, function: Callable[..., T], items: Iterable[Any], *common: Any, solves: int = 0, is_light: bool = False
+    ) -> list[T]:
+        """`function(item, *common)` for each item, as tasks. Results come in order, and are not committed.
+
+        Light tasks leave a worker the blocks of its last solve, for the next one.
+        """
         tasks = {number: partial(function, item, *common) for number, item in enumerate(items)}
         results: dict[int, T] = {}
-        self._execute(tasks, results.__setitem__, solves)
+        self._execute(tasks, results.__setitem__, solves, is_light=is_light)
         self.tally.solves += solves * len(tasks)
         return [results[number] for number in tasks]
 
@@ -185,7 +191,7 @@ class Run:
                 whole[owners == owner] = part
 
         is_quicker_here = self._stored is None and sum(array.columns for array in arrays) * len(tasks) <= _FEW_COLUMNS
-        self._execute(tasks, deliver, executor=ThreadExecutor(1) if is_quicker_here else None)
+        self._execute(tasks, deliver, executor=ThreadExecutor(1) if is_quicker_here else None, is_light=True)
         return gathered
 
     def _url(self, name: str) -> str:
@@ -231,6 +237,7 @@ class Run:
         deliver: Callable[[int, Any], None],
         solves: int = 0,
         executor: Executor | None = None,
+        is_light: bool = False,
     ) -> None:
         pending = dict(tasks)
         if pending and solves:
@@ -239,7 +246,10 @@ class Run:
         while pending:
             name = next(iter(pending.values())).func.__name__.strip("_").replace("_", "-")
             damage: dict[str, set[int]] = {}
-            with closing((executor or self._executor).run(name, dict(pending))) as outcomes:
+            wave = {
+                number: task if solves or is_light else partial(with_room, task) for number, task in pending.items()
+            }
+            with closing((executor or self._executor).run(name, wave)) as outcomes:
                 for number, outcome in outcomes:
                     if isinstance(outcome, Damaged):
                         damage.setdefault(outcome.url, set()).update(outcome.blocks)
@@ -262,6 +272,12 @@ class Run:
         self.tally.progress.say(f"Recomputing a damaged or missing part of {url}")
         self._creators[url]()
         self._execute({block: self._writers[url][block] for block in blocks}, lambda *_: None)
+
+
+def with_room(task: Callable[[], T]) -> T:
+    """The plan counts the larger of a solve's memory and another task's, not both."""
+    drop_spare()
+    return task()
 
 
 def gather_rows(wanted: tuple[range, np.ndarray], arrays: Sequence[Chunked]) -> list[np.ndarray]:

@@ -28,11 +28,16 @@ def zeroed_bytes(size: int) -> np.ndarray:
     return lent
 
 
-def release_spare() -> None:
+def drop_spare() -> None:
     with _taking:
         _spare.clear()
+
+
+def release_spare() -> None:
+    """As `drop_spare`, and glibc too gives back what it has kept, such as all that a set-up freed."""
+    drop_spare()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)  # glibc keeps what a set-up freed, in pieces too small for a block
+        trim(0)
 
 
 def _take_spare(size: int) -> np.ndarray | None:

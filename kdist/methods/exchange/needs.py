@@ -9,6 +9,7 @@ from kdist.problem.problem import Problem
 from kdist.problem.rule import BATCH_PAIRS
 from kdist.runtime.arrays import MOST_PARTITION_ROWS
 from kdist.runtime.needs import DOUBLE, SINGLE, Needs, block_count, in_turn, stored_bytes
+from kdist.solvers.lanes import WIDTH
 
 KEPT_DIMENSIONS = 128
 
@@ -52,12 +53,13 @@ def _sketched(problem: Problem, effort: Effort) -> Needs:
     searches = 1 + effort.revisits * (probes > rows or problem.reach is not None)
     search_steps = 2 * block_count(effort.dimensions) + block_count(pool) + effort.growth_rounds + effort.refinements
     columns_read = 4 * pool + 6 * effort.dimensions + _MOVE_TABLES * effort.edges
+    spare_block = DOUBLE * WIDTH * problem.graph.n  # which a worker keeps between the pool's solves
     part_filled = 32 * effort.growth_rounds  # a round may end in such a block
     columns_stored = 2 * (effort.dimensions + pool) + part_filled
     return Needs(
         steps=_SHORTLIST_STEPS + searches * search_steps,
         driver_bytes=tables + _BYTES_A_PROBE * probes,
-        task_bytes=SINGLE * min(rows, MOST_PARTITION_ROWS) * columns_read,
+        task_bytes=SINGLE * min(rows, MOST_PARTITION_ROWS) * columns_read + spare_block,
         disk_bytes=max(2 * DOUBLE * probes, stored_bytes(rows, columns_stored) + tables),
     )
 
