@@ -56,7 +56,7 @@ def test_the_recipe_is_requeued_and_resumes(network, tmp_path, graph_file):
     head.run("scancel", "--batch", "--signal=USR1", number)  # as SLURM does before the time limit
     processes.wait_for(lambda: shows("JobState=PENDING", "Restarts=1"))
     assert status()["state"] == "interrupted"
-    head.run("scontrol", "update", f"JobId={number}", "StartTime=now")
+    head.run("scontrol", "update", f"JobId={number}", "StartTime=now+5")  # sooner, its credential is still revoked
     processes.wait_for(lambda: shows("JobState=COMPLETED", "ExitCode=0:0"), 240)
 
     second_start = (head.folder / f"slurm-{number}.out").read_text().partition("Resuming")[2]
