@@ -102,7 +102,7 @@ class Attempt:
     def _freeze(self, victim: psutil.Process, seconds: float | None) -> None:
         def notices() -> int:
             """A worker that froze as it started has no name yet, and is only missed."""
-            return sum(map(self.log.read_text().count, ("stopped answering", "has no workers")))
+            return sum(map(self.log.read_text().count, ("stopped answering", "has no workers", "did not restart")))
 
         before = notices()
         victim.suspend()

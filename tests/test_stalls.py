@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import processes
 import psutil
@@ -15,7 +16,8 @@ from distributed import Client, LocalCluster
 from processes import Cluster
 
 import kdist
-from kdist.runtime import machine
+from kdist.runtime import machine, watch
+from kdist.runtime.cluster import local_cluster
 
 
 @pytest.fixture
@@ -57,25 +59,55 @@ def test_results_that_a_frozen_worker_holds_block_no_others(job, tmp_path, undis
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
 
 
-@pytest.mark.parametrize(("stage", "is_starting"), [("sketch", False), ("write", False), ("write", True)])
-def test_a_frozen_local_worker_does_not_keep_the_command_from_ending(job, tmp_path, undisturbed, stage, is_starting):
-    do = f"""
-import psutil
+def freeze_local_worker(note, as_it_restarts):
+    """Code for the driver, which leaves the worker's process id in `note`."""
+    return f"""
+import psutil, time
 server = next(child for child in psutil.Process().children() if child.children())
 first = set(server.children())
 worker = server.children()[0]
-if {is_starting}:
+if {as_it_restarts}:
     worker.kill()
     while not set(server.children()) - first:
         pass
     (worker,) = set(server.children()) - first
 worker.suspend()
-open({str(tmp_path / "frozen")!r}, "w").write(str(worker.pid))
+open({str(note)!r}, "w").write(str(worker.pid))
+time.sleep(0.5)
 """
-    ran = processes.run(*job, "--workers", 2, at=stage, do=do)
+
+
+# Dask gives up on a worker that takes this long to restart, and then waits for it for ever.
+IMPATIENT = {**os.environ, "DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "100ms"}
+
+
+@pytest.mark.parametrize(("stage", "as_it_restarts"), [("sketch", False), ("write", False), ("write", True)])
+def test_a_frozen_local_worker_does_not_keep_the_command_from_ending(job, tmp_path, undisturbed, stage, as_it_restarts):
+    do = freeze_local_worker(tmp_path / "frozen", as_it_restarts)
+    ran = processes.run(*job, "--workers", 2, at=stage, do=do, env=IMPATIENT)
     assert ran.returncode == 0, ran.stderr
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
     assert not psutil.pid_exists(int((tmp_path / "frozen").read_text()))
+
+
+def test_a_local_worker_that_is_slow_to_restart_is_named_and_comes_back(job, tmp_path, undisturbed, log):
+    do = freeze_local_worker(tmp_path / "frozen", as_it_restarts=True)
+    words = processes.command(*job, "--workers", 1, at="sketch", do=do)
+    with processes.background(words, stderr=log, env=IMPATIENT) as driver:
+        log.says("has no workers")
+        psutil.Process(int((tmp_path / "frozen").read_text())).resume()
+        assert driver.wait(100) == 0
+    assert (tmp_path / "out/edges.csv").read_text() == undisturbed
+
+
+def test_a_missing_local_worker_is_named_though_another_is_there():
+    progress = Mock()
+    with local_cluster(1, None, progress) as client:
+        for least_workers in (1, 2):
+            watching = watch.Watch(client, progress, least_workers)
+            for _ in range(watch.SILENT_POLLS):
+                watching.refresh()
+            assert ("1 of 2 workers did not restart" in str(progress.warn.call_args_list)) == (least_workers == 2)
 
 
 def test_a_local_worker_that_freezes_before_the_first_task_is_named(job, tmp_path, undisturbed, log):

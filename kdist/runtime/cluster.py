@@ -9,7 +9,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from urllib.parse import urlsplit
 
 import dask
@@ -35,6 +35,8 @@ def local_cluster(workers: int, memory: int | None, progress: Progress) -> Itera
         "distributed.worker.memory.spill": False,
         "distributed.worker.memory.pause": False,
         "distributed.scheduler.worker-ttl": None,
+        # Dask would give up a worker that is slow to restart, never replace it, and wait for it when closing.
+        "distributed.deploy.lost-worker-timeout": "365d",
         "distributed.worker.profile.enabled": False,
         "distributed.admin.system-monitor.gil.enabled": False,
         "distributed.worker.multiprocessing-method": spawning.start_method(),
@@ -44,7 +46,7 @@ def local_cluster(workers: int, memory: int | None, progress: Progress) -> Itera
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="kdist-", ignore_cleanup_errors=True))
         stack.enter_context(dask.config.set({**settings, "temporary-directory": folder}))
         stack.enter_context(spawning.main_script_hidden())
-        with spawning.fit_for_workers(), _named_if_slow(progress):
+        with spawning.fit_for_workers(), _named_if_slow(progress, "a local worker has not started yet"):
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -53,15 +55,14 @@ def local_cluster(workers: int, memory: int | None, progress: Progress) -> Itera
                 dashboard_address="127.0.0.1:0",
                 silence_logs=logging.CRITICAL,
             )
-            stack.enter_context(cluster)
-        stack.callback(cluster.sync, _stop_workers, cluster)
+            stack.callback(_close, cluster, progress)
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
 @contextmanager
-def _named_if_slow(progress: Progress) -> Iterator[None]:
-    """Dask waits for ever for a worker that freezes as it starts."""
-    words = "a local worker has not started yet, and may be frozen; waiting for it. Ctrl-C ends the run resumably."
+def _named_if_slow(progress: Progress, delay: str) -> Iterator[None]:
+    """Dask has no time limit for starting or closing a cluster."""
+    words = f"{delay}, and may be frozen; waiting for it. Ctrl-C ends the run resumably."
     warning = threading.Timer(SILENT_POLLS * POLL_SECONDS, progress.warn, [words])
     warning.start()
     try:
@@ -70,15 +71,20 @@ def _named_if_slow(progress: Progress) -> Iterator[None]:
         warning.cancel()
 
 
+def _close(cluster: LocalCluster, progress: Progress) -> None:
+    with _named_if_slow(progress, "the local cluster has not closed yet"), closing(cluster):
+        cluster.sync(_stop_workers, cluster)
+
+
 async def _stop_workers(cluster: LocalCluster) -> None:
     """Kill those that do not stop when asked. Dask would wait for ever for one that is frozen."""
     nannies = list(cluster.workers.values())
     closed = asyncio.gather(*(nanny.close() for nanny in nannies), return_exceptions=True)
-    await asyncio.wait([closed], timeout=_CLOSE_SECONDS)
-    for pid in filter(None, (nanny.pid for nanny in nannies)):
-        with suppress(psutil.NoSuchProcess):
-            psutil.Process(pid).kill()
-    await closed
+    while not closed.done():  # one that is restarting may have no process yet
+        await asyncio.wait([closed], timeout=_CLOSE_SECONDS)
+        for pid in filter(None, (nanny.pid for nanny in nannies)):
+            with suppress(psutil.NoSuchProcess):
+                psutil.Process(pid).kill()
 
 
 @contextmanager

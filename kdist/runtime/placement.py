@@ -73,7 +73,8 @@ class Placement:
             cluster.local_cluster(self.plan.workers, self.plan.memory, self.progress)
         )
         ticket = None if self.client is None else Ticket.issue(store)
-        executor = DaskExecutor(client, Watch(client, self.progress), ticket)
+        watch = Watch(client, self.progress, least_workers=self.plan.workers if self.client is None else 1)
+        executor = DaskExecutor(client, watch, ticket)
         executor.check_workers()
         if link := cluster.dashboard_link(client):
             self.progress.say(f"Dask dashboard: {link}")

@@ -35,16 +35,17 @@ def begin(client: Client, call: Callable[[], Awaitable[T]]) -> "Future[T]":
 class Watch:
     """Call `poll` often. It never blocks, and names whatever has stopped answering."""
 
-    def __init__(self, client: Client, progress: Progress) -> None:
+    def __init__(self, client: Client, progress: Progress, least_workers: int = 1) -> None:
         self.workers: dict[str, dict[str, Any]] = {}  # as the scheduler last described them
         self.stalled: set[str] = set()
         self._client = client
         self._progress = progress
+        self._least_workers = least_workers
         self._asked: Future[Any] | None = None
         self._polled_at = 0.0
         self._scheduler_silence = 0
         self._silence: dict[str, int] = {}
-        self._polls_without_workers = 0
+        self._polls_short_of_workers = 0
 
     @property
     def healthy(self) -> list[str]:
@@ -108,9 +109,14 @@ class Watch:
             self._progress.warn(f"worker {address} {troubles[address]}; {then}")
         self.stalled = set(troubles)
 
-        self._polls_without_workers = 0 if workers else self._polls_without_workers + 1
-        if self._polls_without_workers == SILENT_POLLS:
-            self._progress.warn("the cluster has no workers; waiting for one to join")
+        missing = self._least_workers - len(workers)
+        self._polls_short_of_workers = self._polls_short_of_workers + 1 if missing > 0 else 0
+        if self._polls_short_of_workers == SILENT_POLLS:
+            self._progress.warn(
+                f"{missing} of {self._least_workers} workers did not restart, and may be frozen; the others go on"
+                if workers
+                else "the cluster has no workers; waiting for one to join"
+            )
 
     def _trouble(self, address: str) -> str | None:
         if self._silence[address] >= SILENT_POLLS:
