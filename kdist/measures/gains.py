@@ -1,6 +1,7 @@
 """The true gain of each edge of a list, from fresh float64 solves."""
 
 import hashlib
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -66,10 +67,16 @@ def _segment(run: Run, system: System, pairs: np.ndarray, weights: np.ndarray) -
 def _from_potentials(run: Run, system: System, pairs: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """BᵀPB and BᵀPΛPB."""
     array = run.array("potentials", run.objective.rank, len(pairs), "float64", width)  # FPB
-    tasks = {block: partial(solve_edges, system, array, pairs, block) for block in array.blocks}
-    return np.hstack([solved.voltages for solved in run.blocks_returning(_Solved, array, tasks)]), gram_matrix(
-        run, array
-    )
+    resistances = np.hstack(_solve_into(run, array, solve_edges, system, pairs))
+    return resistances, gram_matrix(run, array)
+
+
+def _solve_into(
+    run: Run, array: Chunked, solve: Callable[..., _Solved], system: System, pairs: np.ndarray
+) -> list[np.ndarray]:
+    """Fill the array in one wave. Returns each block's columns of BᵀPB."""
+    tasks = {block: partial(solve, system, array, pairs, block) for block in array.blocks}
+    return [solved.voltages for solved in run.blocks_returning(_Solved, array, tasks)]
 
 
 def solve_edges(system: System, array: Chunked, pairs: np.ndarray, block: int) -> _Solved:
@@ -99,11 +106,10 @@ def _from_reduced_rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `_from_potentials`. Each block holds its edges' left rows, and then their right ones."""
     array = run.array("reduced", rows, 2 * len(pairs), "float64", 2 * width)
-    tasks = {block: partial(solve_edges_reduced, system, array, pairs, block) for block in array.blocks}
-    solved = run.blocks_returning(_Solved, array, tasks)
-    is_left = np.concatenate([np.repeat([True, False], each.voltages.shape[1]) for each in solved])
+    resistances = _solve_into(run, array, solve_edges_reduced, system, pairs)
+    is_left = np.concatenate([np.repeat([True, False], columns.shape[1]) for columns in resistances])
     gram = gram_matrix(run, array)[is_left][:, ~is_left]
-    return np.hstack([each.voltages for each in solved]), (gram + gram.T) / 2
+    return np.hstack(resistances), (gram + gram.T) / 2
 
 
 def solve_edges_reduced(system: System, array: Chunked, pairs: np.ndarray, block: int) -> _Solved:

@@ -57,7 +57,7 @@ def squared_lengths(
         for half in Sketch._fields
         for number in range(block_count(dimensions))
     ]
-    parts = run.map(solve_for_lengths, blocks, system, run.share("probes", probes), solves=WIDTH)
+    parts = run.map(solve_for_lengths, blocks, system, _share(run, "probes", probes), solves=WIDTH)
     lengths = {half: np.zeros(len(probes), np.float32) for half in Sketch._fields}
     for block, part in zip(blocks, parts, strict=True):
         lengths[block.half] += part
@@ -73,21 +73,21 @@ class _Block(NamedTuple):
     dimensions: int
     tolerance: float
 
-    def solve(self, system: System, probes: Shared[np.ndarray]) -> np.ndarray:
-        """A row for each probe."""
+    def solve(self, system: System, probes: Shared[np.ndarray] | None) -> np.ndarray:
+        """A row for each probe, or for each node."""
         solver = system.solver()
         if self.half == "x":
             currents = system.objective().sketch_currents(self.number, self.key, self.dimensions, solver.working_dtype)
         else:
             with system.graph_briefly() as graph:
                 currents = edge_signs(graph, self.key, solver.working_dtype, self.dimensions**-0.5)
-        if _are_all_nodes(probes.load(), system.n):
+        if probes is None:
             return solver.solve(currents, self.tolerance)  # which takes no copy
         return system.terminals(probes).voltages(currents, self.tolerance)
 
 
 def _project(run: Run, system: System, probes: np.ndarray, arrays: dict[str, Chunked], tolerance: float) -> None:
-    shared = run.share(f"{''.join(arrays)}-probes", probes)
+    shared = _share(run, f"{''.join(arrays)}-probes", probes)
 
     def task(half: str, array: Chunked, number: int) -> partial[None]:
         block = _Block(half, number, run.key(f"{half}-{number}"), array.columns, tolerance)
@@ -96,13 +96,15 @@ def _project(run: Run, system: System, probes: np.ndarray, arrays: dict[str, Chu
     run.wave({array: {number: task(half, array, number) for number in array.blocks} for half, array in arrays.items()})
 
 
-def solve_signs(block: _Block, system: System, probes: Shared[np.ndarray], array: Chunked) -> None:
+def solve_signs(block: _Block, system: System, probes: Shared[np.ndarray] | None, array: Chunked) -> None:
     array.write(block.number, block.solve(system, probes))
 
 
-def solve_for_lengths(block: _Block, system: System, probes: Shared[np.ndarray]) -> np.ndarray:
+def solve_for_lengths(block: _Block, system: System, probes: Shared[np.ndarray] | None) -> np.ndarray:
     return squared_norms(block.solve(system, probes)).astype(np.float32, copy=False)
 
 
-def _are_all_nodes(probes: np.ndarray, n: int) -> bool:
-    return probes.shape == (n,) and bool((probes[1:] > probes[:-1]).all())
+def _share(run: Run, name: str, probes: np.ndarray) -> Shared[np.ndarray] | None:
+    """None stands for all nodes, in order."""
+    are_all_nodes = probes.shape == (run.graph.n,) and (probes[1:] > probes[:-1]).all()
+    return None if are_all_nodes else run.share(name, probes)

@@ -28,6 +28,10 @@ class Reduction:
     masses: np.ndarray  # the current through each node, if a unit enters at all; the core's sum to n
 
     @property
+    def n(self) -> int:
+        return len(self.masses)
+
+    @property
     def core_is_dense(self) -> bool:
         """Whether a dense inverse solves the core faster than CG would."""
         return self.core.n <= DENSE_CORE and self.core.n**2 <= _iterative_cost(self.core)

@@ -9,8 +9,8 @@ and where b is a pair, b̂ is zero at all but a few steps. So XᵀW = leftᵀ·r
 
 import numpy as np
 
-from kdist.solvers.blocks import centre, currents, new_block, require_finite
-from kdist.solvers.factor import steps_from, sweep_backward, sweep_forward
+from kdist.solvers.blocks import currents, new_block
+from kdist.solvers.factor import steps_from, sweep_forward
 from kdist.solvers.solver import Solver
 
 
@@ -18,22 +18,17 @@ class Reduced:
     def __init__(self, solver: Solver, pairs: np.ndarray) -> None:
         self._solver = solver
         self._reduction = solver.reduction
-        self._n = len(self._reduction.masses)
-        self._part = steps_from(self._reduction.factor, pairs, self._n)
+        self._part = steps_from(self._reduction.factor, pairs, self._reduction.n)
         self.nodes = np.concatenate([self._reduction.core_nodes, self._part.nodes])  # one for each row
 
     def solve(self, batch: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
         """The float64 block L†b for up to 16 of the pairs, and its left rows."""
-        core_nodes = self._reduction.core_nodes
-        block = currents(self._n, batch, np.float64)
+        block = currents(self._reduction.n, batch, np.float64)
         energy = sweep_forward(self._part, block)
         passing = block[self._part.nodes] / self._part.resistances[:, None]  # b̂
-        block[core_nodes] = self._solver.solve_core(block.take(core_nodes, axis=0), tolerance, energy)
-        sweep_backward(self._reduction.factor, block)
-        centre(block)
-        require_finite(block[0])
+        self._solver.solve_swept(block, tolerance, energy)
         left = self._rows_of(block)
-        left[len(core_nodes) :] = passing
+        left[self._reduction.core.n :] = passing
         return block, left
 
     def right(self, block: np.ndarray) -> np.ndarray:

@@ -46,12 +46,15 @@ class Solver:
         `tolerance` bounds each column's relative error in the energy norm √(xᵀLx), as estimated from
         the true residual. A solver that falls short hands over to the next; the last one raises.
         """
-        factor = self.reduction.factor
-        core_nodes = self.reduction.core_nodes
         centre(block)
-        outer_energy = sweep_forward(factor, block)
+        outer_energy = sweep_forward(self.reduction.factor, block)
+        return self.solve_swept(block, tolerance, outer_energy)
+
+    def solve_swept(self, block: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
+        """The rest of `solve`, after the forward sweep."""
+        core_nodes = self.reduction.core_nodes
         block[core_nodes] = self.solve_core(block.take(core_nodes, axis=0), tolerance, outer_energy)
-        sweep_backward(factor, block)
+        sweep_backward(self.reduction.factor, block)
         centre(block)
         require_finite(block[0])  # centring spreads a NaN to every row
         return block

@@ -22,11 +22,11 @@ class Terminals:
         self.probes = probes
         self._solver = solver
         self._whole = solver.reduction.factor
-        self._part = steps_from(self._whole, probes, len(solver.reduction.masses))
+        self._part = steps_from(self._whole, probes, solver.reduction.n)
 
     def potentials(self, rows: np.ndarray, tolerance: float) -> np.ndarray:
         """L†b at all nodes, for the b of up to 16 of the probes."""
-        block = currents(len(self._solver.reduction.masses), self.probes[rows], self._solver.working_dtype)
+        block = currents(self._solver.reduction.n, self.probes[rows], self._solver.working_dtype)
         self._solve(block, tolerance, forward=self._part, backward=self._whole)
         return block
 
