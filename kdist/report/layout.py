@@ -59,8 +59,12 @@ def _positions(graph: Graph, links: np.ndarray, random: np.random.Generator) -> 
     positions = centred.T @ np.linalg.eigh(centred @ centred.T)[1][:, :-3:-1]
     positions *= hops.max() / np.ptp(positions)
     positions += random.normal(scale=0.1, size=positions.shape)
+    x, y = np.ascontiguousarray(positions.T)  # apart, so that the pulls of a pivot vectorise
     for rate in np.geomspace(max(1, hops.max() / 4) ** 2, 0.02, _SWEEPS):
-        _relax(positions, pivots, hops, random.permutation(len(pivots)), random.permutation(links), rate)
+        for turn in random.permutation(len(pivots)):
+            _pull_to_pivot(x, y, pivots[turn], hops[turn], rate)
+        _pull_along_links(x, y, random.permutation(links), min(1.0, rate) / 2)
+    positions = np.column_stack([x, y])
     positions -= positions.mean(axis=0)
     return positions @ np.linalg.eigh(positions.T @ positions)[1][:, ::-1]  # the long side across
 
@@ -80,23 +84,32 @@ def _nearest_seed(indptr: np.ndarray, indices: np.ndarray, order: np.ndarray, ho
 
 @if_worth_compiling
 @kernel
-def _relax(
-    positions: np.ndarray, pivots: np.ndarray, hops: np.ndarray, turns: np.ndarray, links: np.ndarray, rate: float
-) -> None:
-    for turn in turns:
-        for node in range(len(positions)):
-            if node != pivots[turn]:
-                _pull(positions, node, pivots[turn], hops[turn, node], min(1.0, rate / hops[turn, node] ** 2))
-    for link in range(len(links)):
-        _pull(positions, links[link, 0], links[link, 1], 1.0, min(1.0, rate) / 2)
-        _pull(positions, links[link, 1], links[link, 0], 1.0, min(1.0, rate) / 2)
+def _pull_to_pivot(x: np.ndarray, y: np.ndarray, pivot: int, hops: np.ndarray, rate: float) -> None:
+    pivot_x = x[pivot]
+    pivot_y = y[pivot]
+    for node in range(len(x)):
+        across = pivot_x - x[node]
+        up = pivot_y - y[node]
+        move = min(1.0, rate / max(hops[node], 1.0) ** 2) * _excess(across, up, hops[node])
+        x[node] += move * across
+        y[node] += move * up
 
 
 @if_worth_compiling
 @kernel
-def _pull(positions: np.ndarray, node: int, other: int, wanted: float, share: float) -> None:
-    across = positions[other, 0] - positions[node, 0]
-    up = positions[other, 1] - positions[node, 1]
-    move = share * (1 - wanted / (np.sqrt(across**2 + up**2) + 1e-9))
-    positions[node, 0] += move * across
-    positions[node, 1] += move * up
+def _pull_along_links(x: np.ndarray, y: np.ndarray, links: np.ndarray, share: float) -> None:
+    for link in range(len(links)):
+        for end in range(2):
+            node = links[link, end]
+            across = x[links[link, 1 - end]] - x[node]
+            up = y[links[link, 1 - end]] - y[node]
+            move = share * _excess(across, up, 1.0)
+            x[node] += move * across
+            y[node] += move * up
+
+
+@if_worth_compiling
+@kernel
+def _excess(across: float, up: float, wanted: float) -> float:
+    """The share of a distance that lies beyond the wanted one."""
+    return float(1 - wanted / (np.sqrt(across**2 + up**2) + 1e-9))

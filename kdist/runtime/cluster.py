@@ -13,6 +13,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from urllib.parse import urlsplit
 
 import dask
+import distributed.utils
 import psutil
 from distributed import Client, LocalCluster
 
@@ -42,6 +43,8 @@ def local_cluster(workers: int, memory: int | None, progress: Progress) -> Itera
         "distributed.worker.multiprocessing-method": spawning.start_method(),
         "distributed.nanny.pre-spawn-environ": {},  # it would leave them set in our own process
     }
+    if spawning.start_method() == "forkserver":  # ours runs already; Dask would import pandas here to prepare its own
+        distributed.utils._forkserver_preload_set = True
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="kdist-", ignore_cleanup_errors=True))
         stack.enter_context(dask.config.set({**settings, "temporary-directory": folder}))

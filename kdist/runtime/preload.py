@@ -5,9 +5,27 @@ import importlib
 
 import numpy as np
 
-from kdist.solvers.blocks import centre, new_block
+from kdist.compiling import only_stored_kernels
+from kdist.graph.graph import Graph
+from kdist.solvers.blocks import edge_signs, node_signs
+from kdist.solvers.solver import Solver
+from kdist.solvers.terminals import Terminals
+
+
+def _rehearse() -> None:
+    """Load the solver's kernels once, while the driver reads the graph, and not in each worker."""
+    nodes = np.arange(200)
+    ring = Graph.from_pairs(
+        len(nodes), np.concatenate([np.column_stack([nodes, np.roll(nodes, step)]) for step in (1, 9)])
+    )
+    solver = Solver(ring, "cholesky")
+    solver.solve(node_signs(range(ring.n), 0, np.float32), 1e-2)
+    Terminals(solver, nodes[:1]).voltages(edge_signs(ring, 0, np.float32), 1e-2)
+    solver.solve(node_signs(range(ring.n), 0, np.float64), 1e-9)
+
 
 for module in ("distributed", "distributed.nanny", "kdist.methods", "kdist.measures.index"):
     importlib.import_module(module)
-centre(new_block(1, np.float32))  # numba sets itself up in the first call of any kernel
+with only_stored_kernels():  # workers compile the others side by side
+    _rehearse()
 gc.freeze()  # a worker's collections then skip all this, and leave its pages shared

@@ -7,13 +7,13 @@ from kdist.errors import ConvergenceError
 from kdist.graph.graph import Graph
 from kdist.jit import kernel
 from kdist.solvers.lanes import CACHE_LINE, WIDTH, like, load, signs, store, wide
-from kdist.solvers.recycling import zeroed_bytes
+from kdist.solvers.recycling import lent_bytes
 
 
-def new_block(n: int, dtype: DTypeLike) -> np.ndarray:
-    """An n × 16 block of zeros whose rows start on cache lines."""
+def new_block(n: int, dtype: DTypeLike, zeroed: bool = True) -> np.ndarray:
+    """An n × 16 block whose rows start on cache lines. One that is about to be overwritten need not be zeroed."""
     size = n * WIDTH * np.dtype(dtype).itemsize
-    raw = zeroed_bytes(size + CACHE_LINE)
+    raw = lent_bytes(size + CACHE_LINE, zeroed)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(n, WIDTH)
 
@@ -83,13 +83,13 @@ def _fill_edge_signs(
 
 def node_signs(nodes: range, key: int, dtype: DTypeLike, scale: float = 1.0) -> np.ndarray:
     """These rows of a random ±scale block Q. Rows of L†Q preserve the distances ‖L†b‖."""
-    block = new_block(len(nodes), dtype)
+    block = new_block(len(nodes), dtype, zeroed=False)
     _fill_node_signs(block, key, nodes.start, scale)
     return block
 
 
 def edge_signs(graph: Graph, key: int, dtype: DTypeLike, scale: float = 1.0) -> np.ndarray:
     """A random current ±scale·√weight along every edge. Rows of its solution preserve resistances."""
-    block = new_block(graph.n, dtype)
+    block = new_block(graph.n, dtype, zeroed=False)
     _fill_edge_signs(block, graph.indptr, graph.indices, graph.weights, key, scale)
     return block

@@ -52,8 +52,8 @@ class ConjugateGradients:
 
     def solve(self, currents: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
         core = self.core
-        residual = new_block(core.n, self.dtype)
-        smoothed = new_block(core.n, self.dtype)
+        residual = new_block(core.n, self.dtype, zeroed=False)
+        smoothed = new_block(core.n, self.dtype, zeroed=False)
         residual[:] = smoothed[:] = currents
         # With a good preconditioner, rᵀz is the energy of the error, and at the start that of the solution.
         error = self.preconditioner.begin(smoothed)
@@ -92,7 +92,7 @@ class ConjugateGradients:
 
 
 def _wide_sum(solution: np.ndarray, correction: np.ndarray) -> np.ndarray:
-    total = solution if solution.dtype == np.float64 else new_block(len(solution), np.float64)
+    total = solution if solution.dtype == np.float64 else new_block(len(solution), np.float64, zeroed=False)
     return np.add(solution, correction, out=total, dtype=np.float64)
 
 

@@ -13,7 +13,7 @@ _spare: list[np.ndarray] = []
 _taking = threading.Lock()
 
 
-def zeroed_bytes(size: int) -> np.ndarray:
+def lent_bytes(size: int, zeroed: bool) -> np.ndarray:
     """Its memory becomes spare once the last view of it is gone."""
     if size < _LEAST_BYTES:
         return np.zeros(size, np.uint8)
@@ -21,7 +21,7 @@ def zeroed_bytes(size: int) -> np.ndarray:
     if memory is None:
         release_spare()  # the work has changed, and its peak must not come on top of the old one
         memory = np.zeros(size, np.uint8)
-    else:
+    elif zeroed:
         memory.fill(0)
     lent = np.frombuffer(memory.data, np.uint8)  # views keep this alive, not `memory`
     weakref.finalize(lent, _spare.append, memory)

@@ -37,5 +37,5 @@ class Reduced:
         return self._rows_of(block)
 
     def _rows_of(self, block: np.ndarray) -> np.ndarray:
-        rows = new_block(len(self.nodes), np.float64)  # which frees the solve's spare blocks
+        rows = new_block(len(self.nodes), np.float64, zeroed=False)  # which frees the solve's spare blocks
         return block.take(self.nodes, axis=0, out=rows, mode="clip")

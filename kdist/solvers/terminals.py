@@ -42,7 +42,7 @@ class Terminals:
         sweep_forward(forward, block)
         mean_current = _total(block, nodes) / n  # the sweep has brought all current to the core
         energy, outer_sum = _drain(self._whole, reduction.masses, block, mean_current)
-        core_currents = new_block(len(nodes), block.dtype)
+        core_currents = new_block(len(nodes), block.dtype, zeroed=False)
         _take_drained(nodes, reduction.masses, block, mean_current, core_currents)
         potentials = self._solver.solve_core(core_currents, tolerance, energy)
         require_finite(_put_centred(nodes, reduction.masses, potentials, outer_sum, block))
