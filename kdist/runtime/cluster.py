@@ -59,7 +59,9 @@ def local_cluster(workers: int, memory: int | None, progress: Progress) -> Itera
                 silence_logs=logging.CRITICAL,
             )
             stack.callback(_close, cluster, progress)
-        yield stack.enter_context(Client(cluster, set_as_default=False))
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        client.scheduler_comm.interval = 0  # or each wave waits 10 ms for more messages to send with it
+        yield client
 
 
 @contextmanager

@@ -1,10 +1,10 @@
 """The record of an elimination, exact or approximate, and its two triangular sweeps."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kdist.jit import kernel
+from kdist.jit import inlined_kernel, kernel
 from kdist.jit.prefetching import AHEAD, item_near
 from kdist.solvers.lanes import WIDTH, like, load, prefetch, store, wide
 
@@ -62,32 +62,71 @@ def carry(factor: Factor, currents: np.ndarray) -> np.ndarray:
 @kernel
 def sweep_forward(factor: Factor, block: np.ndarray) -> np.ndarray:
     """Push currents towards the nodes that remain. Returns each column's energy in the removed nodes."""
-    nodes, starts, neighbours, shares, resistances = factor
     energy = wide(0)
-    for step in range(len(nodes)):
-        prefetch(block, item_near(nodes, step + AHEAD))
-        current = load(block, nodes[step])
-        for slot in range(starts[step], starts[step + 1]):
-            prefetch(block, item_near(neighbours, slot + AHEAD))
-            node = neighbours[np.uint64(slot)]  # unsigned, which skips numba's test for negative indices
-            store(block, node, load(block, node) + current * shares[np.uint64(slot)])
-        potential = current * resistances[step]
-        store(block, nodes[step], potential)
-        energy += potential * current
+    for step in range(len(factor.nodes)):
+        current = _push(factor, block, step)
+        energy += current * factor.resistances[step] * current
     energies = np.empty(WIDTH)
     store(energies, 0, energy)
     return energies
 
 
 @kernel
+def sweep_forward_and_sum(factor: Factor, block: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """As `sweep_forward`. A second row has each column's sum of potentials, if those that remain were zero."""
+    energy = wide(0)
+    total = wide(0)
+    for step, node in enumerate(factor.nodes):
+        current = _push(factor, block, step)
+        potential = current * factor.resistances[step]
+        energy += potential * current
+        total += potential * masses[node]
+    sums = np.empty((2, WIDTH))
+    store(sums, 0, energy)
+    store(sums, 1, total)
+    return sums
+
+
+@kernel
 def sweep_backward(factor: Factor, block: np.ndarray) -> None:
     """Given the potentials of the nodes that remain, fill in those of the removed nodes."""
+    for step in range(len(factor.nodes) - 1, -1, -1):
+        node = factor.nodes[step]
+        store(block, node, _pull(factor, block, step) + load(block, node))
+
+
+@kernel
+def sweep_backward_and_drain(factor: Factor, block: np.ndarray, masses: np.ndarray, drains: np.ndarray) -> None:
+    """As `sweep_backward`, as if the current `drains` had left every node before the forward sweep."""
+    drained = like(block, load(drains, 0))
+    for step in range(len(factor.nodes) - 1, -1, -1):
+        node = factor.nodes[step]
+        own = load(block, node) - drained * (masses[node] * factor.resistances[step])
+        store(block, node, _pull(factor, block, step) + own)
+
+
+@inlined_kernel
+def _push(factor: Factor, block: np.ndarray, step: int) -> Any:
+    """Hand on a node's current, which is returned, and leave the voltage that drives it."""
+    nodes, starts, neighbours, shares, resistances = factor
+    prefetch(block, item_near(nodes, step + AHEAD))
+    current = load(block, nodes[step])
+    for slot in range(starts[step], starts[step + 1]):
+        prefetch(block, item_near(neighbours, slot + AHEAD))
+        node = neighbours[np.uint64(slot)]  # unsigned, which skips numba's test for negative indices
+        store(block, node, load(block, node) + current * shares[np.uint64(slot)])
+    store(block, nodes[step], current * resistances[step])
+    return current
+
+
+@inlined_kernel
+def _pull(factor: Factor, block: np.ndarray, step: int) -> Any:
+    """The mean potential of a node's neighbours."""
     nodes, starts, neighbours, shares, _ = factor
-    for step in range(len(nodes) - 1, -1, -1):
-        potential = like(block, 0)
-        prefetch(block, item_near(nodes, step - AHEAD))
-        mirror = starts[step] + starts[step + 1] - 1  # steps run backwards, and their slots forwards
-        for slot in range(starts[step], starts[step + 1]):
-            prefetch(block, item_near(neighbours, mirror - slot - AHEAD))
-            potential += load(block, neighbours[np.uint64(slot)]) * shares[np.uint64(slot)]
-        store(block, nodes[step], potential + load(block, nodes[step]))
+    potential = like(block, 0)
+    prefetch(block, item_near(nodes, step - AHEAD))
+    mirror = starts[step] + starts[step + 1] - 1  # steps run backwards, and their slots forwards
+    for slot in range(starts[step], starts[step + 1]):
+        prefetch(block, item_near(neighbours, mirror - slot - AHEAD))
+        potential += load(block, neighbours[np.uint64(slot)]) * shares[np.uint64(slot)]
+    return potential

@@ -9,8 +9,8 @@ import numpy as np
 from kdist.jit import kernel
 from kdist.jit.prefetching import AHEAD, item_near
 from kdist.solvers.blocks import currents, new_block, require_finite, voltages
-from kdist.solvers.factor import Factor, steps_from, sweep_backward, sweep_forward
-from kdist.solvers.lanes import WIDTH, like, load, prefetch, store, wide
+from kdist.solvers.factor import Factor, steps_from, sweep_backward_and_drain, sweep_forward_and_sum
+from kdist.solvers.lanes import WIDTH, load, prefetch, store, wide
 from kdist.solvers.solver import Solver
 
 
@@ -23,6 +23,8 @@ class Terminals:
         self._solver = solver
         self._whole = solver.reduction.factor
         self._part = steps_from(self._whole, probes, solver.reduction.n)
+        # Σ m²r: both the energy and the sum of potentials, if a unit entered at all nodes and the core's were zero.
+        self._load_of_all = np.sum(solver.reduction.masses[self._whole.nodes] ** 2 * self._whole.resistances)
 
     def potentials(self, rows: np.ndarray, tolerance: float) -> np.ndarray:
         """L†b at all nodes, for the b of up to 16 of the probes."""
@@ -36,17 +38,17 @@ class Terminals:
         return voltages(block, self.probes)
 
     def _solve(self, block: np.ndarray, tolerance: float, forward: Factor, backward: Factor) -> None:
-        reduction = self._solver.reduction
-        nodes = reduction.core_nodes
-        n = len(block)
-        sweep_forward(forward, block)
-        mean_current = _total(block, nodes) / n  # the sweep has brought all current to the core
-        energy, outer_sum = _drain(self._whole, reduction.masses, block, mean_current)
+        masses = self._solver.reduction.masses
+        nodes = self._solver.reduction.core_nodes
+        energy, outer_sum = sweep_forward_and_sum(forward, block, masses)
+        drain = _total(block, nodes) / len(block)  # the mean current, all of which has reached the core
+        energy = np.maximum(energy - 2 * drain * outer_sum + drain**2 * self._load_of_all, 0)
+        outer_sum = outer_sum - drain * self._load_of_all
         core_currents = new_block(len(nodes), block.dtype, zeroed=False)
-        _take_drained(nodes, reduction.masses, block, mean_current, core_currents)
+        _take_drained(nodes, masses, block, drain, core_currents)
         potentials = self._solver.solve_core(core_currents, tolerance, energy)
-        require_finite(_put_centred(nodes, reduction.masses, potentials, outer_sum, block))
-        sweep_backward(backward, block)
+        require_finite(_put_centred(nodes, masses, potentials, outer_sum, block))
+        sweep_backward_and_drain(backward, block, masses, drain)
 
 
 @kernel
@@ -58,28 +60,6 @@ def _total(block: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     totals = np.empty(WIDTH)
     store(totals, 0, total)
     return totals
-
-
-@kernel
-def _drain(factor: Factor, masses: np.ndarray, block: np.ndarray, currents: np.ndarray) -> np.ndarray:
-    """Correct a swept block as if `currents` had first left every node.
-
-    Returns each column's energy in the removed nodes, and its sum of potentials if the core's were zero.
-    """
-    drained = like(block, load(currents, 0))
-    energy = wide(0)
-    total = wide(0)
-    for step in range(len(factor.nodes)):
-        prefetch(block, item_near(factor.nodes, step + AHEAD))
-        node = factor.nodes[step]
-        potential = load(block, node) - drained * (masses[node] * factor.resistances[step])
-        store(block, node, potential)
-        energy += potential * potential * (1 / factor.resistances[step])
-        total += potential * masses[node]
-    sums = np.empty((2, WIDTH))
-    store(sums, 0, energy)
-    store(sums, 1, total)
-    return sums
 
 
 @kernel
