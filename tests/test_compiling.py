@@ -86,6 +86,16 @@ def test_a_full_or_unwritable_cache_fails_nothing(tmp_path):
     assert one_kernel(tmp_path / "file/cache")
 
 
+def test_workers_inherit_stored_kernels_but_wait_for_no_compiling(tmp_path):
+    def inherited(**env):
+        code = "from kdist.runtime import preload; from kdist.solvers import cg; print(len(cg._advance.overloads))"
+        return int(subprocess.check_output([sys.executable, "-c", code], env={**os.environ, **env}))
+
+    assert (inherited(NUMBA_CACHE_DIR=str(tmp_path)), list(tmp_path.rglob("*.kernel"))) == (0, [])
+    subprocess.run([sys.executable, "-c", "from kdist.runtime import preload; preload._rehearse()"], check=True)
+    assert inherited() > 0
+
+
 def test_a_change_to_the_lanes_compiles_again(tmp_path):
     copy = shutil.copytree(
         Path(kdist.__file__).parent, tmp_path / "kdist", ignore=shutil.ignore_patterns("__pycache__")

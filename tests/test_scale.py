@@ -23,7 +23,7 @@ from kdist.runtime.footprint import Footprint
 from kdist.runtime.needs import Needs
 from kdist.runtime.run import Run
 from kdist.runtime.tally import Tally
-from kdist.solvers import recycling
+from kdist.solvers import blocks, recycling
 from kdist.solvers.blocks import new_block
 from kdist.solvers.setup import set_up
 
@@ -69,6 +69,15 @@ def test_a_block_is_used_again_only_when_no_view_of_it_is_left():
     del row
     third = new_block(50_000, np.float32)
     assert (third.ctypes.data, third.any()) == (address, False)
+
+
+def test_no_result_depends_on_what_an_unzeroed_block_held(monkeypatch):
+    monkeypatch.setattr(gains, "_MANY_ROWS", 0)
+    graph = truth.tendrils(2_000)
+    clean = kdist.optimize(graph, 5, solver="cholesky", effort="fast")
+    monkeypatch.setattr(blocks, "lent_bytes", lambda size, zeroed: np.full(size, 0 if zeroed else 255, np.uint8))  # NaN
+    dirty = kdist.optimize(graph, 5, solver="cholesky", effort="fast")
+    assert (dirty.edges, dirty.decreases) == (clean.edges, clean.decreases)
 
 
 @pytest.mark.parametrize(("graph", "is_loosened"), [(truth.tendrils(1_600), True), (truth.grid(35, 46), False)])

@@ -65,7 +65,8 @@ class Footprint:
     @property
     def solving(self) -> float:
         """One thread's float64 block of 16 columns, and CG's blocks on the core."""
-        return 135 * self.n + 600 * self.core_nodes
+        own_edges = 12 * self.core_edges * self.is_weighted  # CG's, if the weights need float64; those are not stored
+        return 135 * self.n + 600 * self.core_nodes + own_edges
 
     @property
     def _fill(self) -> float:

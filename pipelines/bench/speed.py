@@ -14,9 +14,11 @@ def speed() -> Iterator[list[str]]:
     yield ["graph", "nodes", "effort", "time", "units", "of best known", "memory", "off the independent score by"]
     runs = [(graph, "default") for graph in ("douban", "road-usroads", "gowalla", "web-notredame")]
     for graph, effort in runs + [(graph, each) for graph in ("dblp-tenth", "road-fla") for each in ("default", "fast")]:
-        unit = data.unit(graph)
-        attempts = [data.optimize(graph, "--workers", 2, "--effort", effort) for _ in range(3)]
-        found, result = sorted(attempts, key=lambda attempt: attempt[0].seconds)[1]
+        # In turns, since the machine's speed drifts.
+        turns = [(data.unit(graph), data.optimize(graph, "--workers", 2, "--effort", effort)) for _ in range(5)]
+        units, attempts = zip(*turns, strict=True)
+        unit = np.median(units)
+        found, result = sorted(attempts, key=lambda attempt: attempt[0].seconds)[2]
         checked = (graph, effort) in runs  # the independent tool takes minutes on the largest
         yield [
             graph,
