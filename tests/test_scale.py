@@ -84,10 +84,10 @@ def test_no_result_depends_on_what_an_unzeroed_block_held(monkeypatch):
 def test_wide_rounds_and_loose_solves_keep_the_quality(graph, is_loosened, monkeypatch):
     monkeypatch.setattr(effort, "_LARGE", 1_000)
     monkeypatch.setattr(effort, "_HUGE", 1_000)
-    verdicts, judge = [], pool._stand_apart
-    monkeypatch.setattr(pool, "_stand_apart", lambda squared: verdicts.append(judge(squared)) or verdicts[-1])
+    found, judge = [], pool._separation
+    monkeypatch.setattr(pool, "_separation", lambda squared: found.append(judge(squared)) or found[-1])
     result = kdist.optimize(graph, 40, solver="cholesky")
-    assert verdicts == [is_loosened]
+    assert [separation > pool._LEAST_SEPARATION for separation in found] == [is_loosened]
     assert result.decrease == pytest.approx(truth.index(graph) - truth.index(result.apply(graph)), rel=1e-7)
     assert result.decrease >= 0.99 * kdist.optimize(graph, 40, "deter").decrease
 

@@ -23,6 +23,7 @@ from kdist.errors import InputError, RunError
 from kdist.io.loaded import LoadedGraph
 from kdist.options import OptimizeRequest, Settings, method_takes
 from kdist.progress import Progress
+from kdist.report.page import compile_run_page
 from kdist.result import Result
 from kdist.runtime import spawning
 from kdist.runtime.ahead import import_ahead
@@ -134,7 +135,8 @@ def _work(
         kept = folder.coordinates if job.request.keep_coordinates else None
     run = placement.start(job.prepared.graph, job.aim.objective, job.request, tally, store, kept)
     if placement.plan.workers and folder is not None:
-        import_ahead("zarr", "pyarrow.parquet", "pandas")  # Arrow asks for pandas when it makes a table
+        # Arrow asks for pandas when it makes a table.
+        import_ahead("zarr", "pyarrow.parquet", "pandas", then=compile_run_page)
     outcome = outcome or compute_outcome(run, job)
     if wants_certificate(job):
         certify(run, job, outcome)

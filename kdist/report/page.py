@@ -1,6 +1,7 @@
 """`report.html`: one page with inline SVG, no script and nothing to fetch. Jinja escapes all text."""
 
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from kdist.report.map import geographic_map
 from kdist.report.outputs import Columns
 from kdist.report.scene import Figure, Highlight, Scene
 from kdist.result import Result
+
+if TYPE_CHECKING:
+    import jinja2
 
 MOST_ROWS = 1_000
 MOST_MARKED = 300
@@ -94,11 +98,22 @@ def _figure(scene: Scene, highlights: list[Highlight], are_new: bool) -> Figure:
     )
 
 
+def compile_run_page() -> None:
+    """Spares `run_page` a tenth of a second."""
+    for name in ("run", "page", "parts"):
+        _environment().get_template(f"{name}.html.jinja")
+
+
 def _render(template: str, **values: Any) -> str:
+    return _environment().get_template(f"{template}.html.jinja").render(**values)
+
+
+@cache
+def _environment() -> "jinja2.Environment":
     import jinja2
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("kdist.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(number=wording.number, duration=wording.duration, printable=wording.printable)
-    return environment.get_template(f"{template}.html.jinja").render(**values)
+    return environment

@@ -98,6 +98,19 @@ class DaskExecutor:
             raise
 
 
+class _Unhashed:
+    """Dask would hash all of a task's arguments, though we name its key."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+
+    def __call__(self) -> Any:
+        return self._task()
+
+    def __dask_tokenize__(self) -> str:
+        return uuid.uuid4().hex
+
+
 class _Wave:
     def __init__(self, client: Client, name: str, tasks: Mapping[int, Task], ticket: Ticket | None) -> None:
         self.copies: dict[int, list[Any]] = defaultdict(list)  # Dask's futures, of each unfinished task
@@ -114,7 +127,7 @@ class _Wave:
         numbers = list(numbers)
         futures = self._client.map(
             self._attempt,
-            [self._tasks[number] for number in numbers],
+            [_Unhashed(self._tasks[number]) for number in numbers],
             key=[f"{self._name}-{token}-{number}" for number in numbers],
             workers=workers,
             priority=-1 if self.copies else 0,  # copies wait for the first attempts

@@ -14,8 +14,9 @@ from kdist.solvers.blocks import voltages
 from kdist.solvers.lanes import WIDTH
 
 TOLERANCE = 1e-4
-_LOOSE_TOLERANCE = 1e-3
-_APART = 0.05  # 50 times the looser solves' error
+_LEAST_SEPARATION = 0.05  # of probes, for looser solves
+_MARGIN = 50  # between that separation and the looser solves' error
+_LOOSEST_TOLERANCE = 5e-3  # beyond this, CG saves no further step
 
 
 class Pool:
@@ -38,8 +39,8 @@ class Pool:
     def loosen_if_safe(self, sketched: np.ndarray) -> None:
         """Solve more loosely from now on, if typical probes, with these rows of X, stand apart."""
         some = sketched[: sketched.shape[1] // 2].astype(np.float64)  # few enough that the sketch keeps their angles
-        if _stand_apart(some @ some.T):
-            self._tolerance = _LOOSE_TOLERANCE
+        if (separation := _separation(some @ some.T)) > _LEAST_SEPARATION:
+            self._tolerance = min(separation / _MARGIN, _LOOSEST_TOLERANCE)
 
     def extend(self, rows: np.ndarray) -> None:
         if not len(rows):
@@ -58,12 +59,14 @@ class Pool:
         )
 
 
-def _stand_apart(squared: np.ndarray) -> bool:
-    """Whether most probes would keep much of their gradient after edges at the others, as on social graphs.
+def _separation(squared: np.ndarray) -> float:
+    """The share of the largest gradient that most probes would keep after edges at the others.
 
-    On meshes and roads, a few edges leave only a small part of it, which loose solves would drown.
+    It is large on social graphs. On meshes and roads it is small, and loose solves would drown it.
     """
-    return len(squared) > 0 and bool(np.median(np.linalg.eigvalsh(squared)) > _APART * squared.diagonal().max())
+    if not squared.any():
+        return 0.0
+    return float(np.median(np.linalg.eigvalsh(squared)) / squared.diagonal().max())
 
 
 def solve_pool_columns(
