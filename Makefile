@@ -18,8 +18,9 @@ demo: $(VENV)/.has-kdist
 	    --supply capacity --load load --max-length 40 --min-length 2 --budget 400 -k $(K) --out results/plan-k$(K); \
 	fi
 
+# Three at a time on two cores, since the tests of faults mostly wait.
 test: $(VENV)/.has-test
-	OMP_NUM_THREADS=1 $(VENV)/bin/pytest -n 2 -q --dist worksteal
+	OMP_NUM_THREADS=1 $(VENV)/bin/pytest -n 3 -q --dist worksteal
 
 # The heavy libraries, whose tests skip without them.
 extras: $(VENV)/.has-torch $(VENV)/.has-test-extras
