@@ -16,7 +16,7 @@ from kdist.options import OptimizeRequest, is_path, options_of
 from kdist.options.checks import Whole
 from kdist.options.keywords import errors_in_keywords
 from kdist.progress import Progress, Quiet
-from kdist.runtime.threads import one_blas_thread
+from kdist.runtime.execution.threads import one_blas_thread
 
 try:
     import torch

@@ -78,7 +78,7 @@ def test_late_tasks_of_a_dead_driver_spoil_nothing(job, graph_file, tmp_path, un
     def hold_the_next_write():
         import time
 
-        from kdist.runtime.arrays import InZarr
+        from kdist.runtime.store.arrays import InZarr
 
         write = InZarr._write
 
@@ -188,7 +188,7 @@ def test_the_kubernetes_runner_does_not_retry_bad_input(tmp_path):
 
 @pytest.mark.parametrize("solver", ["direct", "cholesky"])
 def test_workers_map_one_stored_solver_and_mend_it(job, graph_file, tmp_path, solver):
-    code = "import kdist.runtime.run as run; run.LEAST_SIZE = 0; " + processes.command(at="sketch")[2]
+    code = "import kdist.runtime.execution.run as run; run.LEAST_SIZE = 0; " + processes.command(at="sketch")[2]
     words = [sys.executable, "-c", code, "sketch", 3, processes.KILL, *job, "--workers", 2, "--solver", solver]
 
     def run_until(stage):

@@ -12,8 +12,8 @@ from kdist.driver.outcome import job_needs
 from kdist.objective.plain import Plain
 from kdist.options import Settings
 from kdist.problem.problem import Problem
-from kdist.runtime.footprint import Footprint
-from kdist.runtime.plan import Plan
+from kdist.runtime.memory.footprint import Footprint
+from kdist.runtime.memory.plan import Plan
 
 
 @pytest.mark.parametrize("n", [2, 7, 500])

@@ -18,8 +18,8 @@ import zarr
 import kdist
 from kdist.options import METHODS, method_takes
 from kdist.progress import Progress
-from kdist.runtime import lease
-from kdist.runtime.files import Files
+from kdist.runtime.store import lease
+from kdist.runtime.store.files import Files
 
 
 @pytest.fixture

@@ -71,7 +71,7 @@ def test_a_killed_folder_goes_on(cli, tmp_path, job):
 )
 def test_a_retuned_build_keeps_settled_edges_and_no_other_step(cli, tmp_path, flags, stage, after, settled):
     other = shutil.copytree(Path(kdist.__file__).parent, tmp_path / "other/kdist")
-    source = other / "runtime/run.py"
+    source = other / "runtime/execution/run.py"
     source.write_text(source.read_text().replace('f"{self._seed} ', 'f"other {self._seed} '))
     job = ("optimize", STORED / "larger.txt", *flags, "--out")
     assert processes.run(*job, tmp_path / "theirs", cwd=other.parent).returncode == 0

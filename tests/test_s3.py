@@ -79,7 +79,7 @@ def test_a_store_that_is_away_is_waited_for(store, graph_file, tmp_path, undistu
 
 def test_a_late_write_admits_no_second_driver(store):
     script = """
-from kdist.runtime.files import Files
+from kdist.runtime.store.files import Files
 file = Files.at("s3://runs/status.json")
 for turn in range(2):  # while there is no file, and when there is one
     version = file.version()

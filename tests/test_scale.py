@@ -17,12 +17,12 @@ from kdist.methods.exchange import effort, pool
 from kdist.objective.plain import Plain
 from kdist.options import Solving
 from kdist.progress import Quiet
-from kdist.runtime import plan
-from kdist.runtime.executor import ThreadExecutor
-from kdist.runtime.footprint import Footprint
-from kdist.runtime.needs import Needs
-from kdist.runtime.run import Run
-from kdist.runtime.tally import Tally
+from kdist.runtime.execution.executor import ThreadExecutor
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.tally import Tally
+from kdist.runtime.memory import plan
+from kdist.runtime.memory.footprint import Footprint
+from kdist.runtime.memory.needs import Needs
 from kdist.solvers import blocks, recycling
 from kdist.solvers.blocks import new_block
 from kdist.solvers.setup import set_up

@@ -16,8 +16,9 @@ from distributed import Client, LocalCluster
 from processes import Cluster
 
 import kdist
-from kdist.runtime import machine, watch
-from kdist.runtime.cluster import local_cluster
+from kdist.runtime.execution import monitor
+from kdist.runtime.execution.cluster import local_cluster
+from kdist.runtime.memory import machine
 
 
 @pytest.fixture
@@ -104,8 +105,8 @@ def test_a_missing_local_worker_is_named_though_another_is_there():
     progress = Mock()
     with local_cluster(1, None, progress) as client:
         for least_workers in (1, 2):
-            watching = watch.Watch(client, progress, least_workers)
-            for _ in range(watch.SILENT_POLLS):
+            watching = monitor.Watch(client, progress, least_workers)
+            for _ in range(monitor.SILENT_POLLS):
                 watching.refresh()
             assert ("1 of 2 workers did not restart" in str(progress.warn.call_args_list)) == (least_workers == 2)
 
@@ -190,9 +191,9 @@ def test_a_late_worker_with_other_code_runs_no_task(job, tmp_path, log):
 
 
 def test_the_plan_leaves_room_below_dasks_pause():
-    from kdist.runtime.footprint import Footprint
-    from kdist.runtime.needs import Needs
-    from kdist.runtime.plan import Plan
+    from kdist.runtime.memory.footprint import Footprint
+    from kdist.runtime.memory.needs import Needs
+    from kdist.runtime.memory.plan import Plan
 
     limit = int(1.1 * Plan(Footprint(3, 2, 0, 2), Needs(0), 1, 1).worker_bytes)
     settings = {

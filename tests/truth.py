@@ -14,9 +14,9 @@ from kdist.graph.graph import Graph
 from kdist.objective.plain import Plain
 from kdist.options import Solving
 from kdist.progress import Progress
-from kdist.runtime.executor import ThreadExecutor
-from kdist.runtime.run import Run
-from kdist.runtime.tally import Tally
+from kdist.runtime.execution.executor import ThreadExecutor
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.tally import Tally
 
 
 def tendrils(n, chords=0.4, seed=0):

@@ -22,7 +22,7 @@ from kdist.options import (
 )
 from kdist.report import wording
 from kdist.report.console import ConsoleProgress, print_table
-from kdist.runtime import spawning
+from kdist.runtime.execution import spawning
 
 if TYPE_CHECKING:
     from kdist.studies.study import Study
@@ -69,8 +69,8 @@ def optimize(dry_run: bool, **options: Any) -> None:
 @flags.as_json
 def status(folder: str, as_json: bool) -> None:
     """Say whether a run is running, interrupted, failed or done."""
-    from kdist.runtime.files import Files
-    from kdist.runtime.folder import read_status
+    from kdist.runtime.store.files import Files
+    from kdist.runtime.store.folder import read_status
 
     found = read_status(Files.at(folder))
     rows = [
@@ -170,7 +170,7 @@ def critical(as_json: bool, **options: Any) -> None:
 def compare(graph: str, k: int | None, methods: str, out: str, **options: Any) -> None:
     """Run several methods on one graph, and plot quality and time against k."""
     _warm_up_workers(graph, options)
-    from kdist.runtime.files import Files
+    from kdist.runtime.store.files import Files
     from kdist.studies.study import Study, runs_of
 
     ks = {method.strip(): [k] for method in methods.split(",")}

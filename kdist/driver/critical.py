@@ -18,8 +18,8 @@ from kdist.progress import Noting, Progress
 from kdist.report.outputs import Columns, write_geojson, write_page
 from kdist.report.page import critical_page
 from kdist.result import Bridge, Critical, CriticalEdge
-from kdist.runtime.files import Files
-from kdist.runtime.placement import temporary_run
+from kdist.runtime.execution.deployment import temporary_run
+from kdist.runtime.store.files import Files
 
 _MARKER = "critical.json"
 _OUTPUTS = ("edges.csv", "bridges.csv", "edges.geojson", "report.html")

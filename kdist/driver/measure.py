@@ -19,7 +19,7 @@ from kdist.measures.spectrum import spectrum_needs
 from kdist.options import BoundsRequest, EvaluateRequest, IndexRequest
 from kdist.progress import Progress
 from kdist.result import Evaluation
-from kdist.runtime.placement import temporary_run
+from kdist.runtime.execution.deployment import temporary_run
 
 ALWAYS_EXACT_NODES = 16_000
 _EXACT_CORE = 6_000  # nodes; a larger graph's index is exact if elimination leaves no more

@@ -25,15 +25,15 @@ from kdist.options import OptimizeRequest, Settings, method_takes
 from kdist.progress import Progress
 from kdist.report.page import compile_run_page
 from kdist.result import Result
-from kdist.runtime import spawning
-from kdist.runtime.ahead import import_ahead
-from kdist.runtime.files import Files
-from kdist.runtime.folder import RunFolder
-from kdist.runtime.lease import Lease
-from kdist.runtime.needs import Needs
-from kdist.runtime.placement import Placement, place
-from kdist.runtime.plan import Plan
-from kdist.runtime.tally import Tally
+from kdist.runtime.execution import spawning
+from kdist.runtime.execution.background import import_ahead
+from kdist.runtime.execution.deployment import Placement, place
+from kdist.runtime.execution.tally import Tally
+from kdist.runtime.memory.needs import Needs
+from kdist.runtime.memory.plan import Plan
+from kdist.runtime.store.files import Files
+from kdist.runtime.store.folder import RunFolder
+from kdist.runtime.store.lease import Lease
 
 
 def optimize(
@@ -42,7 +42,7 @@ def optimize(
     """`loaded` is the request's graph, if the caller has read it already."""
     started = time.perf_counter()
     if spawning.start_method() == "forkserver":  # so a cluster is likely
-        import_ahead("kdist.runtime.cluster")
+        import_ahead("kdist.runtime.execution.cluster")
     job = replace(read_job(request, progress, loaded), certifies_unasked=certifies_unasked)
     folder = _folder(job)
     reading_seconds = time.perf_counter() - started

@@ -21,11 +21,11 @@ from kdist.methods import BY_NAME
 from kdist.methods.method import Choice
 from kdist.options import Settings
 from kdist.problem.feasibility import fill_up
-from kdist.runtime.files import Record
-from kdist.runtime.needs import Needs, in_turn
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
-from kdist.runtime.threads import one_blas_thread
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.execution.threads import one_blas_thread
+from kdist.runtime.memory.needs import Needs, in_turn
+from kdist.runtime.store.files import Record
 
 _EXACT_CORE = 2_500  # nodes; inverting this many adds little to a run
 # A certificate comes unasked up to these sizes.

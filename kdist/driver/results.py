@@ -16,7 +16,7 @@ from kdist.report import wording
 from kdist.report.outputs import edge_columns, write_coordinate_labels, write_geojson, write_page, write_tables
 from kdist.report.page import notebook_view, run_page
 from kdist.result import Result
-from kdist.runtime.folder import RunFolder
+from kdist.runtime.store.folder import RunFolder
 
 _MOST_DRAWN_EDGES = 2_000_000  # a result keeps its graph alive for a notebook's picture only up to this size
 

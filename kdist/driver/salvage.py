@@ -10,10 +10,10 @@ from kdist.methods.paper.cloud import Farthest
 from kdist.methods.paper.epochs import summarise
 from kdist.methods.paper.pruning import Pruned
 from kdist.progress import Progress
-from kdist.runtime.build import computing_digest
-from kdist.runtime.files import Files
-from kdist.runtime.folder import RunFolder, read_manifest
-from kdist.runtime.records import from_record, to_record
+from kdist.runtime.store.files import Files
+from kdist.runtime.store.folder import RunFolder, read_manifest
+from kdist.runtime.store.records import from_record, to_record
+from kdist.runtime.store.source_digest import computing_digest
 
 _SETTLED = re.compile(r"(wave|round|plain-round|epoch)-\d+\.npz")
 # Format 1 named no build. The steps of these methods are as it wrote them, and tests hold them to that.

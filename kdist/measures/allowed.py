@@ -28,10 +28,10 @@ from kdist.objective.pair_search import COST_ROUNDING
 from kdist.objective.relaxation import Limits, best_fractions
 from kdist.problem.candidates import Candidates
 from kdist.problem.problem import Problem
-from kdist.runtime.needs import DOUBLE, Needs, block_count
-from kdist.runtime.run import Run
-from kdist.runtime.shared import Shared
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.memory.needs import DOUBLE, Needs, block_count
+from kdist.runtime.store.shared import Shared
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH
 

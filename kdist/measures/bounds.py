@@ -10,7 +10,7 @@ from kdist.measures.spectrum import largest_eigenvalue, top_sum_bound
 from kdist.objective.gravity import Gravity
 from kdist.objective.objective import Objective
 from kdist.objective.plain import Plain
-from kdist.runtime.run import Run
+from kdist.runtime.execution.run import Run
 
 
 @dataclass(frozen=True)

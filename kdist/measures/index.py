@@ -7,9 +7,9 @@ import numpy as np
 from kdist.measures.estimate import Trace, estimate_trace
 from kdist.measures.operator import DENSE_NODES, TOLERANCE, in_blocks, operator_columns
 from kdist.objective.objective import Objective
-from kdist.runtime.needs import Needs, block_count, stored_bytes
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.memory.needs import Needs, block_count, stored_bytes
 from kdist.solvers.blocks import currents, new_block
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH

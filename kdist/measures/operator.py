@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kdist.runtime.arrays import Chunked
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.store.arrays import Chunked
 from kdist.solvers.lanes import WIDTH
 
 TOLERANCE = 1e-9  # of the solves behind a reported number

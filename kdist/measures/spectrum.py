@@ -15,10 +15,10 @@ from kdist.measures.ceiling import Bracket, Lanczos
 from kdist.measures.operator import TOLERANCE, in_blocks, operator_columns, times_operator
 from kdist.measures.subspace import Ritz, Vectors, subspace_width, top_subspace
 from kdist.objective.objective import Objective
-from kdist.runtime.arrays import MOST_PARTITION_ROWS, Chunked
-from kdist.runtime.needs import DOUBLE, Needs, block_count, stored_bytes
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.memory.needs import DOUBLE, Needs, block_count, stored_bytes
+from kdist.runtime.store.arrays import MOST_PARTITION_ROWS, Chunked
 from kdist.solvers.blocks import currents
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.measures.operator import TOLERANCE, gram_matrix, times_operator
-from kdist.runtime.arrays import Chunked
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.store.arrays import Chunked
 from kdist.solvers.blocks import node_signs
 from kdist.solvers.lanes import WIDTH
 

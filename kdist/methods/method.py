@@ -9,8 +9,8 @@ import numpy as np
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
-from kdist.runtime.needs import Needs
-from kdist.runtime.run import Run
+from kdist.runtime.execution.run import Run
+from kdist.runtime.memory.needs import Needs
 
 
 class Settled(NamedTuple):

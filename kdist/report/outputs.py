@@ -12,7 +12,7 @@ from kdist.problem.places import Places
 from kdist.progress import Progress
 from kdist.report.geojson import feature_collection
 from kdist.result import Result
-from kdist.runtime.files import Files
+from kdist.runtime.store.files import Files
 
 Columns = dict[str, list[Any]]
 _TYPES = {"rank": pa.int64(), "source": pa.string(), "target": pa.string()}  # the others are float64

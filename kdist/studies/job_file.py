@@ -10,7 +10,7 @@ from kdist.errors import InputError
 from kdist.io.inputs import about
 from kdist.options import METHODS, Compute, OptimizeRequest, options_of
 from kdist.progress import Progress
-from kdist.runtime.files import Files
+from kdist.runtime.store.files import Files
 from kdist.studies.study import OUTPUTS, GraphRuns, Study, runs_of
 
 _JOB_KEYS = ("out", "data", "graphs", "methods", "k", "k_by_method", "skip_missing", "options", "compute")

@@ -13,7 +13,7 @@ from kdist.options import OptimizeRequest, ReadRequest, method_takes, options_of
 from kdist.progress import Progress
 from kdist.report.plots import Runs, index_figure, time_figure
 from kdist.result import Result
-from kdist.runtime.files import Files
+from kdist.runtime.store.files import Files
 
 OUTPUTS = ("graphs.csv", "summary.csv", "kirchhoff.png", "time.png")
 

@@ -15,9 +15,9 @@ from kdist.methods.method import Choice, Method, Settled
 from kdist.methods.projection import gradient_coordinates
 from kdist.options import Settings
 from kdist.problem.problem import Problem
-from kdist.runtime.records import Done
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.store.records import Done
 
 
 def exchange(run: Run, problem: Problem, settings: Settings) -> Choice:

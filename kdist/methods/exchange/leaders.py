@@ -14,9 +14,9 @@ from kdist.methods.projection import Sketch
 from kdist.objective.diversity import top
 from kdist.problem.candidates import Candidates
 from kdist.problem.problem import Problem
-from kdist.runtime.run import Run
-from kdist.runtime.shared import Shared
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.store.shared import Shared
 
 MOST_OFFERED = 2_000_000  # pairs, by all partitions together
 

@@ -7,8 +7,8 @@ from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
 from kdist.problem.rule import BATCH_PAIRS
-from kdist.runtime.arrays import MOST_PARTITION_ROWS
-from kdist.runtime.needs import DOUBLE, SINGLE, Needs, block_count, in_turn, stored_bytes
+from kdist.runtime.memory.needs import DOUBLE, SINGLE, Needs, block_count, in_turn, stored_bytes
+from kdist.runtime.store.arrays import MOST_PARTITION_ROWS
 from kdist.solvers.lanes import WIDTH
 
 KEPT_DIMENSIONS = 128

@@ -11,9 +11,9 @@ from kdist.methods.projection import Sketch
 from kdist.objective.diversity import diverse
 from kdist.objective.sketch_scores import Rows, Tentative, scores
 from kdist.problem.problem import Problem
-from kdist.runtime.arrays import Chunked
-from kdist.runtime.shared import Shared
-from kdist.runtime.system import System
+from kdist.runtime.execution.system import System
+from kdist.runtime.store.arrays import Chunked
+from kdist.runtime.store.shared import Shared
 
 
 class Movable(NamedTuple):

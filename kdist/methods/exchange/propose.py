@@ -11,8 +11,8 @@ from kdist.methods.projection import Sketch
 from kdist.objective.diversity import diverse, top
 from kdist.objective.pool_search import PoolSearch
 from kdist.objective.sketch_scores import Rows, Tentative
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
 
 _LEFT_OUT = 1 / 4  # of the tentative edges, when refining: outliers then show what could replace them
 _FOR_MOVES = 3 / 8  # of a refinement's proposals go to near moves, and as many to moves anywhere

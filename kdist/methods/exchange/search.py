@@ -16,9 +16,9 @@ from kdist.objective.diversity import top
 from kdist.objective.plain import Plain
 from kdist.objective.pool_search import PoolMatrices, PoolSearch
 from kdist.objective.small import MODERATE_SPREAD
-from kdist.runtime.needs import block_count
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.memory.needs import block_count
 from kdist.solvers.dense import pseudoinverse
 
 SKETCH_TOLERANCE = 1e-2  # far below the sketch's own noise

@@ -11,8 +11,8 @@ from kdist.methods.exchange.search import SKETCH_TOLERANCE
 from kdist.methods.exchange.spaces import NodeSpace, Space
 from kdist.methods.projection import squared_lengths
 from kdist.objective.diversity import top
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
 
 DIMENSIONS = 32
 _JUNCTION_DEGREE = 8  # a node's chance in the sample grows with its degree, up to this

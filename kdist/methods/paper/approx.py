@@ -12,9 +12,9 @@ from kdist.methods.projection import gradient_coordinates, resistance_coordinate
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
-from kdist.runtime.needs import Needs
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.memory.needs import Needs
 
 
 def approx(run: Run, problem: Problem, settings: Settings) -> Choice:

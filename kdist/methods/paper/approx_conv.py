@@ -12,8 +12,8 @@ import numpy as np
 from kdist.methods.paper.points import Points, Selection, read_selection
 from kdist.methods.paper.triangle import Polytope
 from kdist.objective.diversity import diverse, top
-from kdist.runtime.run import Run
-from kdist.runtime.shared import Shared
+from kdist.runtime.execution.run import Run
+from kdist.runtime.store.shared import Shared
 
 _TESTED_ROWS = 131_072  # at most this many points are tested in a pass, those farthest out first
 _TESTED_PRODUCTS = 1e11  # and at most this many multiplications are spent on them

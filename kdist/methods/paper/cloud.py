@@ -15,9 +15,9 @@ from kdist.methods.paper.survey import survey
 from kdist.methods.paper.updates import Shift
 from kdist.methods.paper.vertices import MovingPoints
 from kdist.methods.projection import gradient_coordinates
-from kdist.runtime.arrays import MOST_PARTITION_ROWS
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.store.arrays import MOST_PARTITION_ROWS
 
 _SAMPLE = 256  # points; once the hull's have been pulled in, these still show the leading directions
 _SAMPLED_FROM = 131_072  # the outermost rows

@@ -18,9 +18,9 @@ from kdist.objective.diversity import top
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
-from kdist.runtime.needs import Needs
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.memory.needs import Needs
 
 # The authors' settings.
 _DELTA = 0.9  # stochastic greedy's accuracy

@@ -11,8 +11,8 @@ from kdist.objective.distances import TIE
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
-from kdist.runtime.needs import Needs
-from kdist.runtime.run import Run
+from kdist.runtime.execution.run import Run
+from kdist.runtime.memory.needs import Needs
 
 _BYTES_A_NODE_PAIR = 17.5  # two tables of float64, a mask, and the inversion's temporaries
 _BYTES_A_LISTED_PAIR = 120  # the list twice, and the temporaries of its scores

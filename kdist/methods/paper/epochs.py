@@ -17,7 +17,7 @@ from kdist.methods.paper.parameters import parameters
 from kdist.methods.paper.pruning import Pruned, outer_nodes, warn_if_unresolved
 from kdist.options import Settings
 from kdist.problem.problem import Problem
-from kdist.runtime.run import Run
+from kdist.runtime.execution.run import Run
 
 LONGEST = 256  # rounds; applying more corrections would cost more than projecting again
 PRUNING_STEPS = 16  # about, for the plan

@@ -11,9 +11,9 @@ from kdist.methods.paper.rounds import Solution
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
-from kdist.runtime.needs import Needs, block_count
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.memory.needs import Needs, block_count
 
 
 def fastgrad(run: Run, problem: Problem, settings: Settings) -> Choice:

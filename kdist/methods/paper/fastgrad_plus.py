@@ -12,8 +12,8 @@ from kdist.methods.paper.updates import Updates
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
-from kdist.runtime.needs import Needs, block_count
-from kdist.runtime.run import Run
+from kdist.runtime.execution.run import Run
+from kdist.runtime.memory.needs import Needs, block_count
 
 
 def fastgrad_plus(run: Run, solution: Epoch, settings: Settings) -> None:

@@ -4,8 +4,8 @@ from kdist.methods.paper.balls import HEAD
 from kdist.methods.paper.hull import HULL_CAP
 from kdist.methods.paper.pairs import TILE
 from kdist.methods.paper.points import KEPT_VALUES
-from kdist.runtime.arrays import LEAST_PARTITION_ROWS, MOST_PARTITION_ROWS
-from kdist.runtime.needs import DOUBLE, SINGLE, Needs, block_count, stored_bytes
+from kdist.runtime.memory.needs import DOUBLE, SINGLE, Needs, block_count, stored_bytes
+from kdist.runtime.store.arrays import LEAST_PARTITION_ROWS, MOST_PARTITION_ROWS
 
 _OFFERED_DIRECTIONS = 40_000  # by all partitions together, in a pass of ApproxConv
 

@@ -13,8 +13,8 @@ from kdist.methods.paper.vertices import MovingPoints
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
-from kdist.runtime.needs import Needs, block_count
-from kdist.runtime.run import Run
+from kdist.runtime.execution.run import Run
+from kdist.runtime.memory.needs import Needs, block_count
 
 
 def oneconv(run: Run, solution: Epoch, settings: Settings) -> None:

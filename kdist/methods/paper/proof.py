@@ -17,8 +17,8 @@ from kdist.methods.paper.points import Points, Selection
 from kdist.methods.paper.scan import blocker
 from kdist.objective.diversity import diverse, top
 from kdist.objective.sketch_scores import squared_norms
-from kdist.runtime.arrays import Chunked
-from kdist.runtime.run import Run
+from kdist.runtime.execution.run import Run
+from kdist.runtime.store.arrays import Chunked
 
 MOST_PRODUCTS = 4e12  # multiplications that a round may need: about a minute on two cores
 _MOST_SLACK = 0.25  # a larger μ would prune no more that matters

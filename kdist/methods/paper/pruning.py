@@ -8,10 +8,10 @@ import numpy as np
 from kdist.graph.eccentricity import bounds_from, proven_central, tighten
 from kdist.graph.graph import Graph
 from kdist.methods.method import Choice
-from kdist.runtime.arrays import Chunked
-from kdist.runtime.run import Run
-from kdist.runtime.shared import Shared
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.store.arrays import Chunked
+from kdist.runtime.store.shared import Shared
 
 BATCH = 4  # tasks between merges
 _SEARCH_WORK = 3e9  # nodes and arcs that all searches together may visit

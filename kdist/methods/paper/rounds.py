@@ -6,8 +6,8 @@ from typing import TypeVar
 from kdist.methods.method import Choice, Settled
 from kdist.methods.paper.cloud import Farthest
 from kdist.problem.problem import Problem
-from kdist.runtime.run import Run
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
 
 Round = TypeVar("Round", Settled, Farthest)
 

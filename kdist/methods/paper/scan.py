@@ -8,8 +8,8 @@ import numpy as np
 from kdist.graph.graph import Graph
 from kdist.methods.paper.pairs import NO_PAIR, Pair, best_of, best_pair
 from kdist.methods.paper.points import Points, Selection
-from kdist.runtime.arrays import Chunked
-from kdist.runtime.run import Run
+from kdist.runtime.execution.run import Run
+from kdist.runtime.store.arrays import Chunked
 from kdist.solvers.setup import suits_float32
 
 

@@ -9,7 +9,7 @@ from kdist.methods.paper.points import Points, Selection
 from kdist.methods.paper.scan import blocker
 from kdist.objective.diversity import diverse
 from kdist.objective.sketch_scores import squared_norms
-from kdist.runtime.run import Run
+from kdist.runtime.execution.run import Run
 
 _ANCHORS = 32  # far-out points in different directions, against which all others are measured
 

@@ -9,7 +9,7 @@ from kdist.graph.graph import no_pairs
 from kdist.objective.distances import TIE, Distances
 from kdist.objective.powers import inverse_and_square
 from kdist.problem.problem import Problem
-from kdist.runtime.run import Run
+from kdist.runtime.execution.run import Run
 
 _CANCELLATION = 1e-9  # invert again once a gradient has fallen this far: updates would have lost its digits
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.methods.paper.points import Points
-from kdist.runtime.arrays import Chunked
-from kdist.runtime.run import Run
-from kdist.runtime.shared import Shared
-from kdist.runtime.system import System
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.store.arrays import Chunked
+from kdist.runtime.store.shared import Shared
 from kdist.solvers.blocks import currents, voltages
 
 _TOLERANCE = 1e-6  # an error in y stays in the coordinates for all later rounds

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from kdist.errors import InputError
-from kdist.runtime.build import computing_digest
-from kdist.runtime.files import Files
-from kdist.runtime.lease import driver_lives
+from kdist.runtime.store.files import Files
+from kdist.runtime.store.lease import driver_lives
+from kdist.runtime.store.source_digest import computing_digest
 
 FORMAT_VERSION = 2
 OUTPUTS = ("edges.csv", "edges.parquet", "result.json", "report.html")

@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from kdist.progress import Progress
-from kdist.runtime.lease import Lease
+from kdist.runtime.store.lease import Lease
 
 
 class Tally:

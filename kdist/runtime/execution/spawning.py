@@ -31,7 +31,7 @@ def warm_up() -> None:
     global _method
     if sys.platform == "linux" and len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY_FOLDER:
         with fit_for_workers():
-            multiprocessing.forkserver.set_forkserver_preload(["kdist.runtime.preload"])
+            multiprocessing.forkserver.set_forkserver_preload(["kdist.runtime.execution.preload"])
             multiprocessing.forkserver.ensure_running()
         _method = "forkserver"
 

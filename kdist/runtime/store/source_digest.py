@@ -9,7 +9,11 @@ import kdist
 
 _PACKAGE = Path(kdist.__file__).parent
 _COMPUTING = ("graph", "solvers", "objective", "problem", "methods", "measures")
-_NUMBERING = ("runtime/run.py", "runtime/arrays.py", "driver/prepare.py")  # of seeds, partitions and nodes
+_NUMBERING = (
+    "runtime/execution/run.py",
+    "runtime/store/arrays.py",
+    "driver/prepare.py",
+)  # of seeds, partitions and nodes
 
 
 @cache

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from kdist.runtime.files import Record
+from kdist.runtime.store.files import Record
 
 R = TypeVar("R", bound=tuple[Any, ...])
 

@@ -7,9 +7,9 @@ from typing import Generic, TypeVar, cast
 
 import numpy as np
 
-from kdist.runtime.arrays import Damaged
-from kdist.runtime.files import Files, Record
-from kdist.runtime.mapped import read_mapped
+from kdist.runtime.store.arrays import Damaged
+from kdist.runtime.store.files import Files, Record
+from kdist.runtime.store.mapped import read_mapped
 
 T = TypeVar("T")
 

@@ -15,16 +15,16 @@ from kdist.graph.graph import Graph
 from kdist.objective.objective import Objective
 from kdist.options import Compute, MeasureRequest, Solving
 from kdist.progress import Progress
-from kdist.runtime.admission import Ticket
-from kdist.runtime.executor import Executor, ThreadExecutor
-from kdist.runtime.files import Files
-from kdist.runtime.footprint import Footprint
-from kdist.runtime.machine import cores
-from kdist.runtime.needs import Needs
-from kdist.runtime.plan import Plan
-from kdist.runtime.run import Run
-from kdist.runtime.tally import Tally
-from kdist.runtime.threads import one_blas_thread
+from kdist.runtime.execution.executor import Executor, ThreadExecutor
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.tally import Tally
+from kdist.runtime.execution.threads import one_blas_thread
+from kdist.runtime.execution.worker_check import Ticket
+from kdist.runtime.memory.footprint import Footprint
+from kdist.runtime.memory.machine import cores
+from kdist.runtime.memory.needs import Needs
+from kdist.runtime.memory.plan import Plan
+from kdist.runtime.store.files import Files
 from kdist.sizes import parse_bytes
 
 _WORTH_THREADS = 2_000  # nodes plus edges
@@ -64,9 +64,9 @@ class Placement:
     def _executor(self, store: Files | None) -> Executor:
         if not self.plan.workers:
             return ThreadExecutor(self.plan.threads)
-        from kdist.runtime import cluster
-        from kdist.runtime.dask_executor import DaskExecutor
-        from kdist.runtime.watch import Watch
+        from kdist.runtime.execution import cluster
+        from kdist.runtime.execution.dask_executor import DaskExecutor
+        from kdist.runtime.execution.monitor import Watch
 
         assert store is not None
         client = self.client or self.stack.enter_context(
@@ -93,8 +93,8 @@ def place(
     with ExitStack() as stack:
         client = _users_client(compute, stack)
         if client is not None:
-            from kdist.runtime.cluster import worker_sizes
-            from kdist.runtime.watch import Watch
+            from kdist.runtime.execution.cluster import worker_sizes
+            from kdist.runtime.execution.monitor import Watch
 
             sizes = worker_sizes(client, Watch(client, progress), progress, wait)
             threads, limits = zip(*sizes or [(1, 0)], strict=True)
@@ -125,7 +125,7 @@ def _users_client(compute: Compute, stack: ExitStack) -> Any:
     scheduler_file = compute.scheduler_file
     if not (address or scheduler_file or (compute.picks_cluster and _dask_may_be_configured())):
         return None
-    from kdist.runtime import cluster
+    from kdist.runtime.execution import cluster
 
     if not (address or scheduler_file):
         address, scheduler_file = cluster.configured_scheduler()

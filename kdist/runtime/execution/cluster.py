@@ -19,9 +19,9 @@ from distributed import Client, LocalCluster
 
 from kdist.errors import InputError
 from kdist.progress import Progress
-from kdist.runtime import spawning
-from kdist.runtime.files import Files
-from kdist.runtime.watch import POLL_SECONDS, SILENT_POLLS, Watch
+from kdist.runtime.execution import spawning
+from kdist.runtime.execution.monitor import POLL_SECONDS, SILENT_POLLS, Watch
+from kdist.runtime.store.files import Files
 
 CONNECT_SECONDS = 5
 _CLOSE_SECONDS = 1

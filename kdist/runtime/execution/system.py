@@ -11,10 +11,10 @@ import numpy as np
 
 from kdist.graph.graph import Graph, no_pairs
 from kdist.objective.objective import Objective
-from kdist.runtime.files import Files
-from kdist.runtime.mapped import release_pages
-from kdist.runtime.shared import Shared
-from kdist.runtime.stored_solver import load_setup, store_setup
+from kdist.runtime.execution.stored_solver import load_setup, store_setup
+from kdist.runtime.store.files import Files
+from kdist.runtime.store.mapped import release_pages
+from kdist.runtime.store.shared import Shared
 from kdist.solvers.recycling import release_spare
 from kdist.solvers.solver import Solver
 from kdist.solvers.terminals import Terminals

@@ -10,7 +10,7 @@ import zlib
 
 import numpy as np
 
-from kdist.runtime.files import Files, Record
+from kdist.runtime.store.files import Files, Record
 
 _ALIGNMENT = 64
 _LENGTH_BYTES = 8

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from kdist.runtime.arrays import MOST_PARTITION_ROWS
+from kdist.runtime.store.arrays import MOST_PARTITION_ROWS
 from kdist.solvers.lanes import WIDTH
 
 SINGLE = 4.0  # bytes of a float32

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from kdist.runtime import chunks
-from kdist.runtime.files import Files
+from kdist.runtime.store import chunks
+from kdist.runtime.store.files import Files
 
 LEAST_PARTITION_ROWS = 4_096
 MOST_PARTITION_ROWS = 16_384

@@ -13,10 +13,10 @@ from typing import Any
 from distributed import Client, KilledWorker
 
 from kdist.errors import KdistError, RunError
-from kdist.runtime import admission
-from kdist.runtime.admission import Ticket
-from kdist.runtime.executor import Task, attempt
-from kdist.runtime.watch import LOST, POLL_SECONDS, Watch, begin
+from kdist.runtime.execution import worker_check
+from kdist.runtime.execution.executor import Task, attempt
+from kdist.runtime.execution.monitor import LOST, POLL_SECONDS, Watch, begin
+from kdist.runtime.execution.worker_check import Ticket
 
 _BROADCAST_SECONDS = 2
 _RETRY_SECONDS = 0.1
@@ -59,10 +59,10 @@ class DaskExecutor:
         if self._ticket is None:
             return
         self._watch.refresh()
-        for address, answer in self._ask_each(eval, admission.ASK_FOR_BUILD, {}).items():
+        for address, answer in self._ask_each(eval, worker_check.ASK_FOR_BUILD, {}).items():
             if not isinstance(answer, OSError):  # which is of a worker that has just left
-                admission.check_build(address, answer, self._ticket.build)
-        for answer in self._ask_each(admission.inspect, self._ticket).values():
+                worker_check.check_build(address, answer, self._ticket.build)
+        for answer in self._ask_each(worker_check.inspect, self._ticket).values():
             if isinstance(answer, KdistError):
                 raise answer
 
@@ -117,7 +117,7 @@ class _Wave:
         self._client = client
         self._name = name
         self._tasks = tasks
-        self._attempt = attempt if ticket is None else partial(admission.attempt_if_fit, ticket=ticket)
+        self._attempt = attempt if ticket is None else partial(worker_check.attempt_if_fit, ticket=ticket)
         self._finished: queue.SimpleQueue[tuple[int, Future[Any]]] = queue.SimpleQueue()
         self._fetches: dict[int, list[Future[Any]]] = defaultdict(list)
 

@@ -1,8 +1,8 @@
 """One solver set-up for each graph of a job. A task stores its arrays, and every worker loads them."""
 
 from kdist.graph.graph import Graph
-from kdist.runtime.files import Files
-from kdist.runtime.mapped import read_mapped, write_mapped
+from kdist.runtime.store.files import Files
+from kdist.runtime.store.mapped import read_mapped, write_mapped
 from kdist.solvers.setup import Setup, set_up
 
 LEAST_SIZE = 500_000  # nodes plus edges; a smaller set-up is about as quick as storing it

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any, Protocol
 
 from kdist.errors import KdistError
-from kdist.runtime.arrays import Damaged
-from kdist.runtime.threads import one_blas_thread
+from kdist.runtime.execution.threads import one_blas_thread
+from kdist.runtime.store.arrays import Damaged
 
 Task = Callable[[], Any]
 

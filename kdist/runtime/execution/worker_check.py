@@ -5,12 +5,12 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from kdist.errors import InputError, KdistError
-from kdist.runtime.build import build_id
-from kdist.runtime.executor import Task, attempt
-from kdist.runtime.files import Files
+from kdist.runtime.execution.executor import Task, attempt
+from kdist.runtime.store.files import Files
+from kdist.runtime.store.source_digest import build_id
 
 #: Source text, since a function would travel as bytecode, which crashes another version of Python.
-ASK_FOR_BUILD = "__import__('importlib').import_module('kdist.runtime.build').build_id()"
+ASK_FOR_BUILD = "__import__('importlib').import_module('kdist.runtime.store.source_digest').build_id()"
 
 
 class Ticket(NamedTuple):

@@ -14,7 +14,7 @@ import psutil
 
 from kdist.errors import InputError, RunError
 from kdist.progress import Progress
-from kdist.runtime.files import Files
+from kdist.runtime.store.files import Files
 
 HEARTBEAT_SECONDS = 5
 STALE_SECONDS = 45

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from kdist.errors import InputError
-from kdist.runtime.remote import Remote
+from kdist.runtime.store.remote import Remote
 
 Record = dict[str, Any]  # named arrays, as a file holds them
 

@@ -19,15 +19,15 @@ from kdist.errors import RunError
 from kdist.graph.graph import Graph
 from kdist.objective.objective import Objective
 from kdist.options import Solving
-from kdist.runtime.arrays import Chunked, Damaged, InMemory, InZarr
-from kdist.runtime.executor import Executor, ThreadExecutor
-from kdist.runtime.files import Files, Record
-from kdist.runtime.mapped import write_mapped
-from kdist.runtime.records import Done, R, from_record, to_record
-from kdist.runtime.shared import Shared, set_apart
-from kdist.runtime.stored_solver import LEAST_SIZE
-from kdist.runtime.system import StoredGraph, System, forget, set_up_solver
-from kdist.runtime.tally import Tally
+from kdist.runtime.execution.executor import Executor, ThreadExecutor
+from kdist.runtime.execution.stored_solver import LEAST_SIZE
+from kdist.runtime.execution.system import StoredGraph, System, forget, set_up_solver
+from kdist.runtime.execution.tally import Tally
+from kdist.runtime.store.arrays import Chunked, Damaged, InMemory, InZarr
+from kdist.runtime.store.files import Files, Record
+from kdist.runtime.store.mapped import write_mapped
+from kdist.runtime.store.records import Done, R, from_record, to_record
+from kdist.runtime.store.shared import Shared, set_apart
 from kdist.solvers.lanes import WIDTH
 from kdist.solvers.recycling import drop_spare
 

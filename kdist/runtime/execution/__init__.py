@@ -1,0 +1,1 @@
+"""How tasks run: in threads or on Dask. Start at `run.py`."""
