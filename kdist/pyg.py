@@ -11,12 +11,12 @@ from kdist.io.extras import install_advice
 from kdist.io.loaded import conductances
 from kdist.io.objects.common import to_numpy
 from kdist.io.objects.pyg_data import check_plain, node_count, weight_key, with_edges
-from kdist.objective.small import MODERATE_SPREAD, best_edges
 from kdist.options import OptimizeRequest, is_path, options_of
 from kdist.options.checks import Whole
 from kdist.options.keywords import errors_in_keywords
 from kdist.progress import Progress, Quiet
 from kdist.runtime.execution.threads import one_blas_thread
+from kdist.search.small_graphs import MODERATE_SPREAD, best_edges
 
 try:
     import torch

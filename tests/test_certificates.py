@@ -118,14 +118,14 @@ def test_a_search_that_is_cut_short_still_bounds(monkeypatch, work):
 
 @pytest.mark.parametrize(("rounds", "error"), [(1, 0), (2, 0), (20, 0.1)])
 def test_the_relaxation_holds_when_stopped_early_or_badly_solved(monkeypatch, rounds, error):
-    from kdist.measures import allowed
+    from kdist.measures import relaxation_bound
 
     graph = truth.tendrils(120)
     job = {"k": 4, "max_hops": 2, "certify": True}
     converged = kdist.optimize(graph, **job).summary["max_allowed_decrease"]
-    exact = allowed.pseudoinverse
-    monkeypatch.setattr(allowed, "_MOST_ROUNDS", rounds)
-    monkeypatch.setattr(allowed, "pseudoinverse", lambda grown: exact(grown) * (1 - error))
+    exact = relaxation_bound.pseudoinverse
+    monkeypatch.setattr(relaxation_bound, "_MOST_ROUNDS", rounds)
+    monkeypatch.setattr(relaxation_bound, "pseudoinverse", lambda grown: exact(grown) * (1 - error))
     assert kdist.optimize(graph, **job).summary["max_allowed_decrease"] >= converged / 1.005
 
 

@@ -8,8 +8,8 @@ from hypothesis import given
 
 import kdist
 from kdist.methods.exchange import effort
-from kdist.objective.diversity import diverse
-from kdist.objective.sketch_scores import Rows, Tentative
+from kdist.search.diversity import diverse
+from kdist.search.sketch_scores import Rows, Tentative
 
 
 def test_it_beats_exact_greedy_and_is_never_worse():

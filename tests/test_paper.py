@@ -84,8 +84,8 @@ def test_the_pair_is_within_mu_of_the_farthest(small_partitions, kind, n, dimens
     with pytest.MonkeyPatch.context() as patch:  # so that the hull and the heads leave the proof much to do
         for name, value in {"cloud.STARTING_HULL_CAP": 2, "cloud._SAMPLE": 4, "balls.BALL": 8, "balls.HEAD": 4}.items():
             patch.setattr(f"kdist.methods.paper.{name}", value)
-        patch.setattr("kdist.methods.paper.proof._OFFERED", 1)
-        patch.setattr("kdist.methods.paper.proof.MOST_PRODUCTS", products)
+        patch.setattr("kdist.methods.paper.farthest_pair._OFFERED", 1)
+        patch.setattr("kdist.methods.paper.farthest_pair.MOST_PRODUCTS", products)
         points.keep_hull(points.hull_for_one_pair(0.1))
         found = points.farthest_pair(mu)
     ((u, v),) = found.pairs

@@ -5,15 +5,15 @@ import truth
 from hypothesis import given
 
 from kdist.errors import ConvergenceError, InputError
-from kdist.objective import powers
 from kdist.objective.plain import Plain
-from kdist.solvers import cg
+from kdist.search import dense_inverse
 from kdist.solvers.blocks import new_block
+from kdist.solvers.cores import cg
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.elimination import eliminate
+from kdist.solvers.probe_solver import Terminals
 from kdist.solvers.selected_inverse import inverse_diagonal
 from kdist.solvers.solver import Solver
-from kdist.solvers.terminals import Terminals
 
 GRAPHS = {
     "edge": nx.path_graph(2),
@@ -94,10 +94,10 @@ def test_inverses_equal_numpy(graph):
     ],
 )
 def test_both_ways_to_the_inverse_and_its_square_equal_numpy(graph, by_solves):
-    assert powers._solving_pays(truth.as_kdist(graph)) == by_solves
+    assert dense_inverse._solving_pays(truth.as_kdist(graph)) == by_solves
     expected = truth.pinv(graph)
     for found, power in zip(
-        powers.inverse_and_square(truth.as_kdist(graph), Plain(len(graph))),
+        dense_inverse.inverse_and_square(truth.as_kdist(graph), Plain(len(graph))),
         (expected, expected @ expected),
         strict=True,
     ):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import kdist
 from kdist.measures import spectrum
-from kdist.measures.ceiling import Lanczos
+from kdist.measures.lanczos import Lanczos
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ from kdist.io.positions import find_places
 from kdist.io.spreadsheet import to_csv
 from kdist.measures.critical import critical_edges, critical_needs
 from kdist.options import CriticalRequest
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 from kdist.progress import Noting, Progress
 from kdist.report.outputs import Columns, write_geojson, write_page
 from kdist.report.page import critical_page

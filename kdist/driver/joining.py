@@ -6,12 +6,12 @@ import numpy as np
 
 from kdist.graph.graph import pair_keys
 from kdist.objective.objective import Objective
-from kdist.objective.pair_search import affordable
 from kdist.objective.plain import Plain
 from kdist.problem.candidates import Candidates
 from kdist.problem.classes import Different
 from kdist.problem.form import ALWAYS_LISTED_NODES, with_form
 from kdist.problem.problem import Problem
+from kdist.search.pair_search import affordable
 
 _KEPT_LINKS = 64  # between two pieces; more than one, since a cap may fill the ends of the best
 

@@ -10,7 +10,7 @@ from kdist.io.loaded import LoadedGraph
 from kdist.io.positions import find_places
 from kdist.options import NewEdgeOptions, OptimizeRequest, flag
 from kdist.problem.new_edges import NewEdges
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 from kdist.progress import Progress
 from kdist.report.wording import number
 

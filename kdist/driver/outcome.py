@@ -12,10 +12,10 @@ from kdist.driver.job import Job
 from kdist.driver.posing import too_few
 from kdist.driver.proof import Proof, is_small, proof_needs, search_exactly
 from kdist.errors import ConvergenceError, InputError
-from kdist.measures.allowed import can_relax, max_allowed_decrease, relaxation_needs
 from kdist.measures.bounds import max_decrease
 from kdist.measures.gains import gain_needs, true_gains
 from kdist.measures.index import Index, estimated_index, exact_index, index_needs
+from kdist.measures.relaxation_bound import can_relax, max_allowed_decrease, relaxation_needs
 from kdist.measures.spectrum import spectrum_needs
 from kdist.methods import BY_NAME
 from kdist.methods.method import Choice

@@ -10,7 +10,6 @@ from kdist.graph.graph import no_pairs, pair_keys
 from kdist.io.inputs import about
 from kdist.io.loaded import LEFT_OUT, LoadedGraph
 from kdist.io.node_lists import read_nodes, read_pairs
-from kdist.objective.pair_search import affordable
 from kdist.options import OptimizeRequest, RuleOptions
 from kdist.problem.candidates import Candidates
 from kdist.problem.classes import Same
@@ -18,9 +17,10 @@ from kdist.problem.feasibility import most_edges
 from kdist.problem.form import MOST_LISTED, with_form
 from kdist.problem.lengths import ABOVE_ZERO, NoLonger, NoShorter
 from kdist.problem.new_edges import NewEdges
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 from kdist.problem.problem import Problem
 from kdist.progress import Progress
+from kdist.search.pair_search import affordable
 
 _UNLIMITED = 2**31  # edges, under a budget without -k
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.measures.couplings import couplings_of
-from kdist.objective.branching import Node, best_set
-from kdist.objective.woodbury import add_in_turn
 from kdist.problem.problem import Problem
 from kdist.runtime.execution.run import Run
 from kdist.runtime.memory.needs import DOUBLE, Needs
+from kdist.search.branch_and_bound import Node, best_set
+from kdist.search.woodbury import add_in_turn
 
 MOST_PAIRS = 2_000
 _MOST_ENTRIES = 10_000_000  # k × pairs², since each level of the search holds its own matrices

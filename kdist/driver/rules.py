@@ -12,7 +12,7 @@ from kdist.options import RuleOptions
 from kdist.problem.classes import Different, Focus, Same
 from kdist.problem.hops import WithinHops
 from kdist.problem.lengths import NoLonger, NoShorter
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 from kdist.problem.rule import Rule
 
 

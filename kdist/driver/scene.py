@@ -5,8 +5,8 @@ import numpy as np
 from kdist.driver.aims import Aim
 from kdist.driver.prepare import Prepared
 from kdist.io.loaded import LoadedGraph
-from kdist.problem.places import Places
-from kdist.report.scene import Scene
+from kdist.problem.positions import Places
+from kdist.report.drawing import Scene
 
 
 def scene_of(loaded: LoadedGraph, prepared: Prepared, aim: Aim, places: Places | None) -> Scene:

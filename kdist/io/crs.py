@@ -7,7 +7,7 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.io.extras import import_extra
 from kdist.io.readers.columns import plain
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 
 _DEGREES = (
     "4326",

@@ -7,7 +7,7 @@ from kdist.io import node_values
 from kdist.io.crs import in_crs, is_off_the_globe
 from kdist.io.loaded import LoadedGraph
 from kdist.io.readers.columns import plain
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 from kdist.progress import Progress
 
 _LONGITUDES = ("lon", "longitude", "lng", "long")

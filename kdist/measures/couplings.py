@@ -3,11 +3,11 @@
 import numpy as np
 
 from kdist.measures.operator import DENSE_NODES, TOLERANCE, in_blocks
-from kdist.objective.relaxation import Couplings
-from kdist.objective.woodbury import across
 from kdist.problem.candidates import Candidates
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.system import System
+from kdist.search.relaxation import Couplings
+from kdist.search.woodbury import across
 from kdist.solvers.blocks import currents, voltages
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH

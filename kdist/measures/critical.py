@@ -14,12 +14,12 @@ from kdist.graph.forest import Forest
 from kdist.graph.graph import Graph, pair_keys
 from kdist.jit import kernel
 from kdist.measures.operator import TOLERANCE, in_blocks
-from kdist.objective.diversity import top
 from kdist.objective.objective import Objective
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import DOUBLE, Needs, stored_bytes
 from kdist.runtime.store.arrays import Chunked
+from kdist.search.diversity import top
 from kdist.solvers.blocks import currents, edge_signs, random_bits
 from kdist.solvers.lanes import WIDTH, load, signs, store, wide
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from kdist.measures.operator import DENSE_NODES, TOLERANCE, gram_matrix
 from kdist.objective.objective import Objective
-from kdist.objective.woodbury import across, add_in_turn
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import Needs, block_count, stored_bytes
 from kdist.runtime.store.arrays import Chunked
+from kdist.search.woodbury import across, add_in_turn
 from kdist.solvers.blocks import currents, voltages
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.reduced import Reduced

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.measures.ceiling import Bracket, Lanczos
+from kdist.measures.lanczos import Bracket, Lanczos
 from kdist.measures.operator import TOLERANCE, in_blocks, operator_columns, times_operator
 from kdist.measures.subspace import Ritz, Vectors, subspace_width, top_subspace
 from kdist.objective.objective import Objective

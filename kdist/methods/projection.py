@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.objective.sketch_scores import squared_norms
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import block_count
 from kdist.runtime.store.arrays import Chunked
 from kdist.runtime.store.shared import Shared
+from kdist.search.sketch_scores import squared_norms
 from kdist.solvers.blocks import edge_signs
 from kdist.solvers.lanes import WIDTH
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from kdist.graph.graph import pair_keys, pairs_of_keys
-from kdist.objective.pair_search import affordable
 from kdist.problem.problem import Problem
+from kdist.search.pair_search import affordable
 
 _FEW_NODES = 300  # all pairs of this many make an integer program that solves at once
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 from kdist.problem.rule import BATCH_PAIRS
 
 ABOVE_ZERO = float(np.finfo(float).tiny)  # as a least length, it leaves out pairs that share a position

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 
 
 @dataclass(frozen=True, eq=False)

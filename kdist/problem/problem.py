@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from kdist.graph.graph import Graph, no_pairs, pair_keys
-from kdist.objective.pair_search import affordable
 from kdist.problem.candidates import Candidates
 from kdist.problem.classes import Among
 from kdist.problem.new_edges import NewEdges
 from kdist.problem.rule import Reach, Rule
+from kdist.search.pair_search import affordable
 
 _MASK_PAIRS = 1_000_000  # rules judge this many pairs at once, which bounds their temporaries
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from kdist.graph.graph import pair_keys
+from kdist.report.drawing import Figure, Highlight, Mark, Picture, Scene, links_path
 from kdist.report.layout import draw
-from kdist.report.scene import Figure, Highlight, Mark, Picture, Scene, links_path
 from kdist.report.wording import number
 
 _WIDTH = 9_000  # in whole SVG units

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 
 
 def feature_collection(columns: dict[str, list[Any]], pairs: np.ndarray, places: Places) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kdist.graph.graph import pair_keys, pairs_of_keys
-from kdist.problem.places import EARTH_RADIUS_KM, Places
-from kdist.report.scene import Figure, Frame, Highlight, Mark, Picture, Scene, links_path
+from kdist.problem.positions import EARTH_RADIUS_KM, Places
+from kdist.report.drawing import Figure, Frame, Highlight, Mark, Picture, Scene, links_path
 
 _WIDTH = 9_000  # in whole SVG units
 _MARGIN = 420

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from kdist.graph.labels import Labels
 from kdist.io.spreadsheet import to_csv
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 from kdist.progress import Progress
 from kdist.report.geojson import feature_collection
 from kdist.result import Result

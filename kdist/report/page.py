@@ -8,9 +8,9 @@ import numpy as np
 from kdist.report import wording
 from kdist.report.chart import index_chart
 from kdist.report.diagram import diagram
+from kdist.report.drawing import Figure, Highlight, Scene
 from kdist.report.map import geographic_map
 from kdist.report.outputs import Columns
-from kdist.report.scene import Figure, Highlight, Scene
 from kdist.result import Result
 
 if TYPE_CHECKING:

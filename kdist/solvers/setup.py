@@ -7,8 +7,8 @@ import numpy as np
 
 from kdist.errors import InputError
 from kdist.graph.graph import Graph, inverse_permutation
-from kdist.solvers.approximate_cholesky import approximate_cholesky
-from kdist.solvers.cg import Edges
+from kdist.solvers.cores.approximate_cholesky import approximate_cholesky
+from kdist.solvers.cores.cg import Edges
 from kdist.solvers.dense import grounded_inverse
 from kdist.solvers.elimination import Reduction, eliminate
 from kdist.solvers.factor import Factor

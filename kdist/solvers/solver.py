@@ -10,7 +10,7 @@ import numpy as np
 from kdist.errors import ConvergenceError
 from kdist.graph.graph import Graph
 from kdist.solvers.blocks import centre, require_finite
-from kdist.solvers.cg import ConjugateGradients, Edges
+from kdist.solvers.cores.cg import ConjugateGradients, Edges
 from kdist.solvers.dense import DenseCore, grounded_inverse
 from kdist.solvers.factor import Factor, sweep_backward, sweep_forward
 from kdist.solvers.preconditioners import FactorPreconditioner, MultigridPreconditioner

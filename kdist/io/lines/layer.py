@@ -16,7 +16,7 @@ from kdist.io.edge_list import EdgeList
 from kdist.io.readers.columns import find_column
 from kdist.io.readers.numbers import to_numbers
 from kdist.options import ReadOptions
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 
 _DEFAULT_SNAP = "10cm"
 _MOST_NEAR_PAIRS = 50_000_000  # of ends within --snap of each other

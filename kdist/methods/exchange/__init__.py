@@ -6,11 +6,11 @@ Edges are fixed into the graph in waves, which bounds the pool at any k.
 import numpy as np
 
 from kdist.methods.exchange.effort import Effort, choose_effort
-from kdist.methods.exchange.leaders import Leaders, leading_pairs, pairs_around
-from kdist.methods.exchange.needs import KEPT_DIMENSIONS, needs
+from kdist.methods.exchange.resources import KEPT_DIMENSIONS, needs
 from kdist.methods.exchange.search import SKETCH_TOLERANCE, Found, search, search_densely
 from kdist.methods.exchange.shortlist import Shortlist, shortlist, surroundings
 from kdist.methods.exchange.spaces import NodeSpace, PairSpace, space_of
+from kdist.methods.exchange.top_pairs import Leaders, leading_pairs, pairs_around
 from kdist.methods.method import Choice, Method, Settled
 from kdist.methods.projection import gradient_coordinates
 from kdist.options import Settings

@@ -8,12 +8,12 @@ import numpy as np
 from kdist.methods.exchange.pool import read_columns
 from kdist.methods.exchange.spaces import ProbeKind
 from kdist.methods.projection import Sketch
-from kdist.objective.diversity import diverse
-from kdist.objective.sketch_scores import Rows, Tentative, scores
 from kdist.problem.problem import Problem
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
 from kdist.runtime.store.shared import Shared
+from kdist.search.diversity import diverse
+from kdist.search.sketch_scores import Rows, Tentative, scores
 
 
 class Movable(NamedTuple):

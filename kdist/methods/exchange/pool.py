@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.objective.pool_search import EXACT_NOISE, PoolMatrices
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
 from kdist.runtime.store.shared import Shared
+from kdist.search.pool_search import EXACT_NOISE, PoolMatrices
 from kdist.solvers.blocks import voltages
 from kdist.solvers.lanes import WIDTH
 

@@ -8,11 +8,11 @@ from kdist.methods.exchange.offers import Call, Movable, Offer, Partition, Targe
 from kdist.methods.exchange.pool import Pool
 from kdist.methods.exchange.spaces import NodeSpace, Space
 from kdist.methods.projection import Sketch
-from kdist.objective.diversity import diverse, top
-from kdist.objective.pool_search import PoolSearch
-from kdist.objective.sketch_scores import Rows, Tentative
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.system import System
+from kdist.search.diversity import diverse, top
+from kdist.search.pool_search import PoolSearch
+from kdist.search.sketch_scores import Rows, Tentative
 
 _LEFT_OUT = 1 / 4  # of the tentative edges, when refining: outliers then show what could replace them
 _FOR_MOVES = 3 / 8  # of a refinement's proposals go to near moves, and as many to moves anywhere

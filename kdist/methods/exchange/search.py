@@ -12,13 +12,13 @@ from kdist.methods.exchange.pool import Pool
 from kdist.methods.exchange.propose import Proposer
 from kdist.methods.exchange.spaces import NodeSpace, Space
 from kdist.methods.projection import sketch
-from kdist.objective.diversity import top
 from kdist.objective.plain import Plain
-from kdist.objective.pool_search import PoolMatrices, PoolSearch
-from kdist.objective.small import MODERATE_SPREAD
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import block_count
+from kdist.search.diversity import top
+from kdist.search.pool_search import PoolMatrices, PoolSearch
+from kdist.search.small_graphs import MODERATE_SPREAD
 from kdist.solvers.dense import pseudoinverse
 
 SKETCH_TOLERANCE = 1e-2  # far below the sketch's own noise

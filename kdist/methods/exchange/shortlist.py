@@ -10,9 +10,9 @@ from kdist.methods.exchange.effort import Effort
 from kdist.methods.exchange.search import SKETCH_TOLERANCE
 from kdist.methods.exchange.spaces import NodeSpace, Space
 from kdist.methods.projection import squared_lengths
-from kdist.objective.diversity import top
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.system import System
+from kdist.search.diversity import top
 
 DIMENSIONS = 32
 _JUNCTION_DEGREE = 8  # a node's chance in the sample grows with its degree, up to this

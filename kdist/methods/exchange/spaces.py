@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdist.objective.node_search import NodeSearch
-from kdist.objective.pair_search import PairSearch
-from kdist.objective.pool_search import PoolMatrices, PoolSearch
-from kdist.objective.woodbury import across
 from kdist.problem.candidates import Candidates
 from kdist.problem.problem import Problem
+from kdist.search.node_search import NodeSearch
+from kdist.search.pair_search import PairSearch
+from kdist.search.pool_search import PoolMatrices, PoolSearch
+from kdist.search.woodbury import across
 
 
 class NodeProbes:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from kdist.methods.method import Choice, Method, Settled
-from kdist.methods.paper.needs import scan_needs
 from kdist.methods.paper.parameters import parameters
 from kdist.methods.paper.points import Points
+from kdist.methods.paper.projection_memory import scan_needs
 from kdist.methods.paper.rounds import Solution
 from kdist.methods.paper.scan import scan
 from kdist.methods.projection import gradient_coordinates, resistance_coordinates

@@ -11,9 +11,9 @@ import numpy as np
 
 from kdist.methods.paper.points import Points, Selection, read_selection
 from kdist.methods.paper.triangle import Polytope
-from kdist.objective.diversity import diverse, top
 from kdist.runtime.execution.run import Run
 from kdist.runtime.store.shared import Shared
+from kdist.search.diversity import diverse, top
 
 _TESTED_ROWS = 131_072  # at most this many points are tested in a pass, those farthest out first
 _TESTED_PRODUCTS = 1e11  # and at most this many multiplications are spent on them

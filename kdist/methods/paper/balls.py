@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.methods.paper.pairs import squared_distances
-from kdist.objective.sketch_scores import squared_norms
+from kdist.search.sketch_scores import squared_norms
 
 HEAD = 48  # directions
 BALL = 128  # points, at most

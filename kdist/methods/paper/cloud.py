@@ -6,10 +6,10 @@ import numpy as np
 
 from kdist.graph.graph import no_pairs
 from kdist.methods.paper.approx_conv import approx_conv, read_points
+from kdist.methods.paper.farthest_pair import Marked, proven_pair
 from kdist.methods.paper.hull import HULL_CAP, STARTING_HULL_CAP, Hull
 from kdist.methods.paper.pairs import NO_PAIR, ROUNDING, best_pair
 from kdist.methods.paper.points import Points, measure_rows
-from kdist.methods.paper.proof import Marked, proven_pair
 from kdist.methods.paper.scan import blocker
 from kdist.methods.paper.survey import survey
 from kdist.methods.paper.updates import Shift

@@ -8,19 +8,19 @@ import math
 import numpy as np
 
 from kdist.methods.method import Choice, Method, Settled
-from kdist.methods.paper.needs import scan_needs
 from kdist.methods.paper.pairs import NO_PAIR
 from kdist.methods.paper.points import Points, measure_rows
+from kdist.methods.paper.projection_memory import scan_needs
 from kdist.methods.paper.rounds import Solution
 from kdist.methods.paper.scan import scan
 from kdist.methods.projection import gradient_coordinates, resistance_coordinates
-from kdist.objective.diversity import top
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import Needs
+from kdist.search.diversity import top
 
 # The authors' settings.
 _DELTA = 0.9  # stochastic greedy's accuracy

@@ -6,13 +6,13 @@ They run in the driver, on all its cores. Each round is a step; a resumed run in
 import numpy as np
 
 from kdist.methods.method import Choice, Method
-from kdist.methods.paper.tables import Best, Score, Tables
-from kdist.objective.distances import TIE
+from kdist.methods.paper.dense_state import Best, Score, Tables
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
 from kdist.runtime.execution.run import Run
 from kdist.runtime.memory.needs import Needs
+from kdist.search.distances import TIE
 
 _BYTES_A_NODE_PAIR = 17.5  # two tables of float64, a mask, and the inversion's temporaries
 _BYTES_A_LISTED_PAIR = 120  # the list twice, and the temporaries of its scores

@@ -5,8 +5,8 @@ import numpy as np
 from kdist.methods.method import Choice, Method
 from kdist.methods.paper.cloud import Cloud, Farthest
 from kdist.methods.paper.hull import note_hull, warn_if_short
-from kdist.methods.paper.needs import hull_needs, partition_count
 from kdist.methods.paper.parameters import parameters
+from kdist.methods.paper.projection_memory import hull_needs, partition_count
 from kdist.methods.paper.rounds import Solution
 from kdist.objective.objective import Objective
 from kdist.options import Settings

@@ -6,8 +6,8 @@ from kdist.methods.method import Method
 from kdist.methods.paper.cloud import Cloud
 from kdist.methods.paper.epochs import LONGEST, PRUNING_STEPS, Epoch, in_epochs
 from kdist.methods.paper.hull import Hull
-from kdist.methods.paper.needs import hull_needs, partition_count
 from kdist.methods.paper.parameters import parameters
+from kdist.methods.paper.projection_memory import hull_needs, partition_count
 from kdist.methods.paper.updates import Updates
 from kdist.objective.objective import Objective
 from kdist.options import Settings

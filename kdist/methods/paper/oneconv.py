@@ -6,8 +6,8 @@ from kdist.methods.method import Method
 from kdist.methods.paper.cloud import Cloud, Farthest
 from kdist.methods.paper.epochs import PRUNING_STEPS, Epoch, in_epochs
 from kdist.methods.paper.hull import Hull
-from kdist.methods.paper.needs import hull_needs
 from kdist.methods.paper.parameters import parameters
+from kdist.methods.paper.projection_memory import hull_needs
 from kdist.methods.paper.updates import Updates
 from kdist.methods.paper.vertices import MovingPoints
 from kdist.objective.objective import Objective

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import no_pairs
-from kdist.objective.sketch_scores import squared_norms
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
+from kdist.search.sketch_scores import squared_norms
 
 KEPT_VALUES = 40_000_000  # a worker keeps an array of up to this many float32 in memory
 _CACHED_ROWS = 256  # are corrected at once, so that the product stays in the processor's cache

@@ -7,9 +7,9 @@ import numpy as np
 from kdist.methods.paper.pairs import NO_PAIR, ROUNDING, Pair, best_of, best_pair
 from kdist.methods.paper.points import Points, Selection
 from kdist.methods.paper.scan import blocker
-from kdist.objective.diversity import diverse
-from kdist.objective.sketch_scores import squared_norms
 from kdist.runtime.execution.run import Run
+from kdist.search.diversity import diverse
+from kdist.search.sketch_scores import squared_norms
 
 _ANCHORS = 32  # far-out points in different directions, against which all others are measured
 

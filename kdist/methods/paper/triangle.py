@@ -8,7 +8,7 @@ the hull. Only inner products are needed.
 import numpy as np
 
 from kdist.jit import reordering_kernel
-from kdist.objective.sketch_scores import squared_norms
+from kdist.search.sketch_scores import squared_norms
 
 _TILE = 2_048  # points whose products with the vertices are held at once
 _RUN = 128  # values that `_least` compares in one vectorised loop

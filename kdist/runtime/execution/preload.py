@@ -8,8 +8,8 @@ import numpy as np
 from kdist.compiling import only_stored_kernels
 from kdist.graph.graph import Graph
 from kdist.solvers.blocks import edge_signs, node_signs
+from kdist.solvers.probe_solver import Terminals
 from kdist.solvers.solver import Solver
-from kdist.solvers.terminals import Terminals
 
 
 def _rehearse() -> None:

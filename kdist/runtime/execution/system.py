@@ -15,9 +15,9 @@ from kdist.runtime.execution.stored_solver import load_setup, store_setup
 from kdist.runtime.store.files import Files
 from kdist.runtime.store.mapped import release_pages
 from kdist.runtime.store.shared import Shared
+from kdist.solvers.probe_solver import Terminals
 from kdist.solvers.recycling import release_spare
 from kdist.solvers.solver import Solver
-from kdist.solvers.terminals import Terminals
 
 T = TypeVar("T")
 _KEPT_RUNS = 2  # a worker may serve a second driver, or the same one's next job

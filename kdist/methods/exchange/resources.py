@@ -1,8 +1,8 @@
 """The steps, memory and disk of `exchange`."""
 
 from kdist.methods.exchange.effort import Effort, choose_effort
-from kdist.methods.exchange.leaders import MOST_OFFERED
 from kdist.methods.exchange.shortlist import DIMENSIONS
+from kdist.methods.exchange.top_pairs import MOST_OFFERED
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.objective.distances import TIE, Change
-from kdist.objective.woodbury import across, add_in_turn, among, total_gain
+from kdist.search.distances import TIE, Change
+from kdist.search.woodbury import across, add_in_turn, among, total_gain
 
 EXACT_NOISE = 1e-11  # the relative error of matrices from an inversion or from direct solves
 

@@ -21,17 +21,17 @@ from kdist.graph.graph import Graph
 from kdist.jit import reordering_kernel
 from kdist.measures.couplings import couplings_of
 from kdist.measures.operator import DENSE_NODES, TOLERANCE
-from kdist.objective.diversity import top
 from kdist.objective.injections import Injections
 from kdist.objective.objective import Objective
-from kdist.objective.pair_search import COST_ROUNDING
-from kdist.objective.relaxation import Limits, best_fractions
 from kdist.problem.candidates import Candidates
 from kdist.problem.problem import Problem
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import DOUBLE, Needs, block_count
 from kdist.runtime.store.shared import Shared
+from kdist.search.diversity import top
+from kdist.search.pair_search import COST_ROUNDING
+from kdist.search.relaxation import Limits, best_fractions
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kdist.jit import reordering_kernel
-from kdist.objective.sketch_scores import squared_norms
+from kdist.search.sketch_scores import squared_norms
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:

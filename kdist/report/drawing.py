@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import Graph
-from kdist.problem.places import Places
+from kdist.problem.positions import Places
 
 
 @dataclass(frozen=True)

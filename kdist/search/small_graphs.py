@@ -3,7 +3,7 @@
 import numpy as np
 
 from kdist.jit import kernel
-from kdist.objective.distances import Distances
+from kdist.search.distances import Distances
 
 MODERATE_SPREAD = 100  # of all conductances, the new edges' included
 

@@ -15,10 +15,10 @@ from kdist.methods.paper.balls import Balls, Split, groups_of, leading_direction
 from kdist.methods.paper.pairs import NO_PAIR, ROUNDING, TILE, Pair, best_of, best_pair, squared_distances
 from kdist.methods.paper.points import Points, Selection
 from kdist.methods.paper.scan import blocker
-from kdist.objective.diversity import diverse, top
-from kdist.objective.sketch_scores import squared_norms
 from kdist.runtime.execution.run import Run
 from kdist.runtime.store.arrays import Chunked
+from kdist.search.diversity import diverse, top
+from kdist.search.sketch_scores import squared_norms
 
 MOST_PRODUCTS = 4e12  # multiplications that a round may need: about a minute on two cores
 _MOST_SLACK = 0.25  # a larger μ would prune no more that matters

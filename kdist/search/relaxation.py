@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # whose parts load on first use
 
-from kdist.objective.diversity import top
+from kdist.search.diversity import top
 
 _MOST_NEWTON_STEPS = 40
 _CENTRING = 0.15  # the barrier's weight falls by this factor a step

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.jit import if_worth_compiling, kernel, reordering_kernel
-from kdist.objective.pair_search import COST_ROUNDING, affordable
-from kdist.objective.relaxation import Couplings
+from kdist.search.pair_search import COST_ROUNDING, affordable
+from kdist.search.relaxation import Couplings
 
 PROOF_TOLERANCE = 1e-8  # no set gains more than a proven one by this share, which covers rounding
 _TRADES = 24  # between two looks at the bound

@@ -11,12 +11,12 @@ from kdist.methods.exchange.effort import Effort
 from kdist.methods.exchange.search import SKETCH_TOLERANCE
 from kdist.methods.exchange.shortlist import DIMENSIONS
 from kdist.methods.projection import Sketch
-from kdist.objective.diversity import top
 from kdist.problem.candidates import Candidates
 from kdist.problem.problem import Problem
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.shared import Shared
+from kdist.search.diversity import top
 
 MOST_OFFERED = 2_000_000  # pairs, by all partitions together
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import no_pairs
-from kdist.objective.distances import TIE, Distances
-from kdist.objective.powers import inverse_and_square
 from kdist.problem.problem import Problem
 from kdist.runtime.execution.run import Run
+from kdist.search.dense_inverse import inverse_and_square
+from kdist.search.distances import TIE, Distances
 
 _CANCELLATION = 1e-9  # invert again once a gradient has fallen this far: updates would have lost its digits
 

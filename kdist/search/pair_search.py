@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kdist.jit import if_worth_compiling, kernel
-from kdist.objective.distances import SWEEPS, TIE, WORTH_A_SWAP, Change
-from kdist.objective.pool_search import PoolSearch
-from kdist.objective.woodbury import across
+from kdist.search.distances import SWEEPS, TIE, WORTH_A_SWAP, Change
+from kdist.search.pool_search import PoolSearch
+from kdist.search.woodbury import across
 
 COST_ROUNDING = 1 + 1e-12  # so that costs of 0.1 and 0.2 fit a budget of 0.3
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kdist.objective.distances import SWEEPS, WORTH_A_SWAP, Distances
-from kdist.objective.pool_search import PoolSearch
-from kdist.objective.woodbury import across
+from kdist.search.distances import SWEEPS, WORTH_A_SWAP, Distances
+from kdist.search.pool_search import PoolSearch
+from kdist.search.woodbury import across
 
 
 @dataclass(eq=False)

@@ -1,0 +1,1 @@
+"""Solvers for the core, which is the graph that exact elimination leaves."""
