@@ -1,9 +1,9 @@
 """The Python interface. Each function's keywords are the fields of its request: see `options/`."""
 
-from kdist.driver import critical as ranking
-from kdist.driver import measure
-from kdist.driver import optimize as optimizer
-from kdist.driver.prepare import load_request
+from kdist.driver.commands import critical as ranking
+from kdist.driver.commands import measure
+from kdist.driver.commands import optimize as optimizer
+from kdist.driver.inputs.prepare import load_request
 from kdist.measures.bounds import Bounds
 from kdist.measures.index import Index
 from kdist.network import Network

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kdist.driver.optimize import optimize
+from kdist.driver.commands.optimize import optimize
 from kdist.errors import InputError
 from kdist.io.extras import install_advice
 from kdist.io.loaded import conductances

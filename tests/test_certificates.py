@@ -110,7 +110,7 @@ def test_the_karate_club_gains_from_the_proof():
 def test_a_search_that_is_cut_short_still_bounds(monkeypatch, work):
     graph = nx.connected_watts_strogatz_graph(14, 2, 0.5, seed=1)
     whole = kdist.optimize(graph, 5, effort="best")
-    monkeypatch.setattr("kdist.driver.proof._MOST_WORK", work)
+    monkeypatch.setattr("kdist.driver.optimization.exact_search._MOST_WORK", work)
     cut = kdist.optimize(graph, 5, effort="best").summary
     assert (whole.summary["optimal"], cut["optimal"]) == (True, False)
     assert cut["decrease"] * (1 - 1e-9) <= whole.decrease <= cut["max_allowed_decrease"]

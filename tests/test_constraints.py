@@ -151,7 +151,7 @@ def test_components_are_joined_at_their_centres():
 
 
 def test_the_centre_of_a_component_too_large_to_invert(monkeypatch):
-    monkeypatch.setattr("kdist.driver.centres.LARGEST_INVERTED_CORE", 0)
+    monkeypatch.setattr("kdist.driver.inputs.centres.LARGEST_INVERTED_CORE", 0)
     large = truth.tendrils(600, 1)
     result = kdist.optimize(nx.disjoint_union(large, nx.empty_graph(1)), 1, components="connect")
     assert result.edges == [(truth.pinv(large).diagonal().argmin(), 600)]

@@ -8,7 +8,7 @@ import truth
 from hypothesis import given, settings
 
 import kdist
-from kdist.driver.outcome import job_needs
+from kdist.driver.optimization.outcome import job_needs
 from kdist.objective.plain import Plain
 from kdist.options import Settings
 from kdist.problem.problem import Problem

@@ -85,7 +85,7 @@ def test_a_retuned_build_keeps_settled_edges_and_no_other_step(cli, tmp_path, fl
 
 
 def test_a_certificate_of_format_1_is_made_again_on_request(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("kdist.driver.outcome._FORMAT_1_DENSE_NODES", 100)
+    monkeypatch.setattr("kdist.driver.optimization.outcome._FORMAT_1_DENSE_NODES", 100)
     assert "could miss an eigenvalue" in reopen(cli, tmp_path, "exchange", "finished").err
     graph, *own = JOBS["exchange"]
     job = ("optimize", STORED / graph, *own, "--out", tmp_path / "out")

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kdist
-from kdist.io.spreadsheet import neutralise, restore
+from kdist.io.tables.spreadsheet import neutralise, restore
 
 LABELS = [
     "=1+1",

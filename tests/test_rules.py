@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import kdist
-from kdist.driver.job import read_job
+from kdist.driver.optimization.job import read_job
 from kdist.methods.exchange import effort
 from kdist.options import OptimizeRequest
 from kdist.progress import Quiet

@@ -53,7 +53,7 @@ kdist.command_class = flags.Command
 def optimize(dry_run: bool, **options: Any) -> None:
     """Choose the edges. The same command resumes an unfinished run."""
     request = _request(OptimizeRequest, options)
-    from kdist.driver import optimize as optimizer
+    from kdist.driver.commands import optimize as optimizer
 
     if dry_run:
         print(f"Plan: {optimizer.dry_run(request, ConsoleProgress()).describe()}. It fits.")
@@ -91,8 +91,8 @@ def status(folder: str, as_json: bool) -> None:
 def index(as_json: bool, **options: Any) -> None:
     """Compute the Kirchhoff index or another objective, exactly or with a standard error."""
     request = _request(IndexRequest, options)
-    from kdist.driver import measure
-    from kdist.driver.prepare import load_request
+    from kdist.driver.commands import measure
+    from kdist.driver.inputs.prepare import load_request
 
     progress = ConsoleProgress()
     loaded = load_request(request, progress)
@@ -112,7 +112,7 @@ def index(as_json: bool, **options: Any) -> None:
 def evaluate(as_json: bool, **options: Any) -> None:
     """Compute the exact decrease from the EDGES in a table, edge by edge."""
     request = _request(EvaluateRequest, options)
-    from kdist.driver import measure
+    from kdist.driver.commands import measure
 
     found = measure.evaluate(request, ConsoleProgress())
     if not as_json:
@@ -131,7 +131,7 @@ def evaluate(as_json: bool, **options: Any) -> None:
 def bounds(as_json: bool, **options: Any) -> None:
     """Bound what k edges can gain, and what greedy is sure to."""
     request = _request(BoundsRequest, options)
-    from kdist.driver import measure
+    from kdist.driver.commands import measure
 
     found = measure.bounds(request, ConsoleProgress())
     rows = [
@@ -151,7 +151,7 @@ def bounds(as_json: bool, **options: Any) -> None:
 def critical(as_json: bool, **options: Any) -> None:
     """List the existing edges whose loss hurts most, and the bridges."""
     request = _request(CriticalRequest, options)
-    from kdist.driver import critical as ranking
+    from kdist.driver.commands import critical as ranking
 
     found = ranking.critical(request, ConsoleProgress())
     if as_json:

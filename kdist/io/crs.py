@@ -6,7 +6,7 @@ import numpy as np
 
 from kdist.errors import InputError
 from kdist.io.extras import import_extra
-from kdist.io.readers.columns import plain
+from kdist.io.tables.columns import plain
 from kdist.problem.positions import Places
 
 _DEGREES = (

@@ -7,18 +7,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from kdist.errors import InputError
+from kdist.io.decoding import decode
 from kdist.io.edge_list import EdgeList
+from kdist.io.formats import matrices, tntp
+from kdist.io.formats.detection import READERS, text_format
 from kdist.io.grids import pypsa_files
 from kdist.io.lines import gis
-from kdist.io.readers import matrices, tntp
-from kdist.io.readers.delimited import read_text_table
-from kdist.io.readers.evidence import IsRelationTable
-from kdist.io.readers.formats import READERS, text_format
-from kdist.io.readers.rows import Rows, text_rows
-from kdist.io.readers.source import Source, fetch_if_there, is_npz, load
-from kdist.io.readers.tables import Table, parquet_table, read_parquet
-from kdist.io.readers.text import decode
-from kdist.io.readers.workbook import is_workbook, sheet_as_csv
+from kdist.io.source import Source, fetch_if_there, is_npz, load
+from kdist.io.tables.delimited import read_text_table
+from kdist.io.tables.edge_table import Table, parquet_table, read_parquet
+from kdist.io.tables.evidence import IsRelationTable
+from kdist.io.tables.rows import Rows, text_rows
+from kdist.io.tables.workbook import is_workbook, sheet_as_csv
 from kdist.options import ReadOptions
 
 Place = str | os.PathLike[str]

@@ -12,7 +12,7 @@ from kdist.errors import InputError
 from kdist.io import files, objects
 from kdist.io.building import build
 from kdist.io.loaded import LoadedGraph
-from kdist.io.node_table import with_node_table
+from kdist.io.tables.node_table import with_node_table
 from kdist.options import NodeOptions, ReadOptions, is_path
 from kdist.progress import Progress
 

@@ -6,8 +6,8 @@ import pyarrow.compute as pc
 
 from kdist.errors import InputError
 from kdist.io.loaded import LoadedGraph
-from kdist.io.readers.columns import plain
-from kdist.io.readers.numbers import is_text, to_numbers
+from kdist.io.tables.columns import plain
+from kdist.io.tables.numbers import is_text, to_numbers
 
 _LARGEST = 1e100  # products of two then stay finite
 

@@ -6,7 +6,7 @@ from kdist.errors import InputError
 from kdist.io import node_values
 from kdist.io.crs import in_crs, is_off_the_globe
 from kdist.io.loaded import LoadedGraph
-from kdist.io.readers.columns import plain
+from kdist.io.tables.columns import plain
 from kdist.problem.positions import Places
 from kdist.progress import Progress
 

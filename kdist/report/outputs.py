@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from kdist.graph.labels import Labels
-from kdist.io.spreadsheet import to_csv
+from kdist.io.tables.spreadsheet import to_csv
 from kdist.problem.positions import Places
 from kdist.progress import Progress
 from kdist.report.geojson import feature_collection

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from kdist.driver.job import check_method
-from kdist.driver.optimize import optimize
-from kdist.driver.prepare import load_request
+from kdist.driver.commands.optimize import optimize
+from kdist.driver.inputs.prepare import load_request
+from kdist.driver.optimization.job import check_method
 from kdist.errors import DoesNotFit, InputError
-from kdist.io.spreadsheet import to_csv
+from kdist.io.tables.spreadsheet import to_csv
 from kdist.options import OptimizeRequest, ReadRequest, method_takes, options_of
 from kdist.progress import Progress
 from kdist.report.plots import Runs, index_figure, time_figure

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from kdist.errors import InputError
+from kdist.io.decoding import decode
 from kdist.io.edge_list import EdgeList
 from kdist.io.extras import import_extra
 from kdist.io.grids.pypsa_network import pypsa_grid
 from kdist.io.grids.quiet import quietly
-from kdist.io.readers.source import check_unpacked
-from kdist.io.readers.text import decode
+from kdist.io.source import check_unpacked
 from kdist.options import ReadOptions
 
 # Not network.csv: its columns overwrite any attribute of the network, even methods.

@@ -6,7 +6,7 @@ from typing import Any
 from kdist.io.edge_list import EdgeList
 from kdist.io.lines.layer import Layer, position_of
 from kdist.io.lines.wkb import lines_of
-from kdist.io.readers.columns import named_ends
+from kdist.io.tables.columns import named_ends
 from kdist.options import ReadOptions
 
 

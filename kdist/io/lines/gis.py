@@ -16,7 +16,7 @@ from kdist.io.edge_list import EdgeList
 from kdist.io.extras import import_extra
 from kdist.io.lines.layer import Layer
 from kdist.io.lines.wkb import lines_of
-from kdist.io.readers.source import Source
+from kdist.io.source import Source
 from kdist.options import ReadOptions
 
 SQLITE = b"SQLite format 3\0"

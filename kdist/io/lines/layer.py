@@ -13,8 +13,8 @@ from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
 from kdist.io.crs import in_crs, is_off_the_globe
 from kdist.io.edge_list import EdgeList
-from kdist.io.readers.columns import find_column
-from kdist.io.readers.numbers import to_numbers
+from kdist.io.tables.columns import find_column
+from kdist.io.tables.numbers import to_numbers
 from kdist.options import ReadOptions
 from kdist.problem.positions import Places
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from kdist.errors import InputError
 from kdist.io.edge_list import EdgeList
-from kdist.io.objects import arrays, libraries, planners, pyg_data, sequences, tables
+from kdist.io.objects import arrays, dataframes, libraries, planners, pyg_data, sequences
 from kdist.io.objects.common import Additions, is_instance
 from kdist.options import ReadOptions
 
@@ -43,7 +43,12 @@ KINDS = (
         planners.grown_pandapower,
     ),
     Kind("a PyPSA network", _of_class("pypsa.Network"), planners.pypsa_edges, planners.grown_pypsa),
-    Kind("a pandas, GeoPandas, polars, Dask or Arrow table", tables.is_table, tables.table_edges, tables.grown_table),
+    Kind(
+        "a pandas, GeoPandas, polars, Dask or Arrow table",
+        dataframes.is_table,
+        dataframes.table_edges,
+        dataframes.grown_table,
+    ),
     Kind("a SciPy sparse matrix or a sparse tensor", arrays.is_sparse, arrays.sparse_edges, arrays.grown_sparse),
     Kind("an array or tensor of edges or of adjacency", arrays.is_array, arrays.array_edges, arrays.grown_array),
     Kind("a list, view or generator of pairs", sequences.is_sequence, sequences.listed_edges, sequences.grown_list),

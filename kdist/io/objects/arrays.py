@@ -9,9 +9,9 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.graph.labels import Labels, number_integers
 from kdist.io.edge_list import EdgeList, check_declared_nodes
+from kdist.io.formats import matrices
 from kdist.io.objects.common import Additions, fitted, is_instance, like, to_numpy
 from kdist.io.objects.sequences import listed_edges
-from kdist.io.readers import matrices
 from kdist.options import ReadOptions
 
 

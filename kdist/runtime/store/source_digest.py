@@ -12,7 +12,7 @@ _COMPUTING = ("graph", "solvers", "objective", "problem", "search", "methods", "
 _NUMBERING = (
     "runtime/execution/run.py",
     "runtime/store/arrays.py",
-    "driver/prepare.py",
+    "driver/inputs/prepare.py",
 )  # of seeds, partitions and nodes
 
 

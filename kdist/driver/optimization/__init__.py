@@ -1,0 +1,1 @@
+"""The parts of `optimize`: the job, what identifies it, the work, and older run folders."""

@@ -1,0 +1,197 @@
+"""The work of a run, for every method alike: choose, verify, measure the objective, and certify."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from kdist.driver.inputs.constraints import too_few
+from kdist.driver.optimization.exact_search import Proof, is_small, proof_needs, search_exactly
+from kdist.driver.optimization.job import Job
+from kdist.errors import ConvergenceError, InputError
+from kdist.measures.bounds import max_decrease
+from kdist.measures.gains import gain_needs, true_gains
+from kdist.measures.index import Index, estimated_index, exact_index, index_needs
+from kdist.measures.relaxation_bound import can_relax, max_allowed_decrease, relaxation_needs
+from kdist.measures.spectrum import spectrum_needs
+from kdist.methods import BY_NAME
+from kdist.methods.method import Choice
+from kdist.options import Settings
+from kdist.problem.feasibility import fill_up
+from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.system import System
+from kdist.runtime.execution.threads import one_blas_thread
+from kdist.runtime.memory.needs import Needs, in_turn
+from kdist.runtime.store.files import Record
+
+_EXACT_CORE = 2_500  # nodes; inverting this many adds little to a run
+# A certificate comes unasked up to these sizes.
+_CHEAP_SIZE = 50_000  # nodes plus edges
+_CHEAP_K = 100
+_FORMAT_1_DENSE_NODES = 1_000  # up to here, the certificates of format 1 came from all eigenvalues
+
+
+@dataclass
+class Outcome:
+    """A finished run's numbers, in the prepared graph's numbering and the user's units."""
+
+    pairs: list[list[int]]
+    decreases: list[float]
+    seconds_at: list[float]
+    kirchhoff_before: float
+    kirchhoff_after: float
+    kirchhoff_stderr: float
+    details: dict[str, Any]
+    warnings: list[str]
+    max_decrease: float | None = None
+    solves: int = 0
+    stage_seconds: dict[str, float] | None = None
+    bound_is_checked: bool = False  # against eigenvalues that the iteration missed, which format 1 did not do
+    allowed_bound: float | None = None  # on the sets that the constraints allow
+    is_relaxed: bool = False  # whether the relaxation has had its turn
+    is_optimal: bool = False
+
+    @property
+    def max_allowed_decrease(self) -> float | None:
+        decrease = sum(self.decreases, 0.0)
+        if self.is_optimal:
+            return decrease
+        bounds = [bound for bound in (self.max_decrease, self.allowed_bound) if bound is not None]
+        return max(min(bounds), decrease) if bounds else None  # a tight bound may round to just below it
+
+    def array(self) -> np.ndarray:
+        return np.array(self.pairs, np.int64).reshape(-1, 2)
+
+    def to_record(self) -> Record:
+        return {"json": np.frombuffer(json.dumps(asdict(self)).encode(), np.uint8)}
+
+    @classmethod
+    def from_record(cls, record: Record | None) -> "Outcome | None":
+        return cls(**json.loads(record["json"].tobytes())) if record else None
+
+
+def wants_certificate(job: Job) -> bool:
+    """There is none for a disconnected graph."""
+    graph = job.prepared.graph
+    is_cheap = job.certifies_unasked and graph.n + graph.m <= _CHEAP_SIZE and job.problem.k <= _CHEAP_K
+    return (job.request.certify or is_cheap) and not job.connects and job.problem.k > 0
+
+
+def has_doubtful_certificate(job: Job, outcome: Outcome) -> bool:
+    was_iterated = job.prepared.graph.n > _FORMAT_1_DENSE_NODES
+    return outcome.max_decrease is not None and was_iterated and not outcome.bound_is_checked
+
+
+def lacks_certificate(job: Job, outcome: Outcome) -> bool:
+    return _lacks_spectral_bound(job, outcome) or _lacks_relaxation(job, outcome)
+
+
+def _lacks_spectral_bound(job: Job, outcome: Outcome) -> bool:
+    if job.request.certify and has_doubtful_certificate(job, outcome):
+        return True
+    return wants_certificate(job) and outcome.max_decrease is None
+
+
+def _lacks_relaxation(job: Job, outcome: Outcome) -> bool:
+    return _wants_relaxation(job) and not (outcome.is_relaxed or outcome.is_optimal)
+
+
+def _wants_relaxation(job: Job) -> bool:
+    return job.request.certify and wants_certificate(job) and can_relax(job.problem, job.aim.objective)
+
+
+def _wants_proof(job: Job, settings: Settings) -> bool:
+    return settings.effort == "best" and is_small(job.problem) and not job.connects
+
+
+def job_needs(job: Job, settings: Settings) -> Needs:
+    problem = job.problem
+    objective = job.aim.objective
+    stages = [
+        BY_NAME[settings.method].needs(problem, objective, settings) if problem.k else Needs(0),
+        gain_needs(objective, problem.k),
+        index_needs(objective, _EXACT_CORE, probe_blocks=1),
+    ]
+    if wants_certificate(job):
+        stages.append(spectrum_needs(objective, problem.k))
+    if _wants_relaxation(job):
+        stages.append(relaxation_needs(problem, objective))
+    if _wants_proof(job, settings):
+        stages.append(proof_needs(problem))
+    return in_turn(*stages)
+
+
+def compute_outcome(run: Run, job: Job) -> Outcome:
+    request = job.request
+    problem = job.problem
+    method = BY_NAME[request.method]
+    with nullcontext() if method.all_cores else one_blas_thread():
+        choice = method.choose(run, problem, request) if problem.k else Choice()
+    with one_blas_thread():
+        pairs = fill_up(problem, choice.array())
+        may_stop = request.at_most or np.isfinite(problem.budget)
+        if len(pairs) < problem.k and not may_stop:
+            raise InputError(too_few(len(pairs) + len(job.joins), request))
+        proof = Proof(pairs)
+        if _wants_proof(job, request):
+            proof = run.step("proof", Proof, search_exactly, run, problem, pairs, may_stop)
+        seconds_at = choice.seconds if np.array_equal(proof.pairs, pairs) else []
+        pairs = proof.pairs
+        weights = problem.edges(pairs).weights
+        gains = true_gains(run, pairs, weights)
+        before, after = _indices(run, run.system.with_edges(pairs, weights), float(gains.sum()))
+    scale = job.prepared.scale
+    return Outcome(
+        pairs=pairs.tolist(),
+        decreases=(gains / scale).tolist(),
+        seconds_at=seconds_at + [run.tally.seconds()] * (len(pairs) - len(seconds_at)),
+        kirchhoff_before=before.kirchhoff / scale,
+        kirchhoff_after=after / scale,
+        kirchhoff_stderr=before.stderr / scale,
+        details=choice.details,
+        warnings=choice.warnings,
+        allowed_bound=proof.bound / scale if np.isfinite(proof.bound) else None,
+        is_optimal=proof.is_optimal,
+    )
+
+
+def certify(run: Run, job: Job, outcome: Outcome) -> None:
+    scale = job.prepared.scale
+    if _lacks_spectral_bound(job, outcome):
+        with _if_it_converges(run, "spectral bound"):  # under a budget, k is as many edges as the cheapest pairs allow
+            outcome.max_decrease = max_decrease(run, job.problem.k) / scale
+            outcome.bound_is_checked = True
+    if _lacks_relaxation(job, outcome):
+        with _if_it_converges(run, "bound from the relaxation"):
+            bound = max_allowed_decrease(run, job.problem, outcome.array()) / scale
+            outcome.allowed_bound = min(bound, outcome.allowed_bound or bound)
+            outcome.is_relaxed = True
+    elif job.request.certify and not _wants_relaxation(job):
+        run.tally.progress.say("This problem is too large for the relaxation, so the bound ignores any constraints")
+
+
+@contextmanager
+def _if_it_converges(run: Run, what: str) -> Iterator[None]:
+    try:
+        with one_blas_thread():
+            yield
+    except ConvergenceError as error:
+        run.tally.progress.warn(f"the edges stand, but have no {what} for a certificate: {error}")
+
+
+def _indices(run: Run, grown: System, decrease: float) -> tuple[Index, float]:
+    """The objective before and after. One is measured; the exact decrease gives the other."""
+
+    def measure(system: System) -> Index:
+        return exact_index(run, system, _EXACT_CORE) or estimated_index(run, system)
+
+    before = measure(run.system)
+    left = before.kirchhoff - decrease
+    if left > max(1e-3 * before.kirchhoff, 50 * before.stderr) or decrease < 0.1 * before.kirchhoff:
+        return before, left
+    # What is left would drown in the error. The grown graph, rid of its top eigenvalues, measures better.
+    after = measure(grown)
+    return Index(after.kirchhoff + decrease, after.stderr), after.kirchhoff

@@ -1,0 +1,1 @@
+"""Turn computed numbers into results and files, in the user's labels and units."""

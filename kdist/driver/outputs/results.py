@@ -1,0 +1,131 @@
+"""From a job and its outcome to what the user gets: the `Result`, and the files of the run folder."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import kdist
+from kdist.driver.optimization.identity import command, parameters
+from kdist.driver.optimization.job import Job
+from kdist.driver.optimization.outcome import Outcome
+from kdist.driver.outputs.drawn_network import scene_of
+from kdist.progress import Progress
+from kdist.report import wording
+from kdist.report.outputs import edge_columns, write_coordinate_labels, write_geojson, write_page, write_tables
+from kdist.report.page import notebook_view, run_page
+from kdist.result import Result
+from kdist.runtime.store.folder import RunFolder
+
+_MOST_DRAWN_EDGES = 2_000_000  # a result keeps its graph alive for a notebook's picture only up to this size
+
+
+class _NewEdges(NamedTuple):
+    """The joining edges and then the chosen ones, in the input's numbering and the user's terms."""
+
+    pairs: np.ndarray
+    weights: list[float]
+    costs: np.ndarray | None
+    lengths: np.ndarray | None
+
+
+def _new_edges(job: Job, outcome: Outcome) -> _NewEdges:
+    chosen = job.problem.edges(outcome.array())
+    pairs = np.concatenate([np.sort(job.joins.pairs, axis=1), job.prepared.in_input_order(chosen.pairs)])
+    conductances = np.concatenate([job.joins.weights, chosen.weights * job.prepared.scale])
+    weights = [float(f"{weight:.15g}") for weight in job.loaded.conductances(conductances)]
+    costs = None if job.request.budget is None else np.concatenate([job.joins.costs, chosen.costs])
+    places = job.taken.new_edges.places
+    return _NewEdges(pairs, weights, costs, None if places is None else places.lengths(*pairs.T))
+
+
+def question(job: Job, counted: int | None = None) -> dict[str, Any]:
+    """What was asked, in plain words. `counted` is the number of allowed pairs, if a method has counted them."""
+    problem = job.problem
+    new_edge = job.taken.words
+    if job.request.candidates is not None:
+        new_edge += ", unless the candidates give its weight"
+    elif problem.new_edges.cost_is_length:
+        new_edge += ", and costs its length"
+    places = job.taken.new_edges.places
+    return {
+        "objective": job.aim.name,
+        "minimised": job.aim.words,
+        "pairs_allowed": problem.pair_count if counted is None else counted,
+        "pairs_allowed_is_estimate": counted is None and problem.count_is_estimate,
+        "new_edge": new_edge,
+        "length_unit": None if places is None else places.unit,
+    }
+
+
+def to_result(job: Job, outcome: Outcome) -> Result:
+    edges = _new_edges(job, outcome)
+    joins = len(job.joins)
+    decrease = sum(outcome.decreases, 0.0)
+    before = None if job.connects else outcome.kirchhoff_before
+    stage_seconds = outcome.stage_seconds or {}
+    details = dict(outcome.details)
+    used = job.prepared.place >= 0
+    summary = {
+        "nodes": job.prepared.graph.n,
+        "edges": int(job.loaded.graph.degrees[used].sum()) // 2,
+        "k": len(edges.pairs),
+        "method": job.request.method,
+        "seed": job.request.seed,
+        **question(job, details.pop("pairs_allowed", None)),
+        "decrease": decrease,
+        "kirchhoff_before": before,
+        "kirchhoff_after": outcome.kirchhoff_after,
+        "kirchhoff_stderr": outcome.kirchhoff_stderr,
+        "max_decrease": outcome.max_decrease,
+        "max_allowed_decrease": outcome.max_allowed_decrease,
+        "optimal": outcome.is_optimal,
+        "cost": None if edges.costs is None else float(edges.costs.sum()),
+        **({"pieces_not_joined": job.loaded.components - 1 - joins} if job.connects else {}),
+        "seconds": sum(stage_seconds.values()),
+        "solves": outcome.solves,
+        **details,
+        "parameters": parameters(job),
+        "input": job.loaded.summary,
+        "warnings": [*job.loaded.warnings, *job.warnings, *outcome.warnings],
+        "stage_seconds": stage_seconds,
+        "edge_seconds": [0.0] * joins + [round(seconds, 3) for seconds in outcome.seconds_at],
+        "command": command(job.request),
+        "version": kdist.__version__,
+    }
+    return Result(
+        edges=job.loaded.labels.of_pairs(edges.pairs),
+        decreases=[*[None] * joins, *outcome.decreases],
+        decrease=decrease,
+        weights=edges.weights,
+        kirchhoff_before=before,
+        kirchhoff_after=outcome.kirchhoff_after,
+        kirchhoff_stderr=outcome.kirchhoff_stderr,
+        summary=summary,
+        _options=replace(job.loaded.options, weight_is=job.loaded.weight_is, edge_weight=None),
+        _kilometres=edges.lengths.tolist() if edges.lengths is not None and summary["length_unit"] == "km" else None,
+        _as_html=partial(_notebook_html, job, edges) if job.loaded.graph.m <= _MOST_DRAWN_EDGES else None,
+    )
+
+
+def write_results(job: Job, outcome: Outcome, folder: RunFolder, progress: Progress) -> None:
+    result = to_result(job, outcome)
+    edges = _new_edges(job, outcome)
+    places = job.taken.new_edges.places
+    columns = edge_columns(result, edges.costs, edges.lengths)
+    write_tables(folder.files, result, columns)
+    write_geojson(folder.files, columns, edges.pairs, places)
+    write_coordinate_labels(folder.coordinates, job.prepared.loaded.labels)
+    scene = scene_of(job.loaded, job.prepared, job.aim, places)
+    write_page(folder.files, lambda: run_page(result, columns, scene, edges.pairs), progress)
+
+
+def _notebook_html(job: Job, edges: _NewEdges, result: Result) -> str:
+    scene = scene_of(job.loaded, job.prepared, job.aim, job.taken.new_edges.places)
+    return notebook_view(result, edge_columns(result, edges.costs, edges.lengths), scene, edges.pairs)
+
+
+def announce(job: Job, progress: Progress) -> None:
+    for line in wording.question(question(job)):
+        progress.say(line)

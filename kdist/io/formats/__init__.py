@@ -1,0 +1,1 @@
+"""Readers of graph formats other than tables. `io/files.py` chooses among them."""

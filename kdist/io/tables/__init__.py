@@ -1,0 +1,1 @@
+"""Tables of edges, nodes and pairs, from text, workbooks and Parquet."""

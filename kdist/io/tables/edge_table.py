@@ -1,0 +1,176 @@
+"""Tables with an edge in each row: what text, Parquet, Arrow and pandas have in common."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kdist.errors import InputError
+from kdist.graph.labels import Labels, number_integers, number_text
+from kdist.io.edge_list import EdgeList
+from kdist.io.source import check_unpacked
+from kdist.io.tables import columns, evidence
+from kdist.io.tables.numbers import to_numbers
+from kdist.options import ReadOptions
+
+
+class Table(ABC):
+    def __init__(self, kind: str, names: list[str] | None, width: int, options: ReadOptions) -> None:
+        self.kind = kind
+        self.names = names
+        self.width = width
+        self.options = options
+        self.warnings: list[str] = []
+        self.ends = self._choose_ends()
+
+    @abstractmethod
+    def nodes(self, first: int, second: int) -> tuple[Labels, np.ndarray, np.ndarray]:
+        """The labels in two columns, and each row's two places among them."""
+
+    @abstractmethod
+    def numbers(self, column: int, what: str) -> np.ndarray: ...
+
+    @abstractmethod
+    def where(self, row: int) -> str: ...
+
+    @abstractmethod
+    def sample(self) -> list[list[str]]:
+        """The first rows, as text."""
+
+    def named_numbers(self, name: str) -> np.ndarray | None:
+        plains = [columns.plain(each) for each in self.names or []]
+        return self.numbers(plains.index(name), name) if name in plains else None
+
+    def weight_column(self) -> int:
+        wanted = self.options.weight
+        if wanted is True:
+            wanted = "weight" if "weight" in map(columns.plain, self.names or []) else 3
+        assert wanted is not None
+        column = columns.find_column(wanted, self.names, self.width, "--weight")
+        if column in self.ends:
+            raise InputError(f"--weight {wanted} is the column of one end of the edges. Name another.")
+        return column
+
+    def weights(self) -> np.ndarray | None:
+        return None if self.options.weight is None else self.numbers(self.weight_column(), "weight")
+
+    def edge_list(self) -> EdgeList:
+        first, second = (repr(self.names[end]) if self.names else str(end + 1) for end in self.ends)
+        hint = columns.weight_hint(self.names, [column for column in range(self.width) if column not in self.ends])
+        description = f"{self.kind}, columns {first} and {second}"
+        labels, sources, targets = self.nodes(*self.ends)
+        if self.names and self.options.source is None:
+            some = slice(100_000)
+            self.warnings += evidence.two_kinds(
+                self.names, self.ends, lambda: np.isin(sources[some], targets[some]).any()
+            )
+        edges = EdgeList(labels, sources, targets, self.weights(), description, self.where, hint, self.warnings)
+        edges.is_table = True
+        return edges
+
+    def _choose_ends(self) -> tuple[int, int]:
+        source = self.options.source
+        target = self.options.target
+        names = self.names
+        if source is not None and target is not None:
+            first = columns.find_column(source, names, self.width, "--source")
+            second = columns.find_column(target, names, self.width, "--target")
+            if first == second:
+                raise InputError("--source and --target name the same column. Name two.")
+            if names and any(
+                str(end) in names and names.index(str(end)) != place
+                for end, place in ((source, first), (target, second))
+            ):
+                self.warnings.append(
+                    f"--source and --target count columns from 1, so the ends are the columns named {names[first]!r} "
+                    f"and {names[second]!r}, not those named {str(source)!r} and {str(target)!r}"
+                )
+            return first, second
+        if names is None or self.width == 2:
+            return (names and columns.named_ends(names)) or (0, 1)
+        if named := columns.named_ends(names):
+            return named
+        possible = columns.possible_ends(names)
+        if len(possible) == 2 or (2 < len(possible) <= 6 and self._share_labels(*possible[:2])):
+            ends = (possible[0], possible[1])
+            self.warnings += evidence.rival_ends(self.sample(), names, ends) if len(possible) > 2 else []
+            return ends
+        raise InputError(
+            f"cannot tell which of the columns {', '.join(map(repr, names[:20]))} are the ends of an edge. "
+            "Name them with --source and --target."
+        )
+
+    def _share_labels(self, first: int, second: int) -> bool:
+        """Whether two columns look like ends: they share labels, and the first does not just count rows."""
+        labels, sources, targets = self.nodes(first, second)
+        counts_rows = isinstance(labels.values, np.ndarray) and len(sources) > 3 and (np.diff(sources) == 1).all()
+        return bool(np.isin(sources, targets).any()) and not counts_rows
+
+
+class ArrowTable(Table):
+    def __init__(self, table: pa.Table, kind: str, options: ReadOptions, as_text: bool) -> None:
+        self.table = table
+        self.as_text = as_text
+        if table.num_columns < 2:
+            raise InputError("the table needs two columns, one for each end of an edge.")
+        super().__init__(kind, table.column_names, table.num_columns, options)
+
+    def where(self, row: int) -> str:
+        return f"row {row + 1}"
+
+    def nodes(self, first: int, second: int) -> tuple[Labels, np.ndarray, np.ndarray]:
+        ends = [self._labels(first), self._labels(second)]
+        if all(pa.types.is_int64(end.type) for end in ends):
+            ids, places = number_integers(np.concatenate([end.to_numpy() for end in ends]))
+            labels = Labels(ids, self.as_text)
+        else:
+            labels, places = number_text(pa.concat_arrays([end.cast(pa.large_string()) for end in ends]))
+        return labels, places[: len(ends[0])], places[len(ends[0]) :]
+
+    def numbers(self, column: int, what: str) -> np.ndarray:
+        return to_numbers(self._column(column, what), self.where, what, self.options.decimal)
+
+    def sample(self) -> list[list[str]]:
+        head = self.table.slice(0, evidence.SAMPLE_ROWS)
+        possible = columns.possible_ends(self.names or [])
+        cells = [
+            column.to_pylist() if place in possible else [""] * len(head) for place, column in enumerate(head.columns)
+        ]
+        return [[str(cell) for cell in row] for row in zip(*cells, strict=True)]
+
+    def _column(self, column: int, what: str) -> pa.Array:
+        values = self.table.column(column).combine_chunks()
+        if pa.types.is_dictionary(values.type):
+            values = values.dictionary_decode()
+        if (row := pc.index(values.is_null(nan_is_null=True), True).as_py()) >= 0:
+            raise InputError(f"{self.where(row)}: the {what} is missing. Fill it in, or remove the row.")
+        return values
+
+    def _labels(self, column: int) -> pa.Array:
+        values = self._column(column, "label")
+        numeric = pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
+        for wanted in [pa.int64()] * numeric + [pa.large_string()]:  # pandas turns whole numbers into floats
+            try:
+                return values.cast(wanted)
+            except pa.ArrowException:
+                continue
+        raise InputError(
+            f"column {column + 1} holds {values.type}, not labels. Name the ends with --source and --target."
+        )
+
+
+def read_parquet(data: bytes, options: ReadOptions) -> ArrowTable:
+    return ArrowTable(parquet_table(data), "Parquet", options, as_text=True)
+
+
+def parquet_table(data: bytes) -> pa.Table:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        stored = sum(file.metadata.row_group(group).total_byte_size for group in range(file.num_row_groups))
+        check_unpacked(max(stored, 16 * file.metadata.num_rows), len(data))
+        return file.read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"it is not a readable Parquet file ({error}). Export it again.") from None

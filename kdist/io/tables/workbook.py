@@ -1,0 +1,57 @@
+"""A workbook's sheet as CSV, which then goes the way of every other table."""
+
+import io
+import json
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+from kdist.errors import InputError
+from kdist.io.source import OLE, Source, check_unpacked, is_zipped_workbook
+from kdist.sizes import format_bytes
+
+MOST_BYTES = 2_000_000_000  # that reading a sheet may take
+MOST_SECONDS = 600
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(OLE) or is_zipped_workbook(data)
+
+
+def sheet_as_csv(source: Source, remedy: str) -> tuple[bytes, str]:
+    """The text, with a line for each row, and the sheet's name. `remedy` says how to name a sheet.
+
+    A sheet is held dense, so two cells far apart can ask for gigabytes and abort the process. Hence a child.
+    """
+    if not source.data.startswith(OLE):
+        check_unpacked(
+            sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(source.data)).infolist()), len(source.data)
+        )
+    child = [
+        sys.executable,
+        "-P",
+        str(Path(__file__).with_name("workbook_child.py")),
+        str(MOST_BYTES),
+        json.dumps(source.sheet),
+    ]
+    try:
+        ran = subprocess.run(child, input=source.data, capture_output=True, timeout=MOST_SECONDS, check=False)
+    except subprocess.TimeoutExpired:
+        raise InputError(f"the sheet was not read after {MOST_SECONDS} s. Save it as CSV.") from None
+    if ran.returncode:
+        raise InputError(
+            f"the sheet cannot be read within {format_bytes(MOST_BYTES)}, the limit. Delete any stray cells far from "
+            "the table, or save it as CSV."
+        )
+    head, _, text = ran.stdout.partition(b"\n")
+    answer = json.loads(head)
+    if "error" in answer:
+        raise InputError(f"it is not a readable workbook ({answer['error'][:200]}). Save it again, without a password.")
+    if answer["sheet"] is None:
+        names = ", ".join(map(repr, answer["sheets"][:40]))
+        cause = (
+            f"it has no sheet {source.sheet!r}" if source.sheet else f"it has {len(answer['sheets'])} sheets with data"
+        )
+        raise InputError(f"{cause}. Name one {remedy}: {names}." if names else f"{cause}. Check the file.")
+    return text, answer["sheet"]
