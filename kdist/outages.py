@@ -9,7 +9,7 @@ from typing import TypeVar
 from kdist.errors import RunError
 
 T = TypeVar("T")
-PATIENCE_SECONDS = 120
+RETRY_SECONDS = 120
 _PAUSE_SECONDS = 2
 # Each client library has errors of its own, and none of those libraries need be installed.
 _AWAY = {"ConnectionError", "TimeoutError", "HTTPClientError", "ClientConnectionError", "ClientPayloadError"}
@@ -19,7 +19,7 @@ _OVERLOADED = (errno.EBUSY, getattr(errno, "EREMOTEIO", errno.EIO))  # as s3fs r
 announce: Callable[[str], None] = logging.getLogger("kdist").warning
 
 
-def patiently(url: str, request: Callable[[], T]) -> T:
+def retry_during_outage(url: str, request: Callable[[], T]) -> T:
     """`request()`, which must be safe to repeat."""
     deadline = None
     while True:
@@ -29,11 +29,11 @@ def patiently(url: str, request: Callable[[], T]) -> T:
             if not _is_outage(error):
                 raise
             if deadline is None:
-                deadline = time.monotonic() + PATIENCE_SECONDS
-                announce(f"Cannot reach {url} ({error}). Trying again for {PATIENCE_SECONDS} s")
+                deadline = time.monotonic() + RETRY_SECONDS
+                announce(f"Cannot reach {url} ({error}). Trying again for {RETRY_SECONDS} s")
             elif time.monotonic() > deadline:
                 raise RunError(
-                    f"{url} could not be reached for {PATIENCE_SECONDS} s ({error}). Check the endpoint and the "
+                    f"{url} could not be reached for {RETRY_SECONDS} s ({error}). Check the endpoint and the "
                     "network, then run the same command again."
                 ) from None
         time.sleep(_PAUSE_SECONDS)

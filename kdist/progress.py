@@ -37,7 +37,7 @@ class Quiet(Progress):
         pass
 
 
-class Noting(Progress):
+class RecordingProgress(Progress):
     """Passes everything on, and keeps the warnings for the run's record."""
 
     def __init__(self, progress: Progress) -> None:

@@ -64,9 +64,11 @@ def test_interpreted_kernels_equal_compiled_ones(name, tmp_path, monkeypatch):
         ]
         return truth.contents(file, weight=3), [result.edges for result in results], pytest.approx(figures)
 
-    monkeypatch.setattr(jit._Patient, "__call__", lambda self, *arguments: self.compiled(*arguments))
+    monkeypatch.setattr(jit._InterpretedUntilCached, "__call__", lambda self, *arguments: self.compiled(*arguments))
     read, edges, figures = answers()
-    monkeypatch.setattr(jit._Patient, "__call__", lambda self, *arguments: self.compiled.py_func(*arguments))
+    monkeypatch.setattr(
+        jit._InterpretedUntilCached, "__call__", lambda self, *arguments: self.compiled.py_func(*arguments)
+    )
     assert answers() == (read, edges, figures.expected)
 
 

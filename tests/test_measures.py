@@ -111,7 +111,7 @@ def test_the_plan_admits_the_papers_largest_size_in_8_gb(method):
     problem = Problem(50, SimpleNamespace(n=n, m=m), capacity=None)
     job = SimpleNamespace(
         problem=problem,
-        aim=SimpleNamespace(objective=Plain(n)),
+        objective_spec=SimpleNamespace(objective=Plain(n)),
         prepared=SimpleNamespace(graph=problem.graph),
         request=SimpleNamespace(certify=False),
         certifies_unasked=True,

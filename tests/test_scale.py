@@ -53,13 +53,13 @@ def test_gains_from_reduced_rows_equal_those_from_all_potentials(flags, k, monke
 def test_only_light_tasks_leave_spare_blocks():
     graph = truth.as_kdist(nx.path_graph(3))
     run = Run(graph, Plain(3), Solving(), ThreadExecutor(1), Tally(Quiet(), 0))
-    recycling.release_spare()
+    recycling.release_spare_buffers()
     new_block(50_000, np.float32)
-    assert [run.map(lambda _: len(recycling._spare), [0], is_light=flag) for flag in (True, False)] == [[1], [0]]
+    assert [run.map(lambda _: len(recycling._spare), [0], keeps_buffers=flag) for flag in (True, False)] == [[1], [0]]
 
 
 def test_a_block_is_used_again_only_when_no_view_of_it_is_left():
-    recycling.release_spare()
+    recycling.release_spare_buffers()
     first = new_block(50_000, np.float32)
     first[:] = 1
     address, row = first.ctypes.data, first[7]
@@ -104,7 +104,7 @@ def test_the_core_is_measured_only_if_that_can_make_a_job_fit():
     graph = truth.as_kdist(truth.tendrils(4_000))
 
     def within(memory):
-        return plan.Plan(Footprint.of(graph), Needs(1), workers=1, threads=1, memory=memory).sharpened(graph)
+        return plan.Plan(Footprint.of(graph), Needs(1), workers=1, threads=1, memory=memory).with_measured_core(graph)
 
     bound = within(None).worker_bytes
     assert [within(memory).footprint.is_measured for memory in (bound, bound - 1, 1)] == [False, True, False]

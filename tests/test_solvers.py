@@ -11,7 +11,7 @@ from kdist.solvers.blocks import new_block
 from kdist.solvers.cores import cg
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.elimination import eliminate
-from kdist.solvers.probe_solver import Terminals
+from kdist.solvers.probe_solver import ProbeSolver
 from kdist.solvers.selected_inverse import inverse_diagonal
 from kdist.solvers.solver import Solver
 
@@ -126,13 +126,13 @@ def test_solves_at_terminals_equal_dense_algebra(name, probes, graph):
     probes = np.array(probes) * (len(graph) - 1)
     ends = np.eye(len(graph))[:, probes]
     sources = ends if probes.ndim == 1 else ends[..., 0] - ends[..., 1]
-    terminals = Terminals(found, probes)
+    probe_solver = ProbeSolver(found, probes)
 
-    potentials = terminals.potentials(np.arange(len(probes)), 1e-5)
+    potentials = probe_solver.potentials(np.arange(len(probes)), 1e-5)
     assert np.abs(potentials[:, : len(probes)] - inverse @ sources).max() <= 1e-3 * inverse.max()
     potentials[:] = currents = currents_for(graph) + 1  # the mean must not matter
     expected = inverse @ (currents - currents.mean(axis=0))
-    assert np.abs(terminals.voltages(potentials, 1e-5) - sources.T @ expected).max() <= 1e-3 * np.abs(expected).max()
+    assert np.abs(probe_solver.voltages(potentials, 1e-5) - sources.T @ expected).max() <= 1e-3 * np.abs(expected).max()
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-3])

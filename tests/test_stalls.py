@@ -105,7 +105,7 @@ def test_a_missing_local_worker_is_named_though_another_is_there():
     progress = Mock()
     with local_cluster(1, None, progress) as client:
         for least_workers in (1, 2):
-            watching = monitor.Watch(client, progress, least_workers)
+            watching = monitor.ClusterMonitor(client, progress, least_workers)
             for _ in range(monitor.SILENT_POLLS):
                 watching.refresh()
             assert ("1 of 2 workers did not restart" in str(progress.warn.call_args_list)) == (least_workers == 2)

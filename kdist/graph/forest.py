@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kdist.graph.graph import Graph
-from kdist.jit import if_worth_compiling, kernel
+from kdist.jit import interpreted_when_small, kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Forest:
         return np.flatnonzero(self.crossing(edges, np.ones(len(edges))) == 1)
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _parents(indptr: np.ndarray, indices: np.ndarray, depths: np.ndarray) -> np.ndarray:
     parents = np.arange(len(depths))
@@ -50,7 +50,7 @@ def _parents(indptr: np.ndarray, indices: np.ndarray, depths: np.ndarray) -> np.
     return parents
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _subtree_sums(order: np.ndarray, parents: np.ndarray, sums: np.ndarray) -> np.ndarray:
     for node in order[::-1]:
@@ -59,7 +59,7 @@ def _subtree_sums(order: np.ndarray, parents: np.ndarray, sums: np.ndarray) -> n
     return sums
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _common_ancestors(order: np.ndarray, parents: np.ndarray, depths: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """The lowest of each pair, which must lie in one tree. Jump pointers (Myers 1983) make a climb O(log n)."""

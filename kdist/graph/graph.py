@@ -160,9 +160,9 @@ def no_pairs() -> np.ndarray:
 
 
 def inverse_permutation(order: np.ndarray) -> np.ndarray:
-    places = np.empty(len(order), np.int64)
-    places[order] = np.arange(len(order))
-    return places
+    indices = np.empty(len(order), np.int64)
+    indices[order] = np.arange(len(order))
+    return indices
 
 
 def check_size(n: int, m: int) -> None:

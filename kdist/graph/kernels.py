@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from kdist.jit import if_worth_compiling, kernel
+from kdist.jit import interpreted_when_small, kernel
 from kdist.jit.prefetching import AHEAD, item_near, prefetch_item
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def fill_csr(
     low: np.ndarray, high: np.ndarray, weight: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray
@@ -34,7 +34,7 @@ def fill_csr(
             weights[indptr[u]] = weights[indptr[v]] = weight[edge]
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def fill_subgraph(
     indptr: np.ndarray,
@@ -65,7 +65,7 @@ def fill_subgraph(
                 cursor[column] += 1
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def component_roots(indptr: np.ndarray, indices: np.ndarray, root: np.ndarray) -> np.ndarray:
     """For each node, the lowest node of its component. `root` starts as the node itself."""
@@ -86,15 +86,15 @@ def component_roots(indptr: np.ndarray, indices: np.ndarray, root: np.ndarray) -
     return root
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def breadth_first(indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray, hops: np.ndarray) -> np.ndarray:
     """The nodes reached, in the order reached. `hops` starts as -1, and gets those from the nearest source."""
     queue = np.empty(len(hops), np.int32)
     head = 0
     tail = len(sources)
-    for place, source in enumerate(sources):
-        queue[place] = source
+    for index, source in enumerate(sources):
+        queue[index] = source
         hops[source] = 0
     while head < tail:
         if head + AHEAD < tail:
@@ -114,7 +114,7 @@ def breadth_first(indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray, 
     return queue[:tail]
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def are_adjacent(indptr: np.ndarray, indices: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     found = np.zeros(len(pairs), np.bool_)

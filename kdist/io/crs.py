@@ -7,7 +7,7 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.io.extras import import_extra
 from kdist.io.tables.columns import plain
-from kdist.problem.positions import Places
+from kdist.problem.positions import Positions
 
 _DEGREES = (
     "4326",
@@ -25,15 +25,15 @@ def is_off_the_globe(longitudes: np.ndarray, latitudes: np.ndarray) -> np.ndarra
     return ~((np.abs(latitudes) <= 90) & (longitudes >= -180) & (longitudes <= 360))
 
 
-def in_crs(x: np.ndarray, y: np.ndarray, crs: Any) -> Places:
+def in_crs(x: np.ndarray, y: np.ndarray, crs: Any) -> Positions:
     """A projection distorts lengths, so its points go back to the globe. They are not checked."""
     if plain(str(crs)) in _DEGREES:
-        return Places(x, y, True, 1.0)
+        return Positions(x, y, True, 1.0)
     pyproj = import_extra("pyproj", "geo", f"the coordinate system {str(crs)[:40]}")
     try:
         system = pyproj.CRS.from_user_input(int(crs) if str(crs).isdecimal() else crs)
         if system.is_engineering:
-            return Places(x, y, False, system.axis_info[0].unit_conversion_factor / 1_000)
+            return Positions(x, y, False, system.axis_info[0].unit_conversion_factor / 1_000)
         # To its own datum, which needs no grid file. Another datum is metres away, and changes no length.
         longitudes, latitudes = pyproj.Transformer.from_crs(system, system.geodetic_crs, always_xy=True).transform(x, y)
         degrees = np.degrees(system.geodetic_crs.axis_info[0].unit_conversion_factor)
@@ -43,4 +43,4 @@ def in_crs(x: np.ndarray, y: np.ndarray, crs: Any) -> Places:
         raise InputError(
             f"the coordinate system {str(crs)[:60]!r} is not known ({error}). Give --crs a code such as EPSG:25832."
         ) from None
-    return Places(np.asarray(longitudes) * degrees + offset, np.asarray(latitudes) * degrees, True, 1.0)
+    return Positions(np.asarray(longitudes) * degrees + offset, np.asarray(latitudes) * degrees, True, 1.0)

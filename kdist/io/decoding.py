@@ -25,9 +25,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         data = text.lstrip("\ufeff").replace("\n\ufeff", "\n").encode(errors="replace")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if (place := data.find(b"\0")) >= 0:
+    if (offset := data.find(b"\0")) >= 0:
         raise InputError(
-            f"line {_line_at(data, place)} holds a zero byte, so this is no text or graph format that kdist knows. "
+            f"line {_line_at(data, offset)} holds a zero byte, so this is no text or graph format that kdist knows. "
             "Export an edge list; or, if it is text, name its --encoding."
         )
     return data.rstrip(b"\x1a"), warnings  # DOS ends a file with Ctrl-Z
@@ -56,21 +56,21 @@ def _decode_unmarked(data: bytes, warnings: list[str]) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError as error:
-        place = error.start
+        offset = error.start
     if b"\0" in data:
         return data.decode("latin-1")  # binary, which the caller reports
     if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"'](?!utf-?8)([\w.-]+)", data, re.IGNORECASE):
         return _decode_as(data, declared[1].decode())
     text = data.decode("cp1252", errors="replace")
     runs = set(re.findall(r"[^\x00-\x7f]+", text))
-    cause = f"line {_line_at(data, place)} is not UTF-8 (byte 0x{data[place]:02x})"
+    cause = f"line {_line_at(data, offset)} is not UTF-8 (byte 0x{data[offset]:02x})"
     if all(len(run) <= 2 and set(run) <= _WESTERN for run in runs):
         warnings.append(
-            f"{cause}; read as Windows-1252, where it is {text[place]!r}. If that is wrong, pass --encoding."
+            f"{cause}; read as Windows-1252, where it is {text[offset]!r}. If that is wrong, pass --encoding."
         )
         return text
     raise InputError(f"{cause}, and its code page cannot be told. Pass --encoding, such as cp1252, cp1251 or cp932.")
 
 
-def _line_at(data: bytes, place: int) -> int:
-    return data.count(b"\n", 0, place) + 1
+def _line_at(data: bytes, offset: int) -> int:
+    return data.count(b"\n", 0, offset) + 1

@@ -21,7 +21,7 @@ from kdist.io.tables.rows import Rows, text_rows
 from kdist.io.tables.workbook import is_workbook, sheet_as_csv
 from kdist.options import ReadOptions
 
-Place = str | os.PathLike[str]
+PathOrUrl = str | os.PathLike[str]
 
 _NETCDF = (b"\x89HDF\r\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _AS_A_TABLE = "as FILE#SHEET"
@@ -36,9 +36,9 @@ class _Text(NamedTuple):
 
 
 @contextmanager
-def about(place: Place) -> Iterator[None]:
+def about(path: PathOrUrl) -> Iterator[None]:
     """Put the file's name in front of what is wrong with it."""
-    name = "standard input" if place == "-" else os.fspath(place)
+    name = "standard input" if path == "-" else os.fspath(path)
     try:
         yield
     except InputError as error:
@@ -47,10 +47,10 @@ def about(place: Place) -> Iterator[None]:
         raise InputError(f"{name}: there is not enough memory to read it. Use a machine with more.") from None
 
 
-def read_edge_list(place: Place, options: ReadOptions) -> EdgeList:
-    if tables := _pypsa_folder(place):
+def read_edge_list(path: PathOrUrl, options: ReadOptions) -> EdgeList:
+    if tables := _pypsa_folder(path):
         return _of_own_format(pypsa_files.read_folder(tables, options), options)
-    source = load(place, options.sheet)
+    source = load(path, options.sheet)
     if (edges := _read_binary(source, options)) is not None:
         return edges
     found = _as_text(source, options, "with --sheet")
@@ -97,17 +97,17 @@ def _of_own_format(edges: EdgeList, options: ReadOptions) -> EdgeList:
     return edges
 
 
-def read_table(place: Place, options: ReadOptions) -> Table:
+def read_table(path: PathOrUrl, options: ReadOptions) -> Table:
     """A table of node pairs, such as candidates or a proposal."""
-    source = load(place)
+    source = load(path)
     if _is_parquet(source.data):
         return read_parquet(source.data, options)
     return _table(_as_text(source, options, _AS_A_TABLE))
 
 
-def read_valued(place: Place, options: ReadOptions) -> Table | EdgeList:
+def read_valued(path: PathOrUrl, options: ReadOptions) -> Table | EdgeList:
     """Pairs with a value each: a table, TNTP's trips, or a matrix or graph with its weights."""
-    source = load(place)
+    source = load(path)
     if _is_parquet(source.data):
         return read_parquet(source.data, options)
     found = _as_text(source, options, _AS_A_TABLE)
@@ -123,16 +123,16 @@ def read_valued(place: Place, options: ReadOptions) -> Table | EdgeList:
     return edges
 
 
-def read_rows(place: Place, options: ReadOptions) -> Rows:
-    source = load(place)
+def read_rows(path: PathOrUrl, options: ReadOptions) -> Rows:
+    source = load(path)
     if _is_parquet(source.data):
         return Rows.of_arrow(parquet_table(source.data))
     found = _as_text(source, options, _AS_A_TABLE)
     return replace(text_rows(tntp.as_plain_table(found.text), found.options), warnings=found.warnings)
 
 
-def read_lines(place: Place, encoding: str | None) -> list[str]:
-    return _as_text(load(place), ReadOptions(encoding=encoding), _AS_A_TABLE).text.decode().split("\n")
+def read_lines(path: PathOrUrl, encoding: str | None) -> list[str]:
+    return _as_text(load(path), ReadOptions(encoding=encoding), _AS_A_TABLE).text.decode().split("\n")
 
 
 def _table(found: _Text) -> Table:
@@ -159,8 +159,8 @@ def _refuse_sheet(source: Source) -> None:
         raise InputError(f"it is no workbook or GeoPackage, so it has no sheet {source.sheet!r}. Drop that.")
 
 
-def _pypsa_folder(place: Place) -> dict[str, bytes] | None:
-    folder = os.path.expanduser(place)
+def _pypsa_folder(path: PathOrUrl) -> dict[str, bytes] | None:
+    folder = os.path.expanduser(path)
     if not os.path.isfile(os.path.join(folder, "buses.csv")):
         return None
     tables = {name: fetch_if_there(os.path.join(folder, f"{name}.csv")) for name in pypsa_files.TABLES}

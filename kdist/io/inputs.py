@@ -38,7 +38,7 @@ def load(source: Any, reading: ReadOptions, nodes: NodeOptions, progress: Progre
             loaded = with_node_table(loaded, nodes.node_table)
     for warning in loaded.warnings[known_warnings:]:
         progress.warn(warning)
-    return _placed(loaded, nodes.position, reading.crs)
+    return _with_position_options(loaded, nodes.position, reading.crs)
 
 
 @contextmanager
@@ -65,7 +65,7 @@ def read(source: Any, options: ReadOptions) -> LoadedGraph:
         return build(edges, options)
 
 
-def _placed(loaded: LoadedGraph, position: Sequence[str] | None, crs: str | int | None) -> LoadedGraph:
+def _with_position_options(loaded: LoadedGraph, position: Sequence[str] | None, crs: str | int | None) -> LoadedGraph:
     if position is None and crs is None:
         return loaded
     names = loaded.position if position is None else tuple(position)

@@ -1,4 +1,4 @@
-"""From node attributes and a coordinate system to `Places`."""
+"""From node attributes and a coordinate system to `Positions`."""
 
 import numpy as np
 
@@ -7,14 +7,14 @@ from kdist.io import node_values
 from kdist.io.crs import in_crs, is_off_the_globe
 from kdist.io.loaded import LoadedGraph
 from kdist.io.tables.columns import plain
-from kdist.problem.positions import Places
+from kdist.problem.positions import Positions
 from kdist.progress import Progress
 
 _LONGITUDES = ("lon", "longitude", "lng", "long")
 _LATITUDES = ("lat", "latitude")
 
 
-def find_places(loaded: LoadedGraph, needed_by: str | None, progress: Progress) -> Places | None:
+def find_positions(loaded: LoadedGraph, needed_by: str | None, progress: Progress) -> Positions | None:
     """Missing or bad positions are an error only if an option needs them, or names them."""
     names = loaded.position or _usual_names(loaded)
     if names is None:
@@ -32,7 +32,7 @@ def find_places(loaded: LoadedGraph, needed_by: str | None, progress: Progress) 
             return _of_degrees(x, y, loaded)
         if loaded.crs is not None:
             return _in_crs(x, y, loaded)
-        return _of_degrees(x, y, loaded) if plain(names[0]) in _LONGITUDES else Places(x, y, on_globe=False)
+        return _of_degrees(x, y, loaded) if plain(names[0]) in _LONGITUDES else Positions(x, y, on_globe=False)
     except InputError as error:
         if needed_by is not None or (loaded.position and not all(node_values.find_attribute(loaded, n) for n in names)):
             raise
@@ -50,15 +50,15 @@ def _usual_names(loaded: LoadedGraph) -> tuple[str, ...] | None:
     return None
 
 
-def _of_degrees(longitudes: np.ndarray, latitudes: np.ndarray, loaded: LoadedGraph) -> Places:
+def _of_degrees(longitudes: np.ndarray, latitudes: np.ndarray, loaded: LoadedGraph) -> Positions:
     if len(bad := np.flatnonzero(is_off_the_globe(longitudes, latitudes))):
         raise InputError(
             f"{loaded.name_of(bad[0])} lies at longitude {longitudes[bad[0]]:g} and latitude {latitudes[bad[0]]:g}, "
             "which is not on the globe. Check the order of the two, or name their --crs."
         )
-    return Places.of_degrees(longitudes, latitudes)
+    return Positions.of_degrees(longitudes, latitudes)
 
 
-def _in_crs(x: np.ndarray, y: np.ndarray, loaded: LoadedGraph) -> Places:
-    places = in_crs(x, y, loaded.crs)
-    return _of_degrees(places.x, places.y, loaded) if places.on_globe else places
+def _in_crs(x: np.ndarray, y: np.ndarray, loaded: LoadedGraph) -> Positions:
+    positions = in_crs(x, y, loaded.crs)
+    return _of_degrees(positions.x, positions.y, loaded) if positions.on_globe else positions

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from kdist.errors import InputError, KdistError
 from kdist.io.formats.refusals import refuse_known_binary
-from kdist.outages import patiently
+from kdist.outages import retry_during_outage
 from kdist.sizes import format_bytes
 
 MOST_BYTES = 16 * 10**9
@@ -69,9 +69,9 @@ def check_unpacked(size: int, packed: int) -> None:
         )
 
 
-def load(place: str | os.PathLike[str], sheet: str | None = None) -> Source:
+def load(location: str | os.PathLike[str], sheet: str | None = None) -> Source:
     """`FILE#SHEET` names a sheet, unless a file has that very name."""
-    name = os.fspath(place)
+    name = os.fspath(location)
     try:
         data = _fetch(name)
     except _Missing:
@@ -94,9 +94,9 @@ def load(place: str | os.PathLike[str], sheet: str | None = None) -> Source:
     raise InputError(f"it is packed more than {_LAYERS} times over. Unpack it first.")
 
 
-def fetch_if_there(place: str) -> bytes | None:
+def fetch_if_there(location: str) -> bytes | None:
     try:
-        return _fetch(place)
+        return _fetch(location)
     except _Missing:
         return None
 
@@ -118,13 +118,13 @@ def _download(url: str) -> bytes:
         return _drain(remote, MOST_BYTES)
 
 
-def _fetch(place: str) -> bytes:
+def _fetch(location: str) -> bytes:
     try:
-        if place == "-":
+        if location == "-":
             return _drain(sys.stdin.buffer, MOST_BYTES)
-        if "://" in place:
-            return patiently(place, lambda: _download(place))
-        path = Path(place).expanduser()
+        if "://" in location:
+            return retry_during_outage(location, lambda: _download(location))
+        path = Path(location).expanduser()
         if path.stat().st_size > MOST_BYTES:
             raise InputError(f"it is larger than {format_bytes(MOST_BYTES)}, the most that kdist reads.")
         with path.open("rb") as file:

@@ -36,15 +36,15 @@ def inlined_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False, forceinline=True)
 
 
-def if_worth_compiling(compiled: Function) -> Function:
+def interpreted_when_small(compiled: Function) -> Function:
     """For a kernel that small jobs need: until it is in the cache, small arguments go to plain Python.
 
     It must use no lanes, and give the same result either way but for rounding that decides nothing.
     """
-    return cast(Function, _Patient(compiled)) if hasattr(compiled, "py_func") else compiled
+    return cast(Function, _InterpretedUntilCached(compiled)) if hasattr(compiled, "py_func") else compiled
 
 
-class _Patient:
+class _InterpretedUntilCached:
     seconds_left = _INTERPRETED_SECONDS
     _interpreting = threading.local()
 
@@ -62,7 +62,7 @@ class _Patient:
             return self.compiled(*arguments)
         if getattr(self._interpreting, "now", False):  # called by a kernel that is being interpreted
             return self.compiled.py_func(*arguments)
-        if _Patient.seconds_left <= 0 or any(
+        if _InterpretedUntilCached.seconds_left <= 0 or any(
             np.size(each) > _SMALL for each in arguments if isinstance(each, np.ndarray)
         ):
             return self.compiled(*arguments)
@@ -73,4 +73,4 @@ class _Patient:
                 return self.compiled.py_func(*arguments)
         finally:
             self._interpreting.now = False
-            _Patient.seconds_left -= time.perf_counter() - started
+            _InterpretedUntilCached.seconds_left -= time.perf_counter() - started

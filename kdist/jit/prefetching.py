@@ -27,23 +27,23 @@ def emit_prefetch(builder: Any, address: Any) -> None:
 
 
 @intrinsic
-def _prefetch_item(_: Any, array: Any, place: Any) -> Any:
+def _prefetch_item(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
-        emit_prefetch(builder, builder.gep(data, [context.cast(builder, arguments[1], place, types.intp)]))
+        emit_prefetch(builder, builder.gep(data, [context.cast(builder, arguments[1], index, types.intp)]))
         return context.get_dummy_value()
 
-    return types.none(array, place), emit
+    return types.none(array, index), emit
 
 
-def prefetch_item(array: np.ndarray, place: int) -> None:
-    """Start loading `array.flat[place]` into the cache. Plain Python does nothing."""
+def prefetch_item(array: np.ndarray, index: int) -> None:
+    """Start loading `array.flat[index]` into the cache. Plain Python does nothing."""
 
 
 @extending.register_jitable
-def item_near(array: np.ndarray, place: int) -> Any:
-    """`array[place]`, or the item at the nearer end if that is outside."""
-    return array[np.uint64(max(0, min(place, len(array) - 1)))]
+def item_near(array: np.ndarray, index: int) -> Any:
+    """`array[index]`, or the item at the nearer end if that is outside."""
+    return array[np.uint64(max(0, min(index, len(array) - 1)))]
 
 
-overload(prefetch_item)(lambda array, place: lambda array, place: _prefetch_item(array, place))
+overload(prefetch_item)(lambda array, index: lambda array, index: _prefetch_item(array, index))

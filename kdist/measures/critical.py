@@ -51,7 +51,7 @@ def critical_edges(run: Run, own: Graph, count: int) -> CriticalEdges:
     forest = Forest.spanning(own)
     below = forest.below_bridges(own)
     bridges = np.sort(np.column_stack([below, forest.parents[below]]), axis=1)
-    separated = run.objective.parted(forest)[below]
+    separated = run.objective.separated_weight(forest)[below]
     worst = top(separated, count)
 
     edges = run.graph.edge_list()[0]
@@ -60,19 +60,19 @@ def critical_edges(run: Run, own: Graph, count: int) -> CriticalEdges:
     estimates = np.full(len(can_fail), np.inf)
     if len(can_fail) > count + 2 * _DIMENSIONS:
         estimates = _estimates(run)[can_fail]
-    ranked, unchecked = _solve_leaders(run, edges[can_fail], estimates, count)
+    ranked, unchecked = _solve_most_promising(run, edges[can_fail], estimates, count)
     return CriticalEdges(ranked, Ranked(bridges[worst], separated[worst]), len(bridges), unchecked)
 
 
-def _solve_leaders(run: Run, edges: np.ndarray, estimates: np.ndarray, count: int) -> tuple[Ranked, int]:
+def _solve_most_promising(run: Run, edges: np.ndarray, estimates: np.ndarray, count: int) -> tuple[Ranked, int]:
     """Solve for edges in the order of their estimates, until none that is left could enter the list."""
     run.stage("solve")
     order = np.argsort(-estimates, kind="stable")
     most = max(_LEAST_SOLVED, 8 * count, int(_ALWAYS_VISITED / (run.graph.n + run.graph.m)))
     increases = np.empty(0)
     while True:
-        last_place = np.sort(increases)[-count] if len(increases) >= count else -1.0
-        waiting = int(np.count_nonzero(_MARGIN * estimates[order[len(increases) :]] > last_place))
+        lowest_listed = np.sort(increases)[-count] if len(increases) >= count else -1.0
+        waiting = int(np.count_nonzero(_MARGIN * estimates[order[len(increases) :]] > lowest_listed))
         if not waiting or len(increases) >= most:
             break
         wave = order[len(increases) :][: min(waiting, max(_WAVE, len(increases) // 4))]

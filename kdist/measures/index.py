@@ -49,14 +49,14 @@ def _exact_trace(run: Run, system: System, largest_core: int) -> Trace:
     if objective.follows_from_diagonal and objective.rank > FEW_SOLVES:
         return Trace(run.map(invert_selectively, [system], largest_core)[0])
 
-    carriers = np.flatnonzero(objective.diagonal())
-    solves = min(objective.rank, len(carriers))
+    support = np.flatnonzero(objective.diagonal())
+    solves = min(objective.rank, len(support))
     visits = solves * (run.graph.n + run.graph.m)
     if solves > FEW_SOLVES and system.n > largest_core and visits > _VISITS_PER_ENTRY * largest_core**2:
         return Trace(np.nan)
     if objective.rank == solves:
         return Trace(sum(run.map(trace_of_rows, range(block_count(solves)), system, solves=WIDTH)))
-    return Trace(sum(run.map(trace_at_nodes, in_blocks(carriers), system, int(carriers[0]), solves=WIDTH)))
+    return Trace(sum(run.map(trace_at_nodes, in_blocks(support), system, int(support[0]), solves=WIDTH)))
 
 
 def invert_selectively(system: System, largest_core: int) -> float:

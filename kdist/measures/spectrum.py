@@ -165,20 +165,20 @@ def _all_eigenvalues(run: Run, count: int) -> np.ndarray | None:
     if objective.rank <= _dense_size(count):
         operator = np.hstack(run.map(operator_columns, range(block_count(objective.rank)), run.system, solves=WIDTH))
         return np.linalg.eigvalsh((operator + operator.T) / 2)[::-1]
-    carriers = np.flatnonzero(objective.diagonal())
-    if len(carriers) <= _dense_size(count):
-        parts = run.map(columns_among, in_blocks(carriers), run.system, carriers, solves=WIDTH)
+    support = np.flatnonzero(objective.diagonal())
+    if len(support) <= _dense_size(count):
+        parts = run.map(columns_among, in_blocks(support), run.system, support, solves=WIDTH)
         return _dense_eigenvalues(*(np.hstack(columns) for columns in zip(*parts, strict=True)))
     return None
 
 
-def columns_among(nodes: np.ndarray, system: System, carriers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def columns_among(nodes: np.ndarray, system: System, support: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """These columns of P and of FᵀF, at the carriers. P is grounded at the first of those, which Λ does not see."""
     block = currents(system.n, nodes, np.float64)
     weighed = system.objective().weigh(block.copy())
-    block[carriers[0], : len(nodes)] -= 1
-    potentials = system.solver().solve(block, TOLERANCE)[carriers, : len(nodes)]
-    return potentials - potentials[0], weighed[carriers, : len(nodes)]
+    block[support[0], : len(nodes)] -= 1
+    potentials = system.solver().solve(block, TOLERANCE)[support, : len(nodes)]
+    return potentials - potentials[0], weighed[support, : len(nodes)]
 
 
 def _dense_eigenvalues(inverse: np.ndarray, demand: np.ndarray) -> np.ndarray:

@@ -83,7 +83,7 @@ class _Block(NamedTuple):
                 currents = edge_signs(graph, self.key, solver.working_dtype, self.dimensions**-0.5)
         if probes is None:
             return solver.solve(currents, self.tolerance)  # which takes no copy
-        return system.terminals(probes).voltages(currents, self.tolerance)
+        return system.probe_solver(probes).voltages(currents, self.tolerance)
 
 
 def _project(run: Run, system: System, probes: np.ndarray, arrays: dict[str, Chunked], tolerance: float) -> None:

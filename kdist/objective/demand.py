@@ -4,7 +4,7 @@ import numpy as np
 
 from kdist.graph.forest import Forest
 from kdist.graph.graph import pair_keys, pairs_of_keys
-from kdist.jit import if_worth_compiling, kernel
+from kdist.jit import interpreted_when_small, kernel
 from kdist.objective.objective import Objective
 
 
@@ -56,11 +56,11 @@ class Demand(Objective):
         rows = np.searchsorted(self._keys, keys)
         return np.where(np.append(self._keys, -1)[rows] == keys, np.append(self.amounts, 0)[rows], 0.0)
 
-    def parted(self, forest: Forest) -> np.ndarray:
+    def separated_weight(self, forest: Forest) -> np.ndarray:
         return forest.crossing(self.pairs, self.amounts)
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _spread(pairs: np.ndarray, roots: np.ndarray, amounts: np.ndarray, currents: np.ndarray) -> None:
     for row in range(len(pairs)):
@@ -70,7 +70,7 @@ def _spread(pairs: np.ndarray, roots: np.ndarray, amounts: np.ndarray, currents:
             currents[pairs[row, 1], column] -= flow
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _weigh(pairs: np.ndarray, roots: np.ndarray, potentials: np.ndarray, currents: np.ndarray) -> None:
     for row in range(len(pairs)):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from kdist.graph.forest import Forest
-from kdist.jit import if_worth_compiling, kernel
+from kdist.jit import interpreted_when_small, kernel
 from kdist.objective.objective import Objective
 
 _FEW_COMPONENTS = 64  # `trace_from_diagonal` takes a solve for each
@@ -73,7 +73,7 @@ class Gravity(Objective):
         both_ways = self.supply[u] * self.load[v] + self.supply[v] * self.load[u]
         return both_ways * (self.component[u] == self.component[v])
 
-    def parted(self, forest: Forest) -> np.ndarray:
+    def separated_weight(self, forest: Forest) -> np.ndarray:
         return self._one_end_inside(forest.subtree_sums(self.supply), forest.subtree_sums(self.load))
 
     def _one_end_inside(self, supply: np.ndarray, load: np.ndarray) -> np.ndarray:
@@ -92,7 +92,7 @@ class Gravity(Objective):
         return (float(own @ diagonal) - 2 * mixed) / self.scale
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _measure(
     nodes: np.ndarray,
@@ -119,7 +119,7 @@ def _measure(
             amounts[len(nodes) + owner, column] = roots[owner] * drops[owner, column]
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _spread(
     nodes: np.ndarray,

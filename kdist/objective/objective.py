@@ -94,7 +94,7 @@ class Objective(ABC):
         factor = self._transposed_factor()
         return -self.scale * np.einsum("ij,ij->i", factor[u], factor[v])
 
-    def parted(self, forest: Forest) -> np.ndarray:
+    def separated_weight(self, forest: Forest) -> np.ndarray:
         """For each node's subtree S, the weight 1_SᵀΛ1_S of the pairs that have one end in it."""
         inside = np.array([forest.subtree_sums(row) for row in self._transposed_factor().T])  # F·1_S
         return self.scale * np.square(inside).sum(axis=0)

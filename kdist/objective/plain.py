@@ -58,7 +58,7 @@ class Plain(Objective):
     def diagonal(self) -> np.ndarray:
         return np.full(self.n, self.n - 1.0)
 
-    def parted(self, forest: Forest) -> np.ndarray:
+    def separated_weight(self, forest: Forest) -> np.ndarray:
         sizes = forest.subtree_sums(np.ones(self.n))
         return sizes * (self.n - sizes)
 

@@ -7,7 +7,7 @@ import numpy as np
 from kdist.errors import DoesNotFit
 from kdist.problem.classes import Among
 from kdist.problem.problem import Problem
-from kdist.problem.rule import Reach
+from kdist.problem.rule import EnumerableRule
 
 MOST_LISTED = 400_000  # pairs; with their weights and costs, 13 MB
 MOST_TRIED = 2_000_000_000  # pairs that a reach may make in a pass: some minutes on two workers
@@ -34,11 +34,11 @@ def with_form(problem: Problem) -> Problem:
             count = int(allowed.sum() // 2 if is_small else allowed.mean() * all_pairs)
             return replace(problem, pair_count=count, count_is_estimate=not is_small)
 
-    reaches = [rule for rule in problem.rules if isinstance(rule, Reach)]
+    reaches = [rule for rule in problem.rules if isinstance(rule, EnumerableRule)]
     estimates = [_estimate(problem, reach, sample) for reach in reaches]
     tried = [count for count, _ in estimates]
     if not reaches or all_pairs < min(tried):
-        reach: Reach = Among(nodes)
+        reach: EnumerableRule = Among(nodes)
         tried_count, count = _estimate(problem, reach, sample)
     else:
         reach = reaches[int(np.argmin(tried))]
@@ -63,7 +63,7 @@ def _edges_among(problem: Problem) -> int:
     return int(np.count_nonzero(has_room[graph.indices] & np.repeat(has_room, graph.degrees))) // 2
 
 
-def _estimate(problem: Problem, reach: Reach, sample: np.ndarray) -> tuple[int, int]:
+def _estimate(problem: Problem, reach: EnumerableRule, sample: np.ndarray) -> tuple[int, int]:
     """How many pairs a reach makes, and how many of them are admissible, from those of some nodes."""
     done = tried = admissible = 0
     while done < min(len(sample), _SAMPLED_NODES) and tried < _SAMPLED_PAIRS:

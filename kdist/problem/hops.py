@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kdist.graph.graph import Graph
-from kdist.jit import if_worth_compiling, kernel
+from kdist.jit import interpreted_when_small, kernel
 from kdist.problem.rule import BATCH_PAIRS
 
 
@@ -34,7 +34,7 @@ class WithinHops:
             nodes = nodes[len(counts) :]
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _search(
     indptr: np.ndarray, indices: np.ndarray, most: int, source: int, seen_from: np.ndarray, queue: np.ndarray
@@ -58,7 +58,7 @@ def _search(
     return tail
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _are_near(
     indptr: np.ndarray, indices: np.ndarray, most: int, sources: np.ndarray, targets: np.ndarray
@@ -73,7 +73,7 @@ def _are_near(
     return near
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _balls(
     indptr: np.ndarray, indices: np.ndarray, most: int, sources: np.ndarray, enough: int

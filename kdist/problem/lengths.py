@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kdist.problem.positions import Places
+from kdist.problem.positions import Positions
 from kdist.problem.rule import BATCH_PAIRS
 
 ABOVE_ZERO = float(np.finfo(float).tiny)  # as a least length, it leaves out pairs that share a position
@@ -15,20 +15,20 @@ ABOVE_ZERO = float(np.finfo(float).tiny)  # as a least length, it leaves out pai
 
 @dataclass(frozen=True, eq=False)
 class NoShorter:
-    places: Places
+    positions: Positions
     least: float
 
     def allows(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return self.places.lengths(u, v) >= self.least
+        return self.positions.lengths(u, v) >= self.least
 
 
 @dataclass(frozen=True, eq=False)
 class NoLonger:
-    places: Places
+    positions: Positions
     most: float
 
     def allows(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        return self.places.lengths(u, v) <= self.most
+        return self.positions.lengths(u, v) <= self.most
 
     def partners(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         from scipy.spatial import KDTree
@@ -45,4 +45,4 @@ class NoLonger:
     def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
-        return KDTree(self.places.points(), balanced_tree=False)
+        return KDTree(self.positions.points(), balanced_tree=False)

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdist.problem.positions import Places
+from kdist.problem.positions import Positions
 
 
 @dataclass(frozen=True, eq=False)
 class NewEdges:
     conductance: float = 1.0  # unless resistance goes by length
-    places: Places | None = None
+    positions: Positions | None = None
     resistance_per_length: np.ndarray | None = None  # at each node; the two ends of an allowed pair agree
     cost_is_length: bool = False
 
@@ -32,10 +32,10 @@ class NewEdges:
         return replace(
             self,
             conductance=self.conductance / scale,
-            places=None if self.places is None else self.places.take(nodes),
+            positions=None if self.positions is None else self.positions.take(nodes),
             resistance_per_length=None if per_length is None else per_length[nodes] * scale,
         )
 
     def _lengths(self, pairs: np.ndarray) -> np.ndarray:
-        assert self.places is not None
-        return self.places.lengths(pairs[:, 0], pairs[:, 1])
+        assert self.positions is not None
+        return self.positions.lengths(pairs[:, 0], pairs[:, 1])

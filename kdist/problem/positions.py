@@ -11,7 +11,7 @@ EARTH_RADIUS_KM = 6371.0088
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class Positions:
     """On the globe, x and y are degrees of longitude and latitude, and lengths are great-circle kilometres."""
 
     x: np.ndarray
@@ -20,10 +20,10 @@ class Places:
     unit_km: float | None = None  # of a length; None in a plane whose unit is not known
 
     @classmethod
-    def of_degrees(cls, longitudes: np.ndarray, latitudes: np.ndarray) -> "Places":
+    def of_degrees(cls, longitudes: np.ndarray, latitudes: np.ndarray) -> "Positions":
         return cls(np.where(longitudes >= 180, longitudes - 360, longitudes), latitudes, True, 1.0)
 
-    def take(self, nodes: np.ndarray) -> "Places":
+    def take(self, nodes: np.ndarray) -> "Positions":
         return replace(self, x=self.x[nodes], y=self.y[nodes])
 
     def lengths(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:

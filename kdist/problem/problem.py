@@ -9,7 +9,7 @@ from kdist.graph.graph import Graph, no_pairs, pair_keys
 from kdist.problem.candidates import Candidates
 from kdist.problem.classes import Among
 from kdist.problem.new_edges import NewEdges
-from kdist.problem.rule import Reach, Rule
+from kdist.problem.rule import EnumerableRule, Rule
 from kdist.search.pair_search import affordable
 
 _MASK_PAIRS = 1_000_000  # rules judge this many pairs at once, which bounds their temporaries
@@ -34,9 +34,9 @@ class Problem:
     rules: tuple[Rule, ...] = ()
     reinforce: bool = False  # whether the graph's own edges are allowed
     budget: float = np.inf
-    taken: np.ndarray = field(default_factory=no_pairs)
+    added: np.ndarray = field(default_factory=no_pairs)
     candidates: Candidates | None = None  # all admissible
-    reach: Reach | None = None
+    reach: EnumerableRule | None = None
     pair_count: int = 0  # of the allowed pairs
     count_is_estimate: bool = False
 
@@ -77,7 +77,7 @@ class Problem:
             k=self.k - len(pairs),
             capacity=capacity,
             budget=self.budget - spent,
-            taken=np.concatenate([self.taken, pairs]),
+            added=np.concatenate([self.added, pairs]),
             candidates=candidates,
         )
 
@@ -91,7 +91,7 @@ class Problem:
     def blocked(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Which of `rows` × `columns` are not allowed, or are taken."""
         blocked = rows[:, None] == columns if self.reinforce else self.graph.joined(rows, columns)
-        for u, v in np.concatenate([self.taken, self.taken[:, ::-1]]):
+        for u, v in np.concatenate([self.added, self.added[:, ::-1]]):
             blocked[np.ix_(rows == u, columns == v)] = True
         step = max(1, _MASK_PAIRS // max(1, len(columns)))
         for start in range(0, len(rows) if self.rules else 0, step):
@@ -105,8 +105,8 @@ class Problem:
             pairs = pairs[rule.allows(pairs[:, 0], pairs[:, 1])]
         if not self.reinforce:
             pairs = pairs[~self.graph.has_edges(pairs)]
-        if len(self.taken):
-            pairs = pairs[~np.isin(pair_keys(*pairs.T), pair_keys(*self.taken.T))]
+        if len(self.added):
+            pairs = pairs[~np.isin(pair_keys(*pairs.T), pair_keys(*self.added.T))]
         edges = Candidates(pairs, self.new_edges.conductances(pairs), self.new_edges.costs(pairs))
         return edges if np.isinf(self.budget) else edges[affordable(edges.costs, 0, self.budget)]
 

@@ -14,7 +14,7 @@ class Rule(Protocol):
 
 
 @runtime_checkable
-class Reach(Rule, Protocol):
+class EnumerableRule(Rule, Protocol):
     """A rule that can list its pairs, so that those of a large graph need not all be tried."""
 
     def partners(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

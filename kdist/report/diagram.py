@@ -3,21 +3,21 @@
 import numpy as np
 
 from kdist.graph.graph import pair_keys
-from kdist.report.drawing import Figure, Highlight, Mark, Picture, Scene, links_path
+from kdist.report.drawing import DrawnNetwork, Figure, Highlight, Mark, Picture, links_path
 from kdist.report.layout import draw
 from kdist.report.wording import number
 
 _WIDTH = 9_000  # in whole SVG units
 _MARGIN = 250
 _NUMBERED = 10  # of each style
-_MOST_TIES = 1_000  # that are hidden; the ends of each take a dot
+_MOST_HELPER_EDGES = 1_000  # that are hidden; the ends of each take a dot
 
 
-def diagram(scene: Scene, highlights: list[Highlight], bent: bool) -> Figure:
+def diagram(network: DrawnNetwork, highlights: list[Highlight], bent: bool) -> Figure:
     """`bent` edges stand apart from the straight old ones."""
-    highlights = [each for each in highlights if (scene.place[each.ends] >= 0).all()]
-    pairs = scene.place[np.array([each.ends for each in highlights], np.int64).reshape(-1, 2)]
-    drawing = draw(scene.solved, np.concatenate([pairs, scene.ties[:_MOST_TIES]]))
+    highlights = [each for each in highlights if (network.renumbered[each.ends] >= 0).all()]
+    pairs = network.renumbered[np.array([each.ends for each in highlights], np.int64).reshape(-1, 2)]
+    drawing = draw(network.solved, np.concatenate([pairs, network.helper_edges[:_MOST_HELPER_EDGES]]))
     extent = np.ptp(drawing.positions, axis=0)
     scale = (_WIDTH - 2 * _MARGIN) / max(extent[0], 1.4 * extent[1])
     height = max(int(extent[1] * scale) + 2 * _MARGIN, _WIDTH // 3)
@@ -35,7 +35,7 @@ def diagram(scene: Scene, highlights: list[Highlight], bent: bool) -> Figure:
     picture.dots = np.column_stack([points, radius.round().astype(int)]).tolist()
 
     caption = "Distance in the picture follows hops in the network, not geography."
-    if len(points) < scene.solved.n:
+    if len(points) < network.solved.n:
         caption += (
             f" Each of the {number(len(points))} dots is a region: a sampled node or a marked edge's end, with all "
             "nodes nearest to it. Regions that touch are linked."

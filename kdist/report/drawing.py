@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import Graph
-from kdist.problem.positions import Places
+from kdist.problem.positions import Positions
 
 
 @dataclass(frozen=True)
-class Scene:
+class DrawnNetwork:
     graph: Graph  # as it was read
-    places: Places | None
-    carriers: dict[str, np.ndarray]  # by name, how much of the demand each node carries
+    positions: Positions | None
+    node_weights: dict[str, np.ndarray]  # by name, how much of the demand each node carries
     solved: Graph  # connected, and renumbered
-    place: np.ndarray  # of each node in `solved`, or -1
-    ties: np.ndarray  # edges of `solved` that are not real
+    renumbered: np.ndarray  # of each node in `solved`, or -1
+    helper_edges: np.ndarray  # edges of `solved` that are not real
 
 
 class Highlight(NamedTuple):
@@ -58,7 +58,7 @@ class Picture:
     name: str = ""
     pen: float = 1.0  # how much thicker lines and text are, for a picture that is shown smaller
     dots: list[list[int]] = field(default_factory=list)  # x, y and radius
-    carriers: list[list[list[int]]] = field(default_factory=list)  # dots, for each of the scene's carriers
+    node_weights: list[list[list[int]]] = field(default_factory=list)  # dots, for each of the scene's carriers
     scale_bar: tuple[int, str] | None = None
     frames: list[Frame] = field(default_factory=list)
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from kdist.problem.positions import Places
+from kdist.problem.positions import Positions
 
 
-def feature_collection(columns: dict[str, list[Any]], pairs: np.ndarray, places: Places) -> dict[str, Any]:
+def feature_collection(columns: dict[str, list[Any]], pairs: np.ndarray, positions: Positions) -> dict[str, Any]:
     features = []
     for row, ends in zip(zip(*columns.values(), strict=True), pairs, strict=True):
-        start, end = np.column_stack([places.x[ends], places.y[ends]]).tolist()
+        start, end = np.column_stack([positions.x[ends], positions.y[ends]]).tolist()
         features.append(
             {"type": "Feature", "geometry": _line(start, end), "properties": dict(zip(columns, row, strict=True))}
         )

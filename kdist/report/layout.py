@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import Graph, pair_keys
-from kdist.jit import if_worth_compiling, kernel
+from kdist.jit import interpreted_when_small, kernel
 
 WHOLE_NODES = 6_000
 REGIONS = 3_000
@@ -69,12 +69,12 @@ def _positions(graph: Graph, links: np.ndarray, random: np.random.Generator) -> 
     return positions @ np.linalg.eigh(positions.T @ positions)[1][:, ::-1]  # the long side across
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _nearest_seed(indptr: np.ndarray, indices: np.ndarray, order: np.ndarray, hops: np.ndarray) -> np.ndarray:
     region = np.empty(len(hops), np.int32)
-    for place, node in enumerate(order):
-        region[node] = place
+    for index, node in enumerate(order):
+        region[node] = index
         for slot in range(indptr[node], indptr[node + 1] if hops[node] else 0):
             if hops[indices[slot]] < hops[node]:
                 region[node] = region[indices[slot]]
@@ -82,7 +82,7 @@ def _nearest_seed(indptr: np.ndarray, indices: np.ndarray, order: np.ndarray, ho
     return region
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _pull_to_pivot(x: np.ndarray, y: np.ndarray, pivot: int, hops: np.ndarray, rate: float) -> None:
     pivot_x = x[pivot]
@@ -95,7 +95,7 @@ def _pull_to_pivot(x: np.ndarray, y: np.ndarray, pivot: int, hops: np.ndarray, r
         y[node] += move * up
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _pull_along_links(x: np.ndarray, y: np.ndarray, links: np.ndarray, share: float) -> None:
     for link in range(len(links)):
@@ -108,7 +108,7 @@ def _pull_along_links(x: np.ndarray, y: np.ndarray, links: np.ndarray, share: fl
             y[node] += move * up
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _excess(across: float, up: float, wanted: float) -> float:
     """The share of a distance that lies beyond the wanted one."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kdist.graph.graph import pair_keys, pairs_of_keys
-from kdist.problem.positions import EARTH_RADIUS_KM, Places
-from kdist.report.drawing import Figure, Frame, Highlight, Mark, Picture, Scene, links_path
+from kdist.problem.positions import EARTH_RADIUS_KM, Positions
+from kdist.report.drawing import DrawnNetwork, Figure, Frame, Highlight, Mark, Picture, links_path
 
 _WIDTH = 9_000  # in whole SVG units
 _MARGIN = 420
@@ -44,44 +44,44 @@ class _View:
         return np.asarray(((pixels >= margin) & (pixels <= (self.width - margin, self.height - margin))).all(axis=-1))
 
 
-def geographic_map(scene: Scene, places: Places, highlights: list[Highlight]) -> Figure:
-    points = _flattened(places)
-    edges = scene.graph.edge_list()[0]
-    if places.on_globe:  # an edge across the map's seam would be drawn across the whole map
-        edges = edges[np.abs(np.diff(_eastward(places)[edges], axis=1)[:, 0]) <= 180]
+def geographic_map(network: DrawnNetwork, positions: Positions, highlights: list[Highlight]) -> Figure:
+    points = _flattened(positions)
+    edges = network.graph.edge_list()[0]
+    if positions.on_globe:  # an edge across the map's seam would be drawn across the whole map
+        edges = edges[np.abs(np.diff(_eastward(positions)[edges], axis=1)[:, 0]) <= 180]
     view = _whole_view(points)
-    whole = _picture(scene, places, points, edges, highlights, view, _LINKS, _CARRIER_DOTS)
+    whole = _picture(network, positions, points, edges, highlights, view, _LINKS, _CARRIER_DOTS)
 
     close_ups = []
     for name, close in zip(string.ascii_uppercase, _close_views(points, highlights, view), strict=False):
         near = edges[close.holds(points, -close.width)[edges].any(axis=1)]
-        close_ups.append(_picture(scene, places, points, near, highlights, close, _CLOSE_UP_LINKS, _CLOSE_UP_DOTS))
+        close_ups.append(_picture(network, positions, points, near, highlights, close, _CLOSE_UP_LINKS, _CLOSE_UP_DOTS))
         close_ups[-1].name = name
         size = max(close.width / close.scale * view.scale, 2 * _BADGE)
         x, y = view.pixels(close.centre) - size / 2
         whole.frames.append(Frame(int(x), int(y), int(size), name))
 
     caption = "Edges are drawn straight."
-    if places.on_globe:
+    if positions.on_globe:
         caption += " North is up, and the scale is true at the middle latitude."
     if len(edges) > _LINKS:
         caption += " Nodes too close to tell apart are drawn as one."
     return Figure(whole, close_ups, caption)
 
 
-def _eastward(places: Places) -> np.ndarray:
+def _eastward(positions: Positions) -> np.ndarray:
     """Degrees east of the map's seam, which lies in the widest gap between longitudes."""
-    longitudes = np.unique(places.x)
+    longitudes = np.unique(positions.x)
     gaps = np.diff(longitudes, append=longitudes[0] + 360)
-    return (places.x - longitudes[(gaps.argmax() + 1) % len(longitudes)]) % 360
+    return (positions.x - longitudes[(gaps.argmax() + 1) % len(longitudes)]) % 360
 
 
-def _flattened(places: Places) -> np.ndarray:
+def _flattened(positions: Positions) -> np.ndarray:
     """On the globe: equirectangular, in kilometres."""
-    if not places.on_globe:
-        return np.column_stack([places.x, places.y])
-    shrink = max(math.cos(math.radians((places.y.min() + places.y.max()) / 2)), 0.01)
-    return EARTH_RADIUS_KM * np.radians(np.column_stack([_eastward(places) * shrink, places.y]))
+    if not positions.on_globe:
+        return np.column_stack([positions.x, positions.y])
+    shrink = max(math.cos(math.radians((positions.y.min() + positions.y.max()) / 2)), 0.01)
+    return EARTH_RADIUS_KM * np.radians(np.column_stack([_eastward(positions) * shrink, positions.y]))
 
 
 def _whole_view(points: np.ndarray) -> _View:
@@ -111,8 +111,8 @@ def _close_views(points: np.ndarray, highlights: list[Highlight], whole: _View) 
 
 
 def _picture(
-    scene: Scene,
-    places: Places,
+    network: DrawnNetwork,
+    positions: Positions,
     points: np.ndarray,
     edges: np.ndarray,
     highlights: list[Highlight],
@@ -126,10 +126,10 @@ def _picture(
     _place_badges([mark for mark in marks if view.holds(points[mark.highlight.ends].mean(axis=0))][:_NUMBERED], view)
     picture = Picture(view.width, view.height, links_path(segments), 0.55 if len(segments) > 20_000 else 0.8, marks)
     picture.pen = view.pen
-    picture.scale_bar = _scale_bar(view, places)
+    picture.scale_bar = _scale_bar(view, positions)
     inside = view.holds(points)
-    picture.carriers = _carrier_dots(
-        pixels[inside], [values[inside] for values in scene.carriers.values()], most_dots, view
+    picture.node_weights = _carrier_dots(
+        pixels[inside], [values[inside] for values in network.node_weights.values()], most_dots, view
     )
     return picture
 
@@ -153,10 +153,10 @@ def _in_cells(pixels: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
     return cells, sums / np.bincount(cells)[:, None]
 
 
-def _carrier_dots(pixels: np.ndarray, carriers: list[np.ndarray], most: int, view: _View) -> list[list[list[int]]]:
+def _carrier_dots(pixels: np.ndarray, node_weights: list[np.ndarray], most: int, view: _View) -> list[list[list[int]]]:
     """Areas go by amount. Each kind has a scale of its own, on which its total covers the same area."""
     dots = []
-    for amounts in carriers:
+    for amounts in node_weights:
         points = pixels[amounts > 0]
         amounts = amounts[amounts > 0]
         cell = 20.0
@@ -195,9 +195,9 @@ def _place_badges(marks: list[Mark], view: _View) -> None:
         room = np.append(room, 2.15 * radius)
 
 
-def _scale_bar(view: _View, places: Places) -> tuple[int, str]:
+def _scale_bar(view: _View, positions: Positions) -> tuple[int, str]:
     most = (0.2 if view.pen == 1 else 0.35) * view.width / view.scale
     power = 10.0 ** math.floor(math.log10(most))
     length = next(power * factor for factor in (5, 2, 1) if power * factor <= most * (1 + 1e-9))
-    label = f"{1_000 * length:g} m" if places.unit == "km" and length < 1 else places.describe(length)
+    label = f"{1_000 * length:g} m" if positions.unit == "km" and length < 1 else positions.describe(length)
     return round(length * view.scale), label

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from kdist.graph.labels import Labels
 from kdist.io.tables.spreadsheet import to_csv
-from kdist.problem.positions import Places
+from kdist.problem.positions import Positions
 from kdist.progress import Progress
 from kdist.report.geojson import feature_collection
 from kdist.result import Result
@@ -41,9 +41,9 @@ def write_tables(folder: Files, result: Result, columns: Columns) -> None:
     (folder / "result.json").write_json(result.summary, sync=True)
 
 
-def write_geojson(folder: Files, columns: Columns, pairs: np.ndarray, places: Places | None) -> None:
-    if places is not None and places.on_globe:
-        (folder / "edges.geojson").write_json(feature_collection(columns, pairs, places), sync=True)
+def write_geojson(folder: Files, columns: Columns, pairs: np.ndarray, positions: Positions | None) -> None:
+    if positions is not None and positions.on_globe:
+        (folder / "edges.geojson").write_json(feature_collection(columns, pairs, positions), sync=True)
 
 
 def write_coordinate_labels(coordinates: Files, labels: Labels) -> None:

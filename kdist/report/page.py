@@ -8,7 +8,7 @@ import numpy as np
 from kdist.report import wording
 from kdist.report.chart import index_chart
 from kdist.report.diagram import diagram
-from kdist.report.drawing import Figure, Highlight, Scene
+from kdist.report.drawing import DrawnNetwork, Figure, Highlight
 from kdist.report.map import geographic_map
 from kdist.report.outputs import Columns
 from kdist.result import Result
@@ -21,16 +21,16 @@ MOST_MARKED = 300
 _LEAST_STAGE = 0.005  # of the time; shorter stages are not listed
 
 
-def run_page(result: Result, columns: Columns, scene: Scene, pairs: np.ndarray) -> str:
-    return _render("run", **_about_run(result, columns, scene, pairs))
+def run_page(result: Result, columns: Columns, network: DrawnNetwork, pairs: np.ndarray) -> str:
+    return _render("run", **_about_run(result, columns, network, pairs))
 
 
-def notebook_view(result: Result, columns: Columns, scene: Scene, pairs: np.ndarray) -> str:
+def notebook_view(result: Result, columns: Columns, network: DrawnNetwork, pairs: np.ndarray) -> str:
     """The page's headline, pictures and table, with styles that touch nothing else in a notebook."""
-    return _render("notebook", **_about_run(result, columns, scene, pairs))
+    return _render("notebook", **_about_run(result, columns, network, pairs))
 
 
-def _about_run(result: Result, columns: Columns, scene: Scene, pairs: np.ndarray) -> dict[str, Any]:
+def _about_run(result: Result, columns: Columns, network: DrawnNetwork, pairs: np.ndarray) -> dict[str, Any]:
     summary = result.summary
     gained = np.cumsum([decrease or 0.0 for decrease in result.decreases])
     shares = gained / (result.decrease or 1)
@@ -49,15 +49,15 @@ def _about_run(result: Result, columns: Columns, scene: Scene, pairs: np.ndarray
         rows=rows,
         chart=index_chart(result, gained),
         milestones=milestones if result.decrease else None,
-        figure=_figure(scene, _highlights(rows, pairs, "new"), are_new=True),
-        carriers=list(scene.carriers),
+        figure=_figure(network, _highlights(rows, pairs, "new"), are_new=True),
+        node_weights=list(network.node_weights),
         stages={stage: seconds for stage, seconds in stages.items() if seconds >= _LEAST_STAGE * summary["seconds"]},
     )
 
 
 def critical_page(
     summary: dict[str, Any],
-    scene: Scene,
+    network: DrawnNetwork,
     edge_table: Columns,
     edges: np.ndarray,
     bridge_table: Columns,
@@ -73,8 +73,8 @@ def critical_page(
         headline="The edges whose loss would hurt most",
         edges=edge_rows,
         bridges=bridge_rows,
-        figure=_figure(scene, highlights[:MOST_MARKED], are_new=False),
-        carriers=list(scene.carriers),
+        figure=_figure(network, highlights[:MOST_MARKED], are_new=False),
+        node_weights=list(network.node_weights),
     )
 
 
@@ -92,9 +92,11 @@ def _highlights(rows: list[dict[str, Any]], pairs: np.ndarray, style: str) -> li
     ]
 
 
-def _figure(scene: Scene, highlights: list[Highlight], are_new: bool) -> Figure:
+def _figure(network: DrawnNetwork, highlights: list[Highlight], are_new: bool) -> Figure:
     return (
-        diagram(scene, highlights, are_new) if scene.places is None else geographic_map(scene, scene.places, highlights)
+        diagram(network, highlights, are_new)
+        if network.positions is None
+        else geographic_map(network, network.positions, highlights)
     )
 
 

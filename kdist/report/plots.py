@@ -18,9 +18,9 @@ _MARKERS = "osvP^DXh"
 
 def style(method: str) -> dict[str, Any]:
     """Beyond eight methods, colours come again with other markers."""
-    turn, place = divmod(METHODS.index(method), len(_COLOURS))
-    marker = _MARKERS[(place + turn) % len(_MARKERS)]
-    return {"color": _COLOURS[place], "marker": marker, "zorder": 3 if method == "exchange" else 2}
+    turn, number = divmod(METHODS.index(method), len(_COLOURS))
+    marker = _MARKERS[(number + turn) % len(_MARKERS)]
+    return {"color": _COLOURS[number], "marker": marker, "zorder": 3 if method == "exchange" else 2}
 
 
 def index_figure(runs: Runs) -> bytes:
@@ -65,8 +65,8 @@ def _figure(runs: Runs, curve: Callable[[str, list[Result]], tuple[Any, Any]], l
     rows = math.ceil(len(runs) / columns)
     figure = Figure((max(6.5, 4.2 * columns), 3.3 * rows + 0.7), layout="constrained")
     lines = {}
-    for place, (graph, methods) in enumerate(runs.items(), 1):
-        axes = figure.add_subplot(rows, columns, place, xlabel="k", ylabel=label, yscale=scale)
+    for number, (graph, methods) in enumerate(runs.items(), 1):
+        axes = figure.add_subplot(rows, columns, number, xlabel="k", ylabel=label, yscale=scale)
         axes.set_title(printable(graph, 40), parse_math=False)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         axes.grid(alpha=0.25)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.jit import if_worth_compiling, kernel, reordering_kernel
+from kdist.jit import interpreted_when_small, kernel, reordering_kernel
 from kdist.search.pair_search import COST_ROUNDING, affordable
 from kdist.search.relaxation import Couplings
 
@@ -200,7 +200,7 @@ def _knapsack(values: np.ndarray, costs: np.ndarray, room: float) -> np.ndarray:
     return price * room + np.maximum(profits, 0).sum() + np.minimum(profits, 0)
 
 
-@if_worth_compiling
+@interpreted_when_small
 @reordering_kernel
 def _build(resistances: np.ndarray, gradients: np.ndarray, edge: int, amount: float) -> float:
     """Add this much of an edge, in place (Sherman–Morrison), and return the gain."""
@@ -274,14 +274,14 @@ def _best_two(
     ends: np.ndarray,
     capacity: np.ndarray,
 ) -> tuple[float, int, int]:
-    loops = 1 + np.diag(resistances)
+    denominators = 1 + np.diag(resistances)
     own = np.diag(gradients)
     best = (-np.inf, 0, 0)
     for i in range(len(costs)):
         for j in range(i + 1, len(costs)):
             # tr((I + R)⁻¹G) of a 2 × 2 matrix
-            numerator = loops[j] * own[i] + loops[i] * own[j] - 2 * resistances[i, j] * gradients[i, j]
-            determinant = loops[i] * loops[j] - resistances[i, j] ** 2
+            numerator = denominators[j] * own[i] + denominators[i] * own[j] - 2 * resistances[i, j] * gradients[i, j]
+            determinant = denominators[i] * denominators[j] - resistances[i, j] ** 2
             if numerator > best[0] * determinant and costs[i] + costs[j] <= room:
                 fits = True
                 for end in ends[i]:

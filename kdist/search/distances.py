@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.jit import if_worth_compiling, kernel, reordering_kernel
+from kdist.jit import interpreted_when_small, kernel, reordering_kernel
 
 TIE = 1e-9  # gains closer than this are equal, so that rounding never decides; the lowest pair wins
 SWEEPS = 20  # over all edges; swaps settle in a few, and this only ends a cycle on rounding errors
@@ -64,7 +64,7 @@ class Distances:
         return None if u < 0 else (u, v)
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _change(resistance: np.ndarray, gradient: np.ndarray, u: int, v: int, weight: float) -> Change:
     """Adding the edge u < v, or with a negative weight removing it."""
@@ -79,7 +79,7 @@ def _change(resistance: np.ndarray, gradient: np.ndarray, u: int, v: int, weight
     return Change(y, py, gradient[u, v], -1 / (1 / weight + resistance[u, v]))
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _greedy_with_swaps(
     resistance: np.ndarray, gradient: np.ndarray, blocked: np.ndarray, room: np.ndarray, count: int, weight: float
@@ -91,12 +91,12 @@ def _greedy_with_swaps(
     settled = 0  # edges in a row that kept their place
     for turn in range((1 + SWEEPS) * len(edges)):
         is_growing = turn == chosen and chosen < len(edges)
-        place = chosen if is_growing else turn % chosen
+        slot = chosen if is_growing else turn % chosen
         removal = nothing
         if not is_growing:
-            removal = _change(resistance, gradient, edges[place, 0], edges[place, 1], -weight)
-            room[edges[place, 0]] += 1
-            room[edges[place, 1]] += 1
+            removal = _change(resistance, gradient, edges[slot, 0], edges[slot, 1], -weight)
+            room[edges[slot, 0]] += 1
+            room[edges[slot, 1]] += 1
         u, v = _best(
             resistance,
             gradient,
@@ -109,22 +109,22 @@ def _greedy_with_swaps(
         if u >= 0:
             if not is_growing:
                 _apply(resistance, gradient, removal)
-                blocked[edges[place, 0], edges[place, 1]] = False
+                blocked[edges[slot, 0], edges[slot, 1]] = False
             _apply(resistance, gradient, _change(resistance, gradient, u, v, weight))
             blocked[u, v] = True
-            edges[place, 0] = u
-            edges[place, 1] = v
+            edges[slot, 0] = u
+            edges[slot, 1] = v
             chosen += is_growing
         if u >= 0 or not is_growing:
-            room[edges[place, 0]] -= 1
-            room[edges[place, 1]] -= 1
+            room[edges[slot, 0]] -= 1
+            room[edges[slot, 1]] -= 1
         settled = 0 if u >= 0 or is_growing else settled + 1
         if settled == chosen:
             break
     return edges[:chosen]
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _to_distances(matrix: np.ndarray) -> None:
     diagonal = np.diag(matrix).copy()
@@ -133,7 +133,7 @@ def _to_distances(matrix: np.ndarray) -> None:
             matrix[u, v] = diagonal[u] + diagonal[v] - 2 * matrix[u, v]
 
 
-@if_worth_compiling
+@interpreted_when_small
 @reordering_kernel
 def _apply(resistance: np.ndarray, gradient: np.ndarray, change: Change) -> None:
     y, py, norm, scale = change
@@ -150,7 +150,7 @@ def _apply(resistance: np.ndarray, gradient: np.ndarray, change: Change) -> None
             gradients[v] += step * (2 * (pys[v] - py_u) + step * norm)
 
 
-@if_worth_compiling
+@interpreted_when_small
 @reordering_kernel
 def _best(
     resistance: np.ndarray,

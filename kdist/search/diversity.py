@@ -11,8 +11,8 @@ def top(scores: np.ndarray, count: int) -> np.ndarray:
     if count <= 0:
         return np.empty(0, np.int64)
     cut = np.partition(scores, -count)[-count] if count < len(scores) else -np.inf
-    places = np.flatnonzero(scores >= cut)
-    return places[np.argsort(-scores[places], kind="stable")[:count]]
+    indices = np.flatnonzero(scores >= cut)
+    return indices[np.argsort(-scores[indices], kind="stable")[:count]]
 
 
 def diverse(vectors: np.ndarray, scores: np.ndarray, count: int, signed: bool = True) -> np.ndarray:
@@ -45,14 +45,14 @@ def _diverse(directions: np.ndarray, scores: np.ndarray, heap: np.ndarray, count
             if cosine > 0 or not signed:
                 scores[row] *= max(1 - cosine**4, 1e-6)
             seen[row] += 1
-        place = 0
-        while 2 * place + 1 < len(heap):
-            child = 2 * place + 1
+        index = 0
+        while 2 * index + 1 < len(heap):
+            child = 2 * index + 1
             if child + 1 < len(heap) and scores[heap[child + 1]] > scores[heap[child]]:
                 child += 1
             if scores[heap[child]] <= scores[row]:
                 break
-            heap[place] = heap[child]
-            place = child
-        heap[place] = row
+            heap[index] = heap[child]
+            index = child
+        heap[index] = row
     return picks

@@ -45,17 +45,17 @@ class NodeSearch(PoolSearch):
         removals = self._removals(edges)
         settled = 0  # edges in a row that kept their place
         for turn in range(SWEEPS * len(edges)):
-            place = turn % len(edges)
-            removal = removals[place]
-            room[edges[place]] += 1
+            slot = turn % len(edges)
+            removal = removals[slot]
+            room[edges[slot]] += 1
             to_beat = max(removal.norm * removal.scale * WORTH_A_SWAP, 0)
             if pair := distances.best(self.weight, room > 0, to_beat, after=removal):
                 distances.apply(removal)
-                distances.blocked[edges[place].min(), edges[place].max()] = False
+                distances.blocked[edges[slot].min(), edges[slot].max()] = False
                 distances.add(*pair, self.weight)
-                edges[place] = pair
+                edges[slot] = pair
                 removals = self._removals(edges)
-            room[edges[place]] -= 1
+            room[edges[slot]] -= 1
             settled = 0 if pair else settled + 1
             if settled == len(edges):
                 break

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kdist.jit import if_worth_compiling, kernel
+from kdist.jit import interpreted_when_small, kernel
 from kdist.search.distances import SWEEPS, TIE, WORTH_A_SWAP, Change
 from kdist.search.pool_search import PoolSearch
 from kdist.search.woodbury import across
@@ -39,7 +39,7 @@ class PairSearch(PoolSearch):
         # Gain per cost is the rule for a budget, but loses when one dear edge, or the count, is what matters.
         return self.better(self._complete(edges, count, self._prices()), plain)
 
-    def thrifty(self, count: int) -> np.ndarray:
+    def by_gain_per_cost(self, count: int) -> np.ndarray:
         """Greedy by gain per cost alone."""
         plan = _Plan(self, np.empty(0, np.int64))
         self._grow(plan, count, self._prices())
@@ -68,10 +68,10 @@ class PairSearch(PoolSearch):
         removals = self._removals(plan.edges)
         no_prices = np.ones(len(self.costs))
         swapped = False
-        for place in range(len(plan.edges)):
-            if (best := plan.best_instead(place, removals[place], no_prices)) is not None:
-                plan.remove(place, removals[place])
-                plan.add(best, place)
+        for slot in range(len(plan.edges)):
+            if (best := plan.best_instead(slot, removals[slot], no_prices)) is not None:
+                plan.remove(slot, removals[slot])
+                plan.add(best, slot)
                 removals = self._removals(plan.edges)
                 swapped = True
         return swapped
@@ -84,22 +84,22 @@ class _Plan:
         self.search = search
         self.edges = np.empty(0, np.int64)
         self.gradients = _between(search.matrices.squared, search.probes)  # bᵀPΛPb
-        self.loops = _between(search.matrices.inverse, search.probes) + 1 / search.pair_weights  # 1/w + bᵀPb
+        self.denominators = _between(search.matrices.inverse, search.probes) + 1 / search.pair_weights  # 1/w + bᵀPb
         self.is_free = np.ones(len(search.costs), bool)
         self.room = search.capacity.astype(np.int64)
         for edge in edges:
             self.add(edge, len(self.edges))
 
-    def add(self, edge: int, place: int) -> None:
+    def add(self, edge: int, slot: int) -> None:
         self._apply(self._addition(edge))
-        self.edges = np.insert(self.edges, place, edge)
+        self.edges = np.insert(self.edges, slot, edge)
         self.is_free[edge] = False
         self.room[self.search.pairs[edge]] -= 1
 
-    def remove(self, place: int, removal: Change) -> None:
-        edge = self.edges[place]
+    def remove(self, slot: int, removal: Change) -> None:
+        edge = self.edges[slot]
         self._apply(removal)
-        self.edges = np.delete(self.edges, place)
+        self.edges = np.delete(self.edges, slot)
         self.is_free[edge] = True
         self.room[self.search.pairs[edge]] += 1
 
@@ -108,17 +108,17 @@ class _Plan:
         nothing = np.zeros(len(self.search.matrices.inverse))
         return self._best(self.edges, self.room, Change(nothing, nothing, 0.0, 0.0), prices, -np.inf)
 
-    def best_instead(self, place: int, removal: Change, prices: np.ndarray) -> int | None:
+    def best_instead(self, slot: int, removal: Change, prices: np.ndarray) -> int | None:
         """The best pair to replace an edge, if it is better."""
         room = self.room.copy()
-        room[self.search.pairs[self.edges[place]]] += 1
+        room[self.search.pairs[self.edges[slot]]] += 1
         to_beat = max(removal.norm * removal.scale * WORTH_A_SWAP, 0.0)
-        return self._best(np.delete(self.edges, place), room, removal, prices, to_beat)
+        return self._best(np.delete(self.edges, slot), room, removal, prices, to_beat)
 
     def _best(self, kept: np.ndarray, room: np.ndarray, after: Change, prices: np.ndarray, beat: float) -> int | None:
         search = self.search
         left = search.budget * COST_ROUNDING - search.costs[kept].sum()
-        state = (self.gradients, self.loops, self.is_free)
+        state = (self.gradients, self.denominators, self.is_free)
         best = _best(search.probes, search.pairs, search.costs, prices, *state, room, left, after, beat)
         return None if best < 0 else best
 
@@ -137,7 +137,7 @@ class _Plan:
         return Change(columns @ mixture, py, float(mixture @ pulled), -1 / float(coupling[-1] @ mixture))
 
     def _apply(self, change: Change) -> None:
-        _apply(self.search.probes, self.gradients, self.loops, change)
+        _apply(self.search.probes, self.gradients, self.denominators, change)
 
 
 def _between(matrix: np.ndarray, probes: np.ndarray) -> np.ndarray:
@@ -145,19 +145,19 @@ def _between(matrix: np.ndarray, probes: np.ndarray) -> np.ndarray:
     return matrix[u, u] + matrix[v, v] - 2 * matrix[u, v]
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
-def _apply(probes: np.ndarray, gradients: np.ndarray, loops: np.ndarray, change: Change) -> None:
+def _apply(probes: np.ndarray, gradients: np.ndarray, denominators: np.ndarray, change: Change) -> None:
     y, py, norm, scale = change
     for pair in range(len(probes)):
         u = probes[pair, 0]
         v = probes[pair, 1]
         step = scale * (y[u] - y[v])
         gradients[pair] += step * (2 * (py[u] - py[v]) + step * norm)
-        loops[pair] += step * (y[u] - y[v])
+        denominators[pair] += step * (y[u] - y[v])
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _best(
     probes: np.ndarray,
@@ -165,7 +165,7 @@ def _best(
     costs: np.ndarray,
     prices: np.ndarray,
     gradients: np.ndarray,
-    loops: np.ndarray,
+    denominators: np.ndarray,
     is_free: np.ndarray,
     room: np.ndarray,
     budget: float,
@@ -179,7 +179,7 @@ def _best(
         v = probes[pair, 1]
         step = scale * (y[u] - y[v])
         gradient = gradients[pair] + step * (2 * (py[u] - py[v]) + step * norm)
-        divisor = (loops[pair] + step * (y[u] - y[v])) * prices[pair]
+        divisor = (denominators[pair] + step * (y[u] - y[v])) * prices[pair]
         if gradient <= beat * divisor or divisor <= 0 or not is_free[pair] or costs[pair] > budget:
             continue
         if room[pairs[pair, 0]] > 0 and room[pairs[pair, 1]] > 0:

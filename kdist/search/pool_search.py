@@ -57,11 +57,11 @@ class PoolSearch(ABC):
     def better(self, edges: np.ndarray, rival: np.ndarray) -> np.ndarray:
         return rival if self.gain(rival) > self.gain(edges) * (1 + TIE) else edges
 
-    def polish(self, edges: np.ndarray, count: int, kicks: int, random: np.random.Generator) -> np.ndarray:
+    def polish(self, edges: np.ndarray, count: int, restarts: int, random: np.random.Generator) -> np.ndarray:
         """Leave local optima: search afresh, then drop a few edges at random and search again."""
-        for kick in range(kicks):
-            dropped = random.integers(2, max(4, len(edges) // 4), endpoint=True) if kick else len(edges)
-            if dropped < len(edges) or not kick:
+        for restart in range(restarts):
+            dropped = random.integers(2, max(4, len(edges) // 4), endpoint=True) if restart else len(edges)
+            if dropped < len(edges) or not restart:
                 edges = self.better(edges, self.complete(random.permutation(edges)[dropped:], count))
         return edges
 

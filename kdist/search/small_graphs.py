@@ -41,8 +41,8 @@ def _to_shifted_laplacian(matrix: np.ndarray, blocked: np.ndarray) -> np.ndarray
                     queue[tail] = v
                     tail += 1
             head += 1
-        for place in range(tail):
-            sizes[queue[place]] = tail
+        for index in range(tail):
+            sizes[queue[index]] = tail
     for u in range(n):
         matrix[u, u] = 0
         degree = 0.0

@@ -43,8 +43,8 @@ def add_in_turn(coupling: np.ndarray, gram: np.ndarray, best_first: bool = False
     waiting = list(range(len(gram)))
     added = Sequence(np.empty(len(gram), int), np.empty(len(gram)), np.ones(len(gram)))
     for turn in range(len(gram)):
-        place = int((gram.diagonal()[waiting] / coupling.diagonal()[waiting]).argmax()) if best_first else 0
-        edge = waiting.pop(place)
+        index = int((gram.diagonal()[waiting] / coupling.diagonal()[waiting]).argmax()) if best_first else 0
+        edge = waiting.pop(index)
         added.order[turn] = edge
         added.gains[turn] = gram[edge, edge] / coupling[edge, edge]
         if initial[edge] > 0:

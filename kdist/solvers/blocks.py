@@ -7,13 +7,13 @@ from kdist.errors import ConvergenceError
 from kdist.graph.graph import Graph
 from kdist.jit import kernel
 from kdist.solvers.lanes import CACHE_LINE, WIDTH, like, load, signs, store, wide
-from kdist.solvers.recycling import lent_bytes
+from kdist.solvers.recycling import borrow_buffer
 
 
 def new_block(n: int, dtype: DTypeLike, zeroed: bool = True) -> np.ndarray:
     """An n × 16 block whose rows start on cache lines. One that is about to be overwritten need not be zeroed."""
     size = n * WIDTH * np.dtype(dtype).itemsize
-    raw = lent_bytes(size + CACHE_LINE, zeroed)
+    raw = borrow_buffer(size + CACHE_LINE, zeroed)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(n, WIDTH)
 

@@ -8,7 +8,7 @@ Heyman 1985), and halving recursively leaves nearly all the work to matrix produ
 import numpy as np
 
 from kdist.graph.graph import Graph
-from kdist.jit import if_worth_compiling, kernel
+from kdist.jit import interpreted_when_small, kernel
 
 _LEAF = 64
 
@@ -52,7 +52,7 @@ def _invert(matrix: np.ndarray, leaks: np.ndarray) -> None:
     first += between @ shares.T
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _invert_leaf(weights: np.ndarray, leaks: np.ndarray) -> np.ndarray:
     n = len(leaks)

@@ -158,7 +158,7 @@ def _merge_stars(
     columns: np.ndarray,
     weights: np.ndarray,
     kept: np.ndarray,
-    place_of: np.ndarray,
+    index_of: np.ndarray,
     new_indptr: np.ndarray,
     new_indices: np.ndarray,
     new_weights: np.ndarray,
@@ -170,7 +170,7 @@ def _merge_stars(
             continue
         first = used
         for slot in range(indptr[node], indptr[node + 1]):
-            _prefetch_stars(indptr, columns, weights, place_of, slot)
+            _prefetch_stars(indptr, columns, weights, index_of, slot)
             # An edge to a kept node is a star of one arm.
             start = slot
             stop = slot + 1
@@ -186,26 +186,26 @@ def _merge_stars(
                 column = columns[np.uint64(arm)]
                 if column == row:
                     continue
-                place = first + place_of[np.uint64(column)]  # which may be left over from an earlier row
-                if place >= used or new_indices[np.uint64(place)] != column:
-                    place = used
-                    place_of[np.uint64(column)] = used - first
+                index = first + index_of[np.uint64(column)]  # which may be left over from an earlier row
+                if index >= used or new_indices[np.uint64(index)] != column:
+                    index = used
+                    index_of[np.uint64(column)] = used - first
                     new_indices[np.uint64(used)] = column
                     new_weights[np.uint64(used)] = 0.0
                     used += 1
-                new_weights[np.uint64(place)] += share * weights[np.uint64(arm)]
+                new_weights[np.uint64(index)] += share * weights[np.uint64(arm)]
         row += 1
         new_indptr[row] = used
 
 
 @inlined_kernel
 def _prefetch_stars(
-    indptr: np.ndarray, columns: np.ndarray, weights: np.ndarray, place_of: np.ndarray, slot: int
+    indptr: np.ndarray, columns: np.ndarray, weights: np.ndarray, index_of: np.ndarray, slot: int
 ) -> None:
     """A star is found in two steps, so the first is taken twice as far ahead."""
     far = item_near(columns, slot + AHEAD // 2)
     near = item_near(columns, slot + AHEAD // 4)
-    prefetch_item(place_of, max(far, 0))
+    prefetch_item(index_of, max(far, 0))
     prefetch_item(indptr, max(~far, 0))
     start = indptr[np.uint64(max(~near, 0))]
     prefetch_item(columns, start)

@@ -14,7 +14,7 @@ from kdist.solvers.lanes import WIDTH, load, prefetch, store, wide
 from kdist.solvers.solver import Solver
 
 
-class Terminals:
+class ProbeSolver:
     """For results that only guide a choice: where `Solver.solve` centres its currents first, this subtracts later."""
 
     def __init__(self, solver: Solver, probes: np.ndarray) -> None:

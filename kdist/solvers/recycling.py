@@ -13,13 +13,13 @@ _spare: list[np.ndarray] = []
 _taking = threading.Lock()
 
 
-def lent_bytes(size: int, zeroed: bool) -> np.ndarray:
+def borrow_buffer(size: int, zeroed: bool) -> np.ndarray:
     """Its memory becomes spare once the last view of it is gone."""
     if size < _LEAST_BYTES:
         return np.zeros(size, np.uint8)
     memory = _take_spare(size)
     if memory is None:
-        release_spare()  # the work has changed, and its peak must not come on top of the old one
+        release_spare_buffers()  # the work has changed, and its peak must not come on top of the old one
         memory = np.zeros(size, np.uint8)
     elif zeroed:
         memory.fill(0)
@@ -28,19 +28,19 @@ def lent_bytes(size: int, zeroed: bool) -> np.ndarray:
     return lent
 
 
-def drop_spare() -> None:
+def drop_spare_buffers() -> None:
     with _taking:
         _spare.clear()
 
 
-def release_spare() -> None:
-    """As `drop_spare`, and glibc too gives back what it has kept, such as all that a set-up freed."""
-    drop_spare()
+def release_spare_buffers() -> None:
+    """As `drop_spare_buffers`, and glibc too gives back what it has kept, such as all that a set-up freed."""
+    drop_spare_buffers()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 
 
 def _take_spare(size: int) -> np.ndarray | None:
     with _taking:
-        place = next((place for place, memory in enumerate(_spare) if len(memory) == size), None)
-        return None if place is None else _spare.pop(place)
+        index = next((index for index, memory in enumerate(_spare) if len(memory) == size), None)
+        return None if index is None else _spare.pop(index)

@@ -12,7 +12,7 @@ from kdist.solvers.cores.cg import Edges
 from kdist.solvers.dense import grounded_inverse
 from kdist.solvers.elimination import Reduction, eliminate
 from kdist.solvers.factor import Factor
-from kdist.solvers.recycling import release_spare
+from kdist.solvers.recycling import release_spare_buffers
 
 LARGEST_DIRECT_CORE = 8_000
 _SINGLE_PRECISION_SPREAD = 1e3  # weights within this factor of 1 are safe in float32
@@ -42,7 +42,7 @@ class Single(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Setup:
+class SolverSetup:
     name: str  # of the core's solver; never `auto`
     reduction: Reduction
     is_single: bool = False  # whether CG may iterate in float32
@@ -68,7 +68,7 @@ class Setup:
         }
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Any]) -> "Setup":
+    def from_arrays(cls, arrays: dict[str, Any]) -> "SolverSetup":
         def factor(kind: str) -> Factor:
             return Factor(*(arrays[f"{kind} {name}"] for name in Factor._fields))
 
@@ -83,8 +83,8 @@ class Setup:
         )
 
 
-def set_up(graph: Graph, name: str) -> Setup:
-    release_spare()
+def set_up(graph: Graph, name: str) -> SolverSetup:
+    release_spare_buffers()
     reduction = eliminate(graph, dense_limit=LARGEST_DIRECT_CORE if name == "direct" else None)
     core = reduction.core
     if name == "auto":
@@ -96,9 +96,9 @@ def set_up(graph: Graph, name: str) -> Setup:
                 f"a direct factorisation of this graph fills in too much ({core.n:,} nodes would "
                 f"be dense; the limit is {LARGEST_DIRECT_CORE:,}). Use --solver auto."
             )
-        return Setup(name, reduction, is_single, inverse=grounded_inverse(core))
+        return SolverSetup(name, reduction, is_single, inverse=grounded_inverse(core))
     if name == "amg":  # pyamg's hierarchy is no plain arrays, so each solver builds its own
-        return Setup(name, reduction)
+        return SolverSetup(name, reduction)
 
     # Number the core in the factor's order, so that its sweeps run through memory in order.
     factor = approximate_cholesky(core)
@@ -108,4 +108,4 @@ def set_up(graph: Graph, name: str) -> Setup:
     reduction = replace(reduction, core=core.subgraph(order), core_nodes=reduction.core_nodes[order])
     factor = factor._replace(nodes=rank[factor.nodes], neighbours=rank[factor.neighbours])
     single = Single.of(reduction.core, factor) if is_single else None
-    return Setup(name, reduction, is_single, approximate=factor, single=single)
+    return SolverSetup(name, reduction, is_single, approximate=factor, single=single)

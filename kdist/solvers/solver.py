@@ -14,7 +14,7 @@ from kdist.solvers.cores.cg import ConjugateGradients, Edges
 from kdist.solvers.dense import DenseCore, grounded_inverse
 from kdist.solvers.factor import Factor, sweep_backward, sweep_forward
 from kdist.solvers.preconditioners import FactorPreconditioner, MultigridPreconditioner
-from kdist.solvers.setup import LARGEST_DIRECT_CORE, Setup, set_up
+from kdist.solvers.setup import LARGEST_DIRECT_CORE, SolverSetup, set_up
 
 
 class CoreSolver(Protocol):
@@ -30,8 +30,8 @@ class CoreSolver(Protocol):
 class Solver:
     """Applies L† to blocks. Set up once for a connected graph; `solve` may run in several threads."""
 
-    def __init__(self, graph: Graph | Setup, name: str = "auto") -> None:
-        setup = graph if isinstance(graph, Setup) else set_up(graph, name)
+    def __init__(self, graph: Graph | SolverSetup, name: str = "auto") -> None:
+        setup = graph if isinstance(graph, SolverSetup) else set_up(graph, name)
         self.name = setup.name
         self.reduction = setup.reduction
         #: The precision that suits solves whose results only guide a choice.
@@ -71,7 +71,7 @@ class Solver:
                 failure = error
         raise ConvergenceError(f"{failure}. Try --solver direct, or narrow the range of the weights.")
 
-    def _attempts(self, setup: Setup) -> list[Callable[[], CoreSolver]]:
+    def _attempts(self, setup: SolverSetup) -> list[Callable[[], CoreSolver]]:
         core = self.reduction.core
 
         def multigrid() -> CoreSolver:

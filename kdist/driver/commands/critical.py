@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 import kdist
-from kdist.driver.inputs.objectives import aim_of
+from kdist.driver.inputs.objectives import read_objective
 from kdist.driver.inputs.prepare import load_request, prepare
-from kdist.driver.outputs.drawn_network import scene_of
+from kdist.driver.outputs.drawn_network import drawn_network
 from kdist.errors import InputError
-from kdist.io.positions import find_places
+from kdist.io.positions import find_positions
 from kdist.io.tables.spreadsheet import to_csv
 from kdist.measures.critical import critical_edges, critical_needs
 from kdist.options import CriticalRequest
-from kdist.problem.positions import Places
-from kdist.progress import Noting, Progress
+from kdist.problem.positions import Positions
+from kdist.progress import Progress, RecordingProgress
 from kdist.report.outputs import Columns, write_geojson, write_page
 from kdist.report.page import critical_page
 from kdist.result import Bridge, Critical, CriticalEdge
@@ -28,18 +28,18 @@ _OUTPUTS = ("edges.csv", "bridges.csv", "edges.geojson", "report.html")
 def critical(request: CriticalRequest, progress: Progress) -> Critical:
     out = None if request.out is None else _free_folder(Files.at(request.out))
     loaded = load_request(request, progress)
-    noting = Noting(progress)
+    recording = RecordingProgress(progress)
     prepared = prepare(loaded)
-    aim = aim_of(prepared.loaded, request, prepared.component, noting)
-    places = None if out is None else find_places(loaded, None, noting)
-    progress.say(f"The objective is {aim.words}")
+    objective_spec = read_objective(prepared.loaded, request, prepared.component, recording)
+    positions = None if out is None else find_positions(loaded, None, recording)
+    progress.say(f"The objective is {objective_spec.words}")
     graph = prepared.graph
     with temporary_run(
-        "critical", graph, aim.objective, critical_needs(graph, aim.objective), request, progress
+        "critical", graph, objective_spec.objective, critical_needs(graph, objective_spec.objective), request, progress
     ) as run:
-        found = critical_edges(run, graph.without_edges(prepared.ties), request.top)
+        found = critical_edges(run, graph.without_edges(prepared.helper_edges), request.top)
     if found.unchecked:
-        noting.warn(
+        recording.warn(
             f"{found.unchecked:,} further edges have estimates near those listed, and were not solved for. "
             "Each listed increase is exact, but one of those edges may belong in the list."
         )
@@ -56,22 +56,22 @@ def critical(request: CriticalRequest, progress: Progress) -> Critical:
     )
     if out is not None:
         facts = {
-            "objective": aim.name,
-            "minimised": aim.words,
+            "objective": objective_spec.name,
+            "minimised": objective_spec.words,
             "bridge_count": found.bridge_count,
-            "length_unit": None if places is None else places.unit,
+            "length_unit": None if positions is None else positions.unit,
             "input": loaded.summary,
-            "warnings": [*loaded.warnings, *noting.warnings],
+            "warnings": [*loaded.warnings, *recording.warnings],
             "version": kdist.__version__,
         }
-        edge_table = _columns(result.edges, "increase", edges, places)
-        bridge_table = _columns(result.bridges, "separated", bridges, places)
+        edge_table = _columns(result.edges, "increase", edges, positions)
+        bridge_table = _columns(result.bridges, "separated", bridges, positions)
         (out / _MARKER).write_json({**as_json(result), **facts})
         for name, table in (("edges.csv", edge_table), ("bridges.csv", bridge_table)):
             (out / name).write(to_csv(list(table), zip(*table.values(), strict=True)))
-        write_geojson(out, _stacked(edge_table, bridge_table), np.concatenate([edges, bridges]), places)
-        scene = scene_of(loaded, prepared, aim, places)
-        write_page(out, lambda: critical_page(facts, scene, edge_table, edges, bridge_table, bridges), progress)
+        write_geojson(out, _stacked(edge_table, bridge_table), np.concatenate([edges, bridges]), positions)
+        network = drawn_network(loaded, prepared, objective_spec, positions)
+        write_page(out, lambda: critical_page(facts, network, edge_table, edges, bridge_table, bridges), progress)
     return result
 
 
@@ -95,14 +95,14 @@ def _free_folder(out: Files) -> Files:
     return out
 
 
-def _columns(rows: list[Any], name: str, pairs: np.ndarray, places: Places | None) -> Columns:
+def _columns(rows: list[Any], name: str, pairs: np.ndarray, positions: Positions | None) -> Columns:
     columns: Columns = {
         "rank": list(range(1, len(rows) + 1)),
         "source": [str(row.source) for row in rows],
         "target": [str(row.target) for row in rows],
         name: [getattr(row, name) for row in rows],
     }
-    return columns if places is None else {**columns, "length": places.lengths(*pairs.T).tolist()}
+    return columns if positions is None else {**columns, "length": positions.lengths(*pairs.T).tolist()}
 
 
 def _stacked(first: Columns, second: Columns) -> Columns:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from kdist.driver.inputs.new_edges import take_new_edges
-from kdist.driver.inputs.objectives import aim_of
+from kdist.driver.inputs.new_edges import specify_new_edges
+from kdist.driver.inputs.objectives import read_objective
 from kdist.driver.inputs.prepare import load_request, prepare
 from kdist.errors import InputError
 from kdist.graph.graph import pair_keys
@@ -30,7 +30,7 @@ _AIMED_ERROR = 0.004
 def index(loaded: LoadedGraph, request: IndexRequest, progress: Progress) -> Index:
     prepared = prepare(loaded)
     graph = prepared.graph
-    objective = aim_of(prepared.loaded, request, prepared.component, progress).objective
+    objective = read_objective(prepared.loaded, request, prepared.component, progress).objective
     # Random probes cannot do better than solving for each of a few rows.
     estimate = request.estimate and not objective.rank < min(FEW_SOLVES, graph.n)
     core = 0 if estimate else ALWAYS_EXACT_NODES if graph.n <= ALWAYS_EXACT_NODES else _EXACT_CORE
@@ -53,11 +53,11 @@ def evaluate(request: EvaluateRequest, progress: Progress) -> Evaluation:
     pairs = listed.pairs
     weights = _conductances(loaded, listed, request, progress)
     prepared = prepare(loaded, loaded.graph.with_edges(pairs[:joins], weights[:joins]) if joins else None)
-    objective = aim_of(prepared.loaded, request, prepared.component, progress).objective
+    objective = read_objective(prepared.loaded, request, prepared.component, progress).objective
     with temporary_run(
         "evaluate", prepared.graph, objective, gain_needs(objective, len(pairs)), request, progress
     ) as run:
-        rest = prepared.place[pairs[joins:]].astype(np.int64)
+        rest = prepared.renumbered[pairs[joins:]].astype(np.int64)
         gains = true_gains(run, rest, prepared.scaled(weights[joins:])) / prepared.scale
     return Evaluation(loaded.labels.of_pairs(pairs), [*[None] * joins, *gains.tolist()], float(gains.sum()))
 
@@ -65,13 +65,15 @@ def evaluate(request: EvaluateRequest, progress: Progress) -> Evaluation:
 def _conductances(loaded: LoadedGraph, listed: NodePairs, request: EvaluateRequest, progress: Progress) -> np.ndarray:
     if listed.weights is not None:
         return loaded.conductances(listed.weights)
-    taken = take_new_edges(loaded, request, progress)
-    progress.say(f"A new edge {taken.words}")
-    if (places := taken.new_edges.places) is not None:
+    new_edge_spec = specify_new_edges(loaded, request, progress)
+    progress.say(f"A new edge {new_edge_spec.words}")
+    if (positions := new_edge_spec.new_edges.positions) is not None:
         _refuse(
-            listed, places.lengths(*listed.pairs.T) == 0, "its ends share a position, so it has no length. Remove it."
+            listed,
+            positions.lengths(*listed.pairs.T) == 0,
+            "its ends share a position, so it has no length. Remove it.",
         )
-    return taken.new_edges.conductances(listed.pairs)
+    return new_edge_spec.new_edges.conductances(listed.pairs)
 
 
 def _refuse(listed: NodePairs, bad: np.ndarray, cause: str) -> None:
@@ -122,7 +124,7 @@ def _joining_prefix(loaded: LoadedGraph, pairs: np.ndarray) -> int:
 def bounds(request: BoundsRequest, progress: Progress) -> Bounds:
     loaded = load_request(request, progress)
     prepared = prepare(loaded)
-    objective = aim_of(prepared.loaded, request, prepared.component, progress).objective
+    objective = read_objective(prepared.loaded, request, prepared.component, progress).objective
     weight = prepared.scaled(loaded.conductances(np.array([request.new_weight])))[0]
     with temporary_run(
         "bounds", prepared.graph, objective, spectrum_needs(objective, request.k), request, progress

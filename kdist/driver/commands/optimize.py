@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from kdist.driver.optimization.identity import identity
 from kdist.driver.optimization.job import Job, read_job
-from kdist.driver.optimization.migration import adopt
+from kdist.driver.optimization.migration import migrate
 from kdist.driver.optimization.outcome import (
     Outcome,
     certify,
@@ -27,7 +27,7 @@ from kdist.report.page import compile_run_page
 from kdist.result import Result
 from kdist.runtime.execution import spawning
 from kdist.runtime.execution.background import import_ahead
-from kdist.runtime.execution.deployment import Placement, place
+from kdist.runtime.execution.deployment import Deployment, deploy
 from kdist.runtime.execution.tally import Tally
 from kdist.runtime.memory.needs import Needs
 from kdist.runtime.memory.plan import Plan
@@ -51,11 +51,11 @@ def optimize(
         _finished(job, outcome, folder, progress)
     else:
         announce(job, progress)
-        with _placed(job, folder, progress) as (placement, store):
-            progress.say(f"Plan: {placement.plan.describe()}")
-            with _owning(folder, progress, placement.plan.needs.steps) as tally:
+        with _deployed(job, folder, progress) as (deployment, store):
+            progress.say(f"Plan: {deployment.plan.describe()}")
+            with _owning(folder, progress, deployment.plan.needs.steps) as tally:
                 tally.book("read", reading_seconds)
-                outcome = _work(job, outcome, placement, tally, store, folder)
+                outcome = _work(job, outcome, deployment, tally, store, folder)
                 if folder is not None:
                     _write(job, outcome, folder, tally)
     for warning in outcome.warnings:
@@ -66,16 +66,16 @@ def optimize(
 def dry_run(request: OptimizeRequest, progress: Progress) -> Plan:
     job = read_job(request, progress)
     announce(job, progress)
-    with _placed(job, _folder(job), progress, wait=False) as (placement, _):
-        return placement.plan
+    with _deployed(job, _folder(job), progress, wait=False) as (deployment, _):
+        return deployment.plan
 
 
 def _folder(job: Job) -> RunFolder | None:
     if job.request.out is None:
         return None
-    places = job.taken.new_edges.places
+    positions = job.new_edge_spec.new_edges.positions
     folder = RunFolder(
-        Files.at(job.request.out), identity(job), places is not None and places.on_globe, job.loaded.corrections
+        Files.at(job.request.out), identity(job), positions is not None and positions.on_globe, job.loaded.corrections
     )
     with _unusable(folder):
         folder.check()
@@ -94,18 +94,18 @@ def _finished(job: Job, outcome: Outcome, folder: RunFolder, progress: Progress)
 
 
 @contextmanager
-def _placed(
+def _deployed(
     job: Job, folder: RunFolder | None, progress: Progress, wait: bool = True
-) -> Iterator[tuple[Placement, Files | None]]:
+) -> Iterator[tuple[Deployment, Files | None]]:
     """Where the tasks will run and keep their arrays, once the plan says that they fit."""
     needs = job_needs(job, job.request)
-    with place(job.prepared.graph, needs, job.request, progress, folder is not None, wait) as placement:
-        store = placement.temporary_store() if folder is None else folder.scratch
-        _check_plan(job, placement, store)
-        yield placement, store
+    with deploy(job.prepared.graph, needs, job.request, progress, folder is not None, wait) as deployment:
+        store = deployment.temporary_store() if folder is None else folder.scratch
+        _check_plan(job, deployment, store)
+        yield deployment, store
 
 
-def _check_plan(job: Job, placement: Placement, store: Files | None) -> None:
+def _check_plan(job: Job, deployment: Deployment, store: Files | None) -> None:
     settings = job.request
 
     def remedies(fits: Callable[[Needs], bool]) -> list[str]:
@@ -123,18 +123,23 @@ def _check_plan(job: Job, placement: Placement, store: Files | None) -> None:
             found += [f"--dimensions {size}" for size in smaller][:1]
         return found
 
-    placement.plan.check(settings.method, store, remedies)
+    deployment.plan.check(settings.method, store, remedies)
 
 
 def _work(
-    job: Job, outcome: Outcome | None, placement: Placement, tally: Tally, store: Files | None, folder: RunFolder | None
+    job: Job,
+    outcome: Outcome | None,
+    deployment: Deployment,
+    tally: Tally,
+    store: Files | None,
+    folder: RunFolder | None,
 ) -> Outcome:
     kept = None
     if folder is not None:
-        adopt(folder, tally.progress)
+        migrate(folder, tally.progress)
         kept = folder.coordinates if job.request.keep_coordinates else None
-    run = placement.start(job.prepared.graph, job.aim.objective, job.request, tally, store, kept)
-    if placement.plan.workers and folder is not None:
+    run = deployment.start(job.prepared.graph, job.objective_spec.objective, job.request, tally, store, kept)
+    if deployment.plan.workers and folder is not None:
         # Arrow asks for pandas when it makes a table.
         import_ahead("zarr", "pyarrow.parquet", "pandas", then=compile_run_page)
     outcome = outcome or compute_outcome(run, job)

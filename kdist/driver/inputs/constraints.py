@@ -17,7 +17,7 @@ from kdist.problem.feasibility import most_edges
 from kdist.problem.form import MOST_LISTED, with_form
 from kdist.problem.lengths import ABOVE_ZERO, NoLonger, NoShorter
 from kdist.problem.new_edges import NewEdges
-from kdist.problem.positions import Places
+from kdist.problem.positions import Positions
 from kdist.problem.problem import Problem
 from kdist.progress import Progress
 from kdist.search.pair_search import affordable
@@ -25,7 +25,7 @@ from kdist.search.pair_search import affordable
 _UNLIMITED = 2**31  # edges, under a budget without -k
 
 
-def pose(
+def build_problem(
     loaded: LoadedGraph,
     new_edges: NewEdges,
     scale: float,
@@ -35,7 +35,7 @@ def pose(
 ) -> Problem:
     """`scale` is what the graph's conductances were divided by. New edges stay inside a `component`."""
     n = loaded.graph.n
-    places = new_edges.places
+    positions = new_edges.positions
     capacity = np.full(n, min(request.max_per_node or n, n), np.int32)
     if request.nodes is not None:
         with about(request.nodes):
@@ -44,11 +44,13 @@ def pose(
             progress.warn(f"skipping {left_out:,} listed nodes that lie outside the largest component")
         capacity *= np.isin(np.arange(n), allowed)
 
-    rules = [*([] if component is None else [Same(component)]), *rules_of(loaded, places, request).values()]
+    rules = [*([] if component is None else [Same(component)]), *rules_of(loaded, positions, request).values()]
     budget = np.inf
     if request.budget is not None:
         budget = (
-            places.convert("--budget", request.budget) if new_edges.cost_is_length and places else float(request.budget)
+            positions.convert("--budget", request.budget)
+            if new_edges.cost_is_length and positions
+            else float(request.budget)
         )
     problem = Problem(
         request.k or _UNLIMITED, loaded.graph, capacity, new_edges, tuple(rules), request.reinforce, budget
@@ -59,16 +61,16 @@ def pose(
         problem = replace(problem, candidates=candidates).after(no_pairs())
         return replace(problem, pair_count=len(problem.candidates or ()))
     if not new_edges.are_alike:
-        assert places is not None
-        problem = _apart(problem, places, progress)
+        assert positions is not None
+        problem = _apart(problem, positions, progress)
         if new_edges.cost_is_length and not any(isinstance(rule, NoLonger) and rule.most <= budget for rule in rules):
-            problem = replace(problem, rules=(*problem.rules, NoLonger(places, budget * (1 + 1e-12))))
+            problem = replace(problem, rules=(*problem.rules, NoLonger(positions, budget * (1 + 1e-12))))
     return problem
 
 
-def _apart(problem: Problem, places: Places, progress: Progress) -> Problem:
+def _apart(problem: Problem, positions: Positions, progress: Progress) -> Problem:
     """Leave out the pairs that share a position: they would have no resistance, or no cost."""
-    _, spots, sizes = np.unique(places.x + 1j * places.y, return_inverse=True, return_counts=True)
+    _, spots, sizes = np.unique(positions.x + 1j * positions.y, return_inverse=True, return_counts=True)
     count = int((sizes * (sizes - 1) // 2).sum())
     if not count:
         return problem
@@ -79,7 +81,7 @@ def _apart(problem: Problem, places: Places, progress: Progress) -> Problem:
         progress.warn(
             f"leaving out {count:,} pair{'s' * (count > 1)} of nodes that share a position, and so have no length"
         )
-    return replace(problem, rules=(*problem.rules, NoShorter(places, ABOVE_ZERO)))
+    return replace(problem, rules=(*problem.rules, NoShorter(positions, ABOVE_ZERO)))
 
 
 def _read_candidates(
@@ -105,8 +107,8 @@ def _read_candidates(
     if listed.weights is not None:
         weights = loaded.conductances(listed.weights) / scale
     else:
-        if problem.new_edges.resistance_per_length is not None and (places := problem.new_edges.places):
-            rows = keep(rows[places.lengths(*pairs[rows].T) > 0], "have ends that share a position")
+        if problem.new_edges.resistance_per_length is not None and (positions := problem.new_edges.positions):
+            rows = keep(rows[positions.lengths(*pairs[rows].T) > 0], "have ends that share a position")
         weights[rows] = problem.new_edges.conductances(pairs[rows])
 
     keys = pair_keys(*pairs[rows].T)

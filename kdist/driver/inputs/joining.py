@@ -32,7 +32,10 @@ def join_under_rules(problem: Problem, objective: Objective) -> Candidates:
         if not len(rows := np.flatnonzero(admissible)):
             break
         prices = np.maximum(links.costs[rows], 1e-12 * problem.budget) if np.isfinite(problem.budget) else 1
-        worth, nodes_joined = (aim.moved(piece, count).pair_weights(first[rows], second[rows]) / prices for aim in aims)
+        worth, nodes_joined = (
+            objective_spec.moved(piece, count).pair_weights(first[rows], second[rows]) / prices
+            for objective_spec in aims
+        )
         best = int(rows[np.lexsort((-nodes_joined, -worth))[0]])
         chosen.append(best)
         room[links.pairs[best]] -= 1
@@ -51,8 +54,8 @@ def _links(problem: Problem, component: np.ndarray) -> Candidates:
     for batch in problem.admissible_from(np.arange(problem.graph.n)):
         links = Candidates.sorted_union([kept, batch[component[batch.pairs[:, 0]] != component[batch.pairs[:, 1]]]])
         pieces = pair_keys(*component[links.pairs].T)
-        places = problem.new_edges.places
-        lengths = np.zeros(len(links)) if places is None else places.lengths(*links.pairs.T)
+        positions = problem.new_edges.positions
+        lengths = np.zeros(len(links)) if positions is None else positions.lengths(*links.pairs.T)
         # The cheapest, then the strongest, then the shortest, then between the best-connected nodes.
         order = np.lexsort((-degrees[links.pairs].sum(axis=1), lengths, -links.weights, links.costs, pieces))
         kept = links[order[_ranks(pieces[order]) < _KEPT_LINKS]]

@@ -7,23 +7,23 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.io import node_values
 from kdist.io.loaded import LoadedGraph
-from kdist.io.positions import find_places
+from kdist.io.positions import find_positions
 from kdist.options import NewEdgeOptions, OptimizeRequest, flag
 from kdist.problem.new_edges import NewEdges
-from kdist.problem.positions import Places
+from kdist.problem.positions import Positions
 from kdist.progress import Progress
 from kdist.report.wording import number
 
 _LOPSIDED = 1_000  # a default new edge this much stronger or weaker than the median is surely not meant
 
 
-class Taken(NamedTuple):
+class NewEdgeSpec(NamedTuple):
     new_edges: NewEdges  # in the input's numbering and units
     words: str
     new_weight: float | None  # in the user's terms, if all have one
 
 
-def take_new_edges(loaded: LoadedGraph, options: NewEdgeOptions, progress: Progress) -> Taken:
+def specify_new_edges(loaded: LoadedGraph, options: NewEdgeOptions, progress: Progress) -> NewEdgeSpec:
     """The first that applies: `--resistance-per-length`, `--new-weight`, a median of the graph's own, or 1."""
     job = options if isinstance(options, OptimizeRequest) else None
     makes_pairs = job is not None and job.candidates is None
@@ -32,17 +32,17 @@ def take_new_edges(loaded: LoadedGraph, options: NewEdgeOptions, progress: Progr
     needs = [flag(name) for name in limits]
     needs += ["--resistance-per-length"] * (options.resistance_per_length is not None)
     needs += ["--budget without --candidates, where an edge costs its length,"] * cost_is_length
-    places = find_places(loaded, needs[0] if needs else None, progress) if needs or job else None
+    positions = find_positions(loaded, needs[0] if needs else None, progress) if needs or job else None
 
-    def by_length(per_length: np.ndarray, words: str) -> Taken:
-        return Taken(NewEdges(1.0, places, per_length, cost_is_length), words, None)
+    def by_length(per_length: np.ndarray, words: str) -> NewEdgeSpec:
+        return NewEdgeSpec(NewEdges(1.0, positions, per_length, cost_is_length), words, None)
 
-    def alike(weight: float, remark: str = "") -> Taken:
+    def alike(weight: float, remark: str = "") -> NewEdgeSpec:
         conductance = float(loaded.conductances(np.array(weight)))
         words = f"has a {loaded.weight_is} of {number(weight)}{remark}"
-        return Taken(NewEdges(conductance, places, None, cost_is_length), words, weight)
+        return NewEdgeSpec(NewEdges(conductance, positions, None, cost_is_length), words, weight)
 
-    per = f"per {places.unit}" if places is not None and places.unit else "per unit of length"
+    per = f"per {positions.unit}" if positions is not None and positions.unit else "per unit of length"
     if options.resistance_per_length is not None:
         if options.new_weight is not None:
             progress.warn("--new-weight is not used, since --resistance-per-length sets each new edge's resistance")
@@ -50,9 +50,9 @@ def take_new_edges(loaded: LoadedGraph, options: NewEdgeOptions, progress: Progr
         return by_length(np.full(loaded.graph.n, options.resistance_per_length), words)
     if options.new_weight is not None:
         return alike(options.new_weight)
-    if loaded.is_weighted and makes_pairs and job is not None and places is not None and (limits or cost_is_length):
+    if loaded.is_weighted and makes_pairs and job is not None and positions is not None and (limits or cost_is_length):
         classes = None if job.same is None else node_values.classes(loaded, job.same, "--same")
-        per_length = _median_per_length(loaded, places, classes)
+        per_length = _median_per_length(loaded, positions, classes)
         low = number(per_length.min())
         high = number(per_length.max())
         amount = low if low == high else f"{low} to {high}"
@@ -73,10 +73,10 @@ def _warn_if_lopsided(loaded: LoadedGraph, progress: Progress) -> None:
         progress.warn(f"a new edge has the default weight of 1, which is {how} as the median edge. Set --new-weight.")
 
 
-def _median_per_length(loaded: LoadedGraph, places: Places, classes: np.ndarray | None) -> np.ndarray:
+def _median_per_length(loaded: LoadedGraph, positions: Positions, classes: np.ndarray | None) -> np.ndarray:
     """For each node. A class with no edge of its own gets the median of all."""
     edges, conductances = loaded.graph.edge_list()
-    lengths = places.lengths(*edges.T)
+    lengths = positions.lengths(*edges.T)
     edges = edges[lengths > 0]
     if not len(edges):
         raise InputError(

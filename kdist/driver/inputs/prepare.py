@@ -27,11 +27,11 @@ def load_request(request: ReadRequest, progress: Progress) -> LoadedGraph:
 class Prepared:
     loaded: LoadedGraph  # in the new numbering
     order: np.ndarray  # node i is the input's node order[i]
-    place: np.ndarray  # the reverse; -1 for a node that is not used
+    renumbered: np.ndarray  # the reverse; -1 for a node that is not used
     scale: float  # true conductances are the graph's times this, and true indices the graph's over it
     #: Under `--components each`, *ties* join the components, so that one solver serves all. Each is a
     #: bridge, so it changes no resistance inside a component.
-    ties: np.ndarray
+    helper_edges: np.ndarray
     component: np.ndarray | None  # of each node, if there are ties
 
     @property
@@ -53,12 +53,12 @@ def prepare(loaded: LoadedGraph, joined: Graph | None = None) -> Prepared:
     """`joined` is the graph with the edges that `--components connect` added. Its largest piece is used."""
     graph = joined or loaded.graph
     check_spread(graph)
-    ties = no_pairs()
+    helper_edges = no_pairs()
     component = None
     if loaded.components > 1 and loaded.options.components == "each":
         component = graph.components()
-        ties = star_of_centres(graph)
-        graph = graph.with_edges(ties, np.full(len(ties), np.median(graph.weights)))
+        helper_edges = star_of_centres(graph)
+        graph = graph.with_edges(helper_edges, np.full(len(helper_edges), np.median(graph.weights)))
     elif loaded.components > 1 and joined is None:
         raise InputError(
             f"the graph has {loaded.components:,} components, so its Kirchhoff index is infinite. "
@@ -78,10 +78,12 @@ def prepare(loaded: LoadedGraph, joined: Graph | None = None) -> Prepared:
         graph = graph.subgraph(local)
         order = local if len(order) == loaded.graph.n else order[local]
 
-    place = np.full(loaded.graph.n, -1, np.int32)
-    place[order] = np.arange(len(order))
+    renumbered = np.full(loaded.graph.n, -1, np.int32)
+    renumbered[order] = np.arange(len(order))
     component = None if component is None else component[order]
-    return Prepared(loaded.take(order, graph), order, place, scale, place[ties].astype(np.int64), component)
+    return Prepared(
+        loaded.take(order, graph), order, renumbered, scale, renumbered[helper_edges].astype(np.int64), component
+    )
 
 
 def check_spread(graph: Graph, new: np.ndarray | None = None) -> None:

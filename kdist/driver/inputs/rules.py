@@ -12,26 +12,26 @@ from kdist.options import RuleOptions
 from kdist.problem.classes import Different, Focus, Same
 from kdist.problem.hops import WithinHops
 from kdist.problem.lengths import NoLonger, NoShorter
-from kdist.problem.positions import Places
+from kdist.problem.positions import Positions
 from kdist.problem.rule import Rule
 
 
 @dataclass(frozen=True)
-class _Given:
+class _Context:
     loaded: LoadedGraph
-    found_places: Places | None
+    found_positions: Positions | None
 
     @property
-    def places(self) -> Places:
-        assert self.found_places is not None  # `take_new_edges` has refused a job that lacks them
-        return self.found_places
+    def positions(self) -> Positions:
+        assert self.found_positions is not None  # `specify_new_edges` has refused a job that lacks them
+        return self.found_positions
 
 
-def rules_of(loaded: LoadedGraph, places: Places | None, options: RuleOptions) -> dict[str, Rule]:
+def rules_of(loaded: LoadedGraph, positions: Positions | None, options: RuleOptions) -> dict[str, Rule]:
     """By option. The cheapest to check come first."""
-    given = _Given(loaded, places)
+    context = _Context(loaded, positions)
     values = {name: getattr(options, name) for name in _BUILDERS}
-    rules = {name: _BUILDERS[name](given, value) for name, value in values.items() if value is not None}
+    rules = {name: _BUILDERS[name](context, value) for name, value in values.items() if value is not None}
     shortest = rules.get("min_length")
     longest = rules.get("max_length")
     if isinstance(shortest, NoShorter) and isinstance(longest, NoLonger) and shortest.least > longest.most:
@@ -39,18 +39,22 @@ def rules_of(loaded: LoadedGraph, places: Places | None, options: RuleOptions) -
     return rules
 
 
-def _focus(given: _Given, label: Hashable) -> Rule:
-    node = int(given.loaded.find(Labels.of_objects([label]), lambda _: "--focus")[0])
+def _focus(context: _Context, label: Hashable) -> Rule:
+    node = int(context.loaded.find(Labels.of_objects([label]), lambda _: "--focus")[0])
     if node == LEFT_OUT:
         raise InputError(f"--focus: {label!r} lies outside the largest component. Try --components each.")
-    return Focus(node, given.loaded.graph.n)
+    return Focus(node, context.loaded.graph.n)
 
 
-_BUILDERS: dict[str, Callable[[_Given, Any], Rule]] = {
+_BUILDERS: dict[str, Callable[[_Context, Any], Rule]] = {
     "focus": _focus,
-    "same": lambda given, name: Same(node_values.classes(given.loaded, name, "--same")),
-    "different": lambda given, name: Different(node_values.classes(given.loaded, name, "--different")),
-    "max_length": lambda given, length: NoLonger(given.places, given.places.convert("--max-length", length)),
-    "min_length": lambda given, length: NoShorter(given.places, given.places.convert("--min-length", length)),
-    "max_hops": lambda given, hops: WithinHops(given.loaded.graph, hops),
+    "same": lambda context, name: Same(node_values.classes(context.loaded, name, "--same")),
+    "different": lambda context, name: Different(node_values.classes(context.loaded, name, "--different")),
+    "max_length": lambda context, length: NoLonger(
+        context.positions, context.positions.convert("--max-length", length)
+    ),
+    "min_length": lambda context, length: NoShorter(
+        context.positions, context.positions.convert("--min-length", length)
+    ),
+    "max_hops": lambda context, hops: WithinHops(context.loaded.graph, hops),
 }

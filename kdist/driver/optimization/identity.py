@@ -45,7 +45,7 @@ def parameters(job: Job) -> dict[str, Any]:
         values["budget"] = (
             job.problem.budget + float(job.joins.costs.sum()) if isinstance(request.budget, str) else request.budget
         )
-    values["new_weight"] = job.taken.new_weight
+    values["new_weight"] = job.new_edge_spec.new_weight
     return {**values, "weight_is": job.loaded.weight_is, "components": job.loaded.options.components}
 
 
@@ -65,13 +65,19 @@ def identity(job: Job) -> dict[str, Any]:
     }
     pa.default_memory_pool().release_unused()  # Arrow would keep the labels' text for the whole run
     del found["certify"]  # it can be added to a finished run
-    places = job.taken.new_edges.places
-    uses_places = not job.taken.new_edges.are_alike or request.max_length is not None or request.min_length is not None
+    positions = job.new_edge_spec.new_edges.positions
+    uses_positions = (
+        not job.new_edge_spec.new_edges.are_alike or request.max_length is not None or request.min_length is not None
+    )
     classes = [rule.classes for rule in problem.rules if hasattr(rule, "classes")]
     optional = {
         "node_table": job.loaded.node_table_digest,
-        "demand" if request.demand is not None else "objective": _digest(*job.aim.data) if job.aim.data else None,
-        "positions": _digest(places.x, places.y, np.array(places.on_globe)) if places and uses_places else None,
+        "demand" if request.demand is not None else "objective": _digest(*job.objective_spec.data)
+        if job.objective_spec.data
+        else None,
+        "positions": _digest(positions.x, positions.y, np.array(positions.on_globe))
+        if positions and uses_positions
+        else None,
         "classes": _digest(*classes) if classes else None,
         "joins": _digest(job.joins.pairs, job.joins.weights)
         if len(job.joins) and RuleOptions.given_in(request)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kdist.driver.inputs.centres import star_of_centres
-from kdist.driver.inputs.constraints import pose, settle_k
+from kdist.driver.inputs.constraints import build_problem, settle_k
 from kdist.driver.inputs.joining import join_under_rules
-from kdist.driver.inputs.new_edges import Taken, take_new_edges
-from kdist.driver.inputs.objectives import Aim, aim_of
+from kdist.driver.inputs.new_edges import NewEdgeSpec, specify_new_edges
+from kdist.driver.inputs.objectives import ObjectiveSpec, read_objective
 from kdist.driver.inputs.prepare import Prepared, check_spread, load_request, prepare
 from kdist.errors import InputError
 from kdist.graph.graph import pair_keys
@@ -17,7 +17,7 @@ from kdist.methods import BY_NAME
 from kdist.options import ObjectiveOptions, OptimizeRequest, RuleOptions, flag
 from kdist.problem.candidates import Candidates
 from kdist.problem.problem import Problem
-from kdist.progress import Noting, Progress, Quiet
+from kdist.progress import Progress, Quiet, RecordingProgress
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Job:
     request: OptimizeRequest
     loaded: LoadedGraph
     prepared: Prepared  # with the joining edges in it
-    aim: Aim
-    taken: Taken
+    objective_spec: ObjectiveSpec
+    new_edge_spec: NewEdgeSpec
     joins: Candidates  # the edges spent on connecting components, in the input's numbering and units
     problem: Problem
     warnings: list[str]
@@ -54,38 +54,40 @@ def read_job(request: OptimizeRequest, progress: Progress, loaded: LoadedGraph |
     check_method(request, request.components)
     loaded = loaded or load_request(request, progress)
     check_method(request, loaded.options.components)  # a Network was read with its own
-    noting = Noting(progress)
-    taken = take_new_edges(loaded, request, noting)
+    recording = RecordingProgress(progress)
+    new_edge_spec = specify_new_edges(loaded, request, recording)
     joins = Candidates.sorted_union([])
-    posing: Progress = noting
+    posing: Progress = recording
     if loaded.components > 1 and loaded.options.components == "connect":
-        joins = _joins(loaded, taken, request, noting)
+        joins = _joins(loaded, new_edge_spec, request, recording)
         prepared = prepare(loaded, loaded.graph.with_edges(joins.pairs, joins.weights))
-        _report_joining(loaded, prepared, joins, request, noting)
+        _report_joining(loaded, prepared, joins, request, recording)
         posing = Quiet()  # `_joins` has read the constraints once
     else:
         prepared = prepare(loaded)
 
-    aim = aim_of(prepared.loaded, request, prepared.component, noting)
-    new_edges = taken.new_edges.take(prepared.order, prepared.scale)
-    problem = pose(prepared.loaded, new_edges, prepared.scale, prepared.component, request, posing)
+    objective_spec = read_objective(prepared.loaded, request, prepared.component, recording)
+    new_edges = new_edge_spec.new_edges.take(prepared.order, prepared.scale)
+    problem = build_problem(prepared.loaded, new_edges, prepared.scale, prepared.component, request, posing)
     problem = settle_k(_after_joins(problem, joins, prepared), request, len(joins))
     check_spread(prepared.graph, np.array([problem.weight]) if problem.is_of_nodes else _listed_weights(problem))
-    return Job(request, loaded, prepared, aim, taken, joins, problem, noting.warnings)
+    return Job(request, loaded, prepared, objective_spec, new_edge_spec, joins, problem, recording.warnings)
 
 
 def _listed_weights(problem: Problem) -> np.ndarray | None:
     return None if problem.candidates is None else problem.candidates.weights
 
 
-def _joins(loaded: LoadedGraph, taken: Taken, request: OptimizeRequest, progress: Progress) -> Candidates:
-    if RuleOptions.given_in(request) or not taken.new_edges.are_alike:
-        problem = pose(loaded, taken.new_edges, 1.0, None, request, progress)
-        return join_under_rules(problem, aim_of(loaded, request, None, Quiet()).objective)
+def _joins(loaded: LoadedGraph, new_edge_spec: NewEdgeSpec, request: OptimizeRequest, progress: Progress) -> Candidates:
+    if RuleOptions.given_in(request) or not new_edge_spec.new_edges.are_alike:
+        problem = build_problem(loaded, new_edge_spec.new_edges, 1.0, None, request, progress)
+        return join_under_rules(problem, read_objective(loaded, request, None, Quiet()).objective)
     needed = loaded.components - 1
     if (request.k or 0) < needed:
         raise InputError(f"joining the {needed + 1} components needs {needed} edges, and k is {request.k}. Raise -k.")
-    return Candidates(star_of_centres(loaded.graph), np.full(needed, taken.new_edges.conductance), np.zeros(needed))
+    return Candidates(
+        star_of_centres(loaded.graph), np.full(needed, new_edge_spec.new_edges.conductance), np.zeros(needed)
+    )
 
 
 def _report_joining(
@@ -94,7 +96,7 @@ def _report_joining(
     if request.certify:
         progress.warn("--certify gives no bound here: before its components are joined, the index is infinite")
     if left := loaded.components - 1 - len(joins):
-        outside = np.flatnonzero(prepared.place < 0)
+        outside = np.flatnonzero(prepared.renumbered < 0)
         progress.warn(
             f"{left:,} piece{'s' * (left > 1)} of the graph could not be joined to the largest within these "
             f"constraints, "
@@ -106,11 +108,11 @@ def _report_joining(
 def _after_joins(problem: Problem, joins: Candidates, prepared: Prepared) -> Problem:
     if not len(joins):
         return problem
-    inside = np.sort(prepared.place[joins.pairs], axis=1).astype(np.int64)
+    inside = np.sort(prepared.renumbered[joins.pairs], axis=1).astype(np.int64)
     inside = inside[inside[:, 0] >= 0]
     capacity = problem.capacity - np.bincount(inside.ravel(), minlength=len(problem.capacity)).astype(np.int32)
     problem = replace(
-        problem, k=problem.k - len(joins), capacity=capacity, budget=problem.budget - joins.costs.sum(), taken=inside
+        problem, k=problem.k - len(joins), capacity=capacity, budget=problem.budget - joins.costs.sum(), added=inside
     )
     if problem.candidates is None:
         return problem

@@ -20,7 +20,7 @@ _SETTLED = re.compile(r"(wave|round|plain-round|epoch)-\d+\.npz")
 _AS_IN_FORMAT_1 = ("deter", "grad", "approx", "fastgrad", "fastgrad+", "oneconv", "colstochjlt")
 
 
-def adopt(folder: RunFolder, progress: Progress) -> None:
+def migrate(folder: RunFolder, progress: Progress) -> None:
     """Make the folder's scratch fit this build. It is safe to interrupt, since the manifest changes last."""
     manifest = read_manifest(folder.files)
     if manifest.get("build") == computing_digest():

@@ -100,7 +100,7 @@ def _lacks_relaxation(job: Job, outcome: Outcome) -> bool:
 
 
 def _wants_relaxation(job: Job) -> bool:
-    return job.request.certify and wants_certificate(job) and can_relax(job.problem, job.aim.objective)
+    return job.request.certify and wants_certificate(job) and can_relax(job.problem, job.objective_spec.objective)
 
 
 def _wants_proof(job: Job, settings: Settings) -> bool:
@@ -109,7 +109,7 @@ def _wants_proof(job: Job, settings: Settings) -> bool:
 
 def job_needs(job: Job, settings: Settings) -> Needs:
     problem = job.problem
-    objective = job.aim.objective
+    objective = job.objective_spec.objective
     stages = [
         BY_NAME[settings.method].needs(problem, objective, settings) if problem.k else Needs(0),
         gain_needs(objective, problem.k),

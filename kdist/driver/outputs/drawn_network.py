@@ -2,13 +2,20 @@
 
 import numpy as np
 
-from kdist.driver.inputs.objectives import Aim
+from kdist.driver.inputs.objectives import ObjectiveSpec
 from kdist.driver.inputs.prepare import Prepared
 from kdist.io.loaded import LoadedGraph
-from kdist.problem.positions import Places
-from kdist.report.drawing import Scene
+from kdist.problem.positions import Positions
+from kdist.report.drawing import DrawnNetwork
 
 
-def scene_of(loaded: LoadedGraph, prepared: Prepared, aim: Aim, places: Places | None) -> Scene:
-    carriers = {name: np.where(prepared.place >= 0, values[prepared.place], 0) for name, values in aim.carriers.items()}
-    return Scene(loaded.graph, places, carriers, prepared.graph, prepared.place, prepared.ties)
+def drawn_network(
+    loaded: LoadedGraph, prepared: Prepared, objective_spec: ObjectiveSpec, positions: Positions | None
+) -> DrawnNetwork:
+    node_weights = {
+        name: np.where(prepared.renumbered >= 0, values[prepared.renumbered], 0)
+        for name, values in objective_spec.node_weights.items()
+    }
+    return DrawnNetwork(
+        loaded.graph, positions, node_weights, prepared.graph, prepared.renumbered, prepared.helper_edges
+    )

@@ -10,7 +10,7 @@ import kdist
 from kdist.driver.optimization.identity import command, parameters
 from kdist.driver.optimization.job import Job
 from kdist.driver.optimization.outcome import Outcome
-from kdist.driver.outputs.drawn_network import scene_of
+from kdist.driver.outputs.drawn_network import drawn_network
 from kdist.progress import Progress
 from kdist.report import wording
 from kdist.report.outputs import edge_columns, write_coordinate_labels, write_geojson, write_page, write_tables
@@ -36,26 +36,26 @@ def _new_edges(job: Job, outcome: Outcome) -> _NewEdges:
     conductances = np.concatenate([job.joins.weights, chosen.weights * job.prepared.scale])
     weights = [float(f"{weight:.15g}") for weight in job.loaded.conductances(conductances)]
     costs = None if job.request.budget is None else np.concatenate([job.joins.costs, chosen.costs])
-    places = job.taken.new_edges.places
-    return _NewEdges(pairs, weights, costs, None if places is None else places.lengths(*pairs.T))
+    positions = job.new_edge_spec.new_edges.positions
+    return _NewEdges(pairs, weights, costs, None if positions is None else positions.lengths(*pairs.T))
 
 
 def question(job: Job, counted: int | None = None) -> dict[str, Any]:
     """What was asked, in plain words. `counted` is the number of allowed pairs, if a method has counted them."""
     problem = job.problem
-    new_edge = job.taken.words
+    new_edge = job.new_edge_spec.words
     if job.request.candidates is not None:
         new_edge += ", unless the candidates give its weight"
     elif problem.new_edges.cost_is_length:
         new_edge += ", and costs its length"
-    places = job.taken.new_edges.places
+    positions = job.new_edge_spec.new_edges.positions
     return {
-        "objective": job.aim.name,
-        "minimised": job.aim.words,
+        "objective": job.objective_spec.name,
+        "minimised": job.objective_spec.words,
         "pairs_allowed": problem.pair_count if counted is None else counted,
         "pairs_allowed_is_estimate": counted is None and problem.count_is_estimate,
         "new_edge": new_edge,
-        "length_unit": None if places is None else places.unit,
+        "length_unit": None if positions is None else positions.unit,
     }
 
 
@@ -66,7 +66,7 @@ def to_result(job: Job, outcome: Outcome) -> Result:
     before = None if job.connects else outcome.kirchhoff_before
     stage_seconds = outcome.stage_seconds or {}
     details = dict(outcome.details)
-    used = job.prepared.place >= 0
+    used = job.prepared.renumbered >= 0
     summary = {
         "nodes": job.prepared.graph.n,
         "edges": int(job.loaded.graph.degrees[used].sum()) // 2,
@@ -112,18 +112,18 @@ def to_result(job: Job, outcome: Outcome) -> Result:
 def write_results(job: Job, outcome: Outcome, folder: RunFolder, progress: Progress) -> None:
     result = to_result(job, outcome)
     edges = _new_edges(job, outcome)
-    places = job.taken.new_edges.places
+    positions = job.new_edge_spec.new_edges.positions
     columns = edge_columns(result, edges.costs, edges.lengths)
     write_tables(folder.files, result, columns)
-    write_geojson(folder.files, columns, edges.pairs, places)
+    write_geojson(folder.files, columns, edges.pairs, positions)
     write_coordinate_labels(folder.coordinates, job.prepared.loaded.labels)
-    scene = scene_of(job.loaded, job.prepared, job.aim, places)
-    write_page(folder.files, lambda: run_page(result, columns, scene, edges.pairs), progress)
+    network = drawn_network(job.loaded, job.prepared, job.objective_spec, positions)
+    write_page(folder.files, lambda: run_page(result, columns, network, edges.pairs), progress)
 
 
 def _notebook_html(job: Job, edges: _NewEdges, result: Result) -> str:
-    scene = scene_of(job.loaded, job.prepared, job.aim, job.taken.new_edges.places)
-    return notebook_view(result, edge_columns(result, edges.costs, edges.lengths), scene, edges.pairs)
+    network = drawn_network(job.loaded, job.prepared, job.objective_spec, job.new_edge_spec.new_edges.positions)
+    return notebook_view(result, edge_columns(result, edges.costs, edges.lengths), network, edges.pairs)
 
 
 def announce(job: Job, progress: Progress) -> None:

@@ -41,7 +41,7 @@ def _node_link(document: Any, options: ReadOptions) -> EdgeList:
     graph = NamedGraph(options, unit="link")
     graph.is_directed = top.get("directed") is not False
     nodes = [_unwrapped(node) if isinstance(node, dict) else {"id": node} for node in nodes]
-    ids = [_text(node.get("id", node.get("key", node.get("name", place)))) for place, node in enumerate(nodes)]
+    ids = [_text(node.get("id", node.get("key", node.get("name", index)))) for index, node in enumerate(nodes)]
     for node_id, node in zip(ids, nodes, strict=True):
         graph.node(node_id, 0)
         for name, value in node.items():
@@ -54,9 +54,9 @@ def _node_link(document: Any, options: ReadOptions) -> EdgeList:
     ends = [_ends(link, number) for number, link in enumerate(links, 1)]
     listed = [end for pair in ends for end in pair]
     # D3 names a node by its place in the list.
-    by_place = bool(nodes) and any(_text(end) not in graph.places for end in listed)
+    by_place = bool(nodes) and any(_text(end) not in graph.indices for end in listed)
     if by_place and not all(type(end) is int and 0 <= end < len(nodes) for end in listed):
-        unknown = next(end for end in listed if _text(end) not in graph.places)
+        unknown = next(end for end in listed if _text(end) not in graph.indices)
         raise InputError(f"a link names the node {unknown!r}, which is not among the nodes. Add it.")
     for number, (link, pair) in enumerate(zip(links, ends, strict=True), 1):
         source, target = (ids[end] if by_place else _text(end) for end in pair)

@@ -82,8 +82,8 @@ def read_edge_index(text: bytes, options: ReadOptions) -> EdgeList:
     rows = _rows(text, choose_delimiter(text, options))
     if len(rows) != 2 or rows.widths[0] != rows.widths[1]:
         raise InputError("an edge_index is two rows of one length, and this is not. Check --format.")
-    labels, places = number_text(rows.strings(rows.all_fields()[0]))
-    sources, targets = places.reshape(2, -1)
+    labels, indices = number_text(rows.strings(rows.all_fields()[0]))
+    sources, targets = indices.reshape(2, -1)
     return EdgeList(labels, sources, targets, None, "edge_index in two rows", lambda edge: f"column {edge + 1}")
 
 
@@ -96,10 +96,10 @@ def _rows(text: bytes, delimiter: str) -> Fields:
 def _grouped(rows: Fields, first_neighbour: int, kind: str) -> EdgeList:
     fields, row = rows.all_fields(first_neighbour)
     filled = rows.offsets[fields + 1] > rows.offsets[fields]
-    labels, places = number_text(rows.strings(np.concatenate([rows.starts, fields[filled]])))
+    labels, indices = number_text(rows.strings(np.concatenate([rows.starts, fields[filled]])))
     if len(unnamed := np.flatnonzero(rows.initials() == 0)):
         raise InputError(f"line {rows.lines[unnamed[0]]} has an empty label. Correct or remove it.")
-    return EdgeList(labels, places[row[filled]], places[len(rows) :], None, kind, at_lines(rows.lines[row[filled]]))
+    return EdgeList(labels, indices[row[filled]], indices[len(rows) :], None, kind, at_lines(rows.lines[row[filled]]))
 
 
 def _multiline(rows: Fields, options: ReadOptions) -> EdgeList:
@@ -119,6 +119,6 @@ def _headed(
     rows: Fields, is_heading: np.ndarray, fields: np.ndarray, weights: np.ndarray | None, kind: str
 ) -> EdgeList:
     """`fields` has each row's node. A row that is no heading is a neighbour of the heading above it."""
-    labels, places = number_text(rows.strings(fields))
-    above = places[is_heading][np.cumsum(is_heading) - 1]
-    return EdgeList(labels, above[~is_heading], places[~is_heading], weights, kind, at_lines(rows.lines[~is_heading]))
+    labels, indices = number_text(rows.strings(fields))
+    above = indices[is_heading][np.cumsum(is_heading) - 1]
+    return EdgeList(labels, above[~is_heading], indices[~is_heading], weights, kind, at_lines(rows.lines[~is_heading]))

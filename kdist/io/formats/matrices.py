@@ -138,7 +138,7 @@ def is_adjacency(text: bytes, options: ReadOptions) -> bool:
 
 
 def _below_titles(rows: list[list[str]]) -> list[list[str]]:
-    return rows[next((place for place, row in enumerate(rows) if len(row) > 1), 0) :]
+    return rows[next((index for index, row in enumerate(rows) if len(row) > 1), 0) :]
 
 
 def read_adjacency(text: bytes, options: ReadOptions) -> EdgeList:

@@ -33,7 +33,7 @@ class NamedGraph:
     unit: str = "line"  # what `lines` counts
     is_directed: bool = True  # unless the file says otherwise, an edge may be one direction of a line
     undirected: list[bool] = field(default_factory=list)
-    places: dict[str, int] = field(default_factory=dict)
+    indices: dict[str, int] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     ends: list[int] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
@@ -48,10 +48,10 @@ class NamedGraph:
     def node(self, node: str | None, line: int) -> int:
         if node is None:
             raise InputError(f"line {line}: a node has no id, or an edge lacks an end. Correct it.")
-        return self.places.setdefault(node, len(self.places))
+        return self.indices.setdefault(node, len(self.indices))
 
     def node_attribute(self, node: str, name: str, value: str) -> None:
-        self.node_values.setdefault(name, {})[self.places[node]] = value
+        self.node_values.setdefault(name, {})[self.indices[node]] = value
 
     def edge(self, source: str | None, target: str | None, line: int, is_directed: bool | None = None) -> None:
         self.ends += (self.node(source, line), self.node(target, line))
@@ -70,7 +70,7 @@ class NamedGraph:
             self.weights.setdefault(name, {})[len(self.lines) - 1] = value
 
     def edge_list(self, kind: str) -> EdgeList:
-        ids = list(self.places)
+        ids = list(self.indices)
         labels, remark, warnings = labels_or_ids(ids, [self.labels.get(node) for node in ids])
         weights = self._weights() if self.options.weight is not None and self.lines else None
         ends = np.array(self.ends, np.int64)
@@ -105,13 +105,13 @@ class NamedGraph:
 
     def _attributes(self) -> Attributes:
         names = list({**self.node_values, **self.node_defaults})
-        if len(names) * len(self.places) > _MOST_CELLS + 8 * sum(map(len, self.node_values.values())):
-            names = [name for name in names if 8 * len(self.node_values.get(name, ())) >= len(self.places)]
+        if len(names) * len(self.indices) > _MOST_CELLS + 8 * sum(map(len, self.node_values.values())):
+            names = [name for name in names if 8 * len(self.node_values.get(name, ())) >= len(self.indices)]
         columns = {}
         for name in names:
             values = self.node_values.get(name, {})
             default = self.node_defaults.get(name)
             columns[name] = pa.array(
-                [values.get(node, default) or None for node in range(len(self.places))], pa.string()
+                [values.get(node, default) or None for node in range(len(self.indices))], pa.string()
             )
         return columns

@@ -26,8 +26,8 @@ def read_links(text: bytes, options: ReadOptions) -> EdgeList:
     rows = split(text.replace(b";", b" "), WHITESPACE, strict_quotes=False)
     rows = rows[~np.isin(rows.initials(), list(b"<~"))]
     ends = np.column_stack([rows.nodes(rows.column(end), 2**62, first=0) for end in range(2)])
-    ids, places = number_integers(ends.ravel())
-    sources, targets = places.reshape(-1, 2).T
+    ids, indices = number_integers(ends.ravel())
+    sources, targets = indices.reshape(-1, 2).T
     warnings = []
     if (declared := re.search(rb"<NUMBER OF LINKS>\s*(\d{1,18})", text)) and int(declared[1]) != len(rows):
         warnings.append(f"the file declares {int(declared[1]):,} links but lists {len(rows):,}; it may be cut short")
@@ -75,11 +75,11 @@ def read_trips(text: bytes) -> EdgeList:
                 lines.append(number)
     values = parse_numbers(pa.array(amounts, pa.string()), at_lines(lines), "amount", ".")
     counted = np.flatnonzero(values)  # a zone with no trips need not be in the network
-    ids, places = number_integers(np.array(ends, np.int64).reshape(-1, 2)[counted].ravel())
+    ids, indices = number_integers(np.array(ends, np.int64).reshape(-1, 2)[counted].ravel())
     edges = EdgeList(
         Labels(ids, as_text=True),
-        places[0::2],
-        places[1::2],
+        indices[0::2],
+        indices[1::2],
         values[counted],
         "TNTP trips",
         at_lines(np.array(lines)[counted]),

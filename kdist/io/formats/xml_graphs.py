@@ -25,7 +25,7 @@ def read_xml(text: bytes, options: ReadOptions) -> EdgeList:
             name: "1" for name in graph.weights if name.lower() == "weight"
         } | graph.default_weights
     # GraphML ids are the user's names, unless igraph or yEd made them up.
-    if reader.kind == "GraphML" and not all(re.fullmatch(r"n\d+(::n\d+)*", node) for node in graph.places):
+    if reader.kind == "GraphML" and not all(re.fullmatch(r"n\d+(::n\d+)*", node) for node in graph.indices):
         graph.labels.clear()
     return graph.edge_list(reader.kind)
 
@@ -80,7 +80,7 @@ class _Reader:
                 self.names[owner, key] = attributes.get("attr.name", attributes.get("title", key))
         elif tag == "attvalue" and len(self.open) > 2:
             self._value(*self.open[-3], attributes.get("for", attributes.get("id", "")), attributes.get("value", ""))
-        elif tag == "position" and parent == "node" and of_parent.get("id") in graph.places:
+        elif tag == "position" and parent == "node" and of_parent.get("id") in graph.indices:
             for axis in "xy":
                 if axis in attributes and ("node", axis) not in {
                     (owner, name) for (owner, _), name in self.names.items()
@@ -115,7 +115,7 @@ class _Reader:
         name = self.names.get((owner, key), key)
         if owner == "edge" and graph.lines:
             graph.attribute(name, value)
-        elif owner == "node" and value and (node := of_owner.get("id", "")) in graph.places:
+        elif owner == "node" and value and (node := of_owner.get("id", "")) in graph.indices:
             graph.node_attribute(node, name, value)
             if self.kind == "GraphML" and name.lower() in ("name", "label"):
                 graph.labels[node] = graph.labels.get(node) or value

@@ -121,10 +121,10 @@ def _injections(
     return np.where(generated > 0, generation * demanded / np.maximum(generated, 1e-300) - load, 0.0)
 
 
-def bus_places(buses: Labels, wanted: Labels, what: str) -> np.ndarray:
-    places = buses.find(wanted)
-    if len(bad := np.flatnonzero(places < 0)):
+def bus_indices(buses: Labels, wanted: Labels, what: str) -> np.ndarray:
+    indices = buses.find(wanted)
+    if len(bad := np.flatnonzero(indices < 0)):
         raise InputError(
             f"{what} names the bus {wanted.take(bad[:1]).tolist()[0]!r}, which is not among the buses. Add it."
         )
-    return places
+    return indices

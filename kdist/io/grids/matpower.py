@@ -8,7 +8,7 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.graph.labels import Labels
 from kdist.io.edge_list import EdgeList
-from kdist.io.grids.grid import Branches, Generators, Grid, Loads, bus_places
+from kdist.io.grids.grid import Branches, Generators, Grid, Loads, bus_indices
 from kdist.options import ReadOptions
 
 # Columns, from 0.
@@ -33,7 +33,7 @@ def read_matpower(data: bytes, options: ReadOptions) -> EdgeList:
     if len(np.unique(bus["id"])) < len(buses):
         raise InputError("two rows of mpc.bus have the same number. Correct them.")
 
-    ends = np.column_stack([bus_places(buses, _labels(branch[end]), "mpc.branch") for end in ("from", "to")])
+    ends = np.column_stack([bus_indices(buses, _labels(branch[end]), "mpc.branch") for end in ("from", "to")])
     in_service = np.flatnonzero((branch["status"] > 0) & (bus["type"][ends] != _ISOLATED).all(axis=1))
     reactances = branch["x"] * np.where(branch["tap"] == 0, 1, branch["tap"])
     running = gen["status"] > 0
@@ -46,7 +46,7 @@ def read_matpower(data: bytes, options: ReadOptions) -> EdgeList:
         Branches(ends[in_service], reactances[in_service], [f"line {lines[row]}" for row in in_service]),
         Loads(np.arange(len(buses)), bus["load"]),
         Generators(
-            bus_places(buses, _labels(gen["bus"][running]), "mpc.gen"), gen["rating"][running], gen["power"][running]
+            bus_indices(buses, _labels(gen["bus"][running]), "mpc.gen"), gen["rating"][running], gen["power"][running]
         ),
     )
     if changed := sorted(set(re.findall(rf"{_NAME}(bus|gen|branch)\s*\([^=\n]*\)\s*=[^=]", text))):

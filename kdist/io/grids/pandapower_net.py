@@ -9,7 +9,7 @@ import numpy as np
 
 from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
-from kdist.io.grids.grid import Branches, Generators, Grid, Loads, bus_places
+from kdist.io.grids.grid import Branches, Generators, Grid, Loads, bus_indices
 from kdist.io.grids.new_lines import NewLine, median_or, warn_of_unequal_voltages
 from kdist.io.grids.quiet import quietly
 
@@ -25,7 +25,7 @@ def pandapower_grid(net: Any, as_text: bool) -> Grid:
         buses = net.bus.loc[sorted(bus for bus in graph if bus in net.bus.index)]
         listed = [edge for edge in graph.edges(keys=True, data="x_pu") if edge[2][0] not in _DC_BRANCHES]
         labels = Labels(buses.index.to_numpy(np.int64), as_text)
-        ends = bus_places(
+        ends = bus_indices(
             labels, Labels(np.array([edge[:2] for edge in listed], np.int64).ravel()), "a branch"
         ).reshape(-1, 2)
         keys = [edge[2] for edge in listed]

@@ -7,7 +7,7 @@ import numpy as np
 
 from kdist.errors import InputError
 from kdist.graph.labels import Labels
-from kdist.io.grids.grid import Branches, Generators, Grid, Loads, bus_places
+from kdist.io.grids.grid import Branches, Generators, Grid, Loads, bus_indices
 from kdist.io.grids.new_lines import NewLine, median_or, warn_of_unequal_voltages
 from kdist.io.grids.quiet import quietly
 
@@ -26,12 +26,12 @@ def pypsa_grid(network: Any, bus_names: list[str] | None = None) -> Grid:
         is_ac = network.buses.carrier.to_numpy() != "DC"
         buses = Labels.of_text([str(name) for name in network.buses.index])
 
-        def places(names: Any, what: str) -> np.ndarray:
-            return bus_places(buses, Labels.of_text([str(name) for name in names]), what)
+        def indices(names: Any, what: str) -> np.ndarray:
+            return bus_indices(buses, Labels.of_text([str(name) for name in names]), what)
 
         parts = []
         for kind, table in (("line", network.lines), ("transformer", network.transformers)):
-            ends = np.column_stack([places(table[end], f"a {kind}") for end in ("bus0", "bus1")])
+            ends = np.column_stack([indices(table[end], f"a {kind}") for end in ("bus0", "bus1")])
             kept = _is_active(table) & is_ac[ends].all(axis=1)
             parts.append(
                 Branches(
@@ -58,9 +58,9 @@ def pypsa_grid(network: Any, bus_names: list[str] | None = None) -> Grid:
             buses if bus_names is None else Labels.of_text(bus_names),
             network.buses.v_nom.to_numpy(float),
             branches,
-            Loads(places(loads.bus, "a load"), _mean(network, "Load", "p_set", loads.index)),
+            Loads(indices(loads.bus, "a load"), _mean(network, "Load", "p_set", loads.index)),
             Generators(
-                places(generators.bus, "a generator"),
+                indices(generators.bus, "a generator"),
                 np.where(ratings > 0, ratings, np.nan),
                 _dispatch(network, generators.index),
             ),

@@ -16,7 +16,7 @@ from kdist.io.edge_list import EdgeList
 from kdist.io.tables.columns import find_column
 from kdist.io.tables.numbers import to_numbers
 from kdist.options import ReadOptions
-from kdist.problem.positions import Places
+from kdist.problem.positions import Positions
 
 _DEFAULT_SNAP = "10cm"
 _MOST_NEAR_PAIRS = 50_000_000  # of ends within --snap of each other
@@ -50,25 +50,23 @@ class Layer:
         lasts = np.cumsum([len(self.lines[line]) for line in kept]) - 1
         firsts = np.append(0, lasts[:-1] + 1)
         crs = options.crs or self.crs
-        places = _places(points, crs)
+        positions = _positions(points, crs)
 
         ends = np.column_stack([firsts, lasts]).ravel()
-        snap = _snap(places, options)
-        node, representatives = _snapped(places.take(ends), snap)
-        positions = points[ends[representatives]]
-        unit = places.unit or "the file's own unit"
-        description = (
-            f"{self.kind}, {len(kept):,} distinct lines in {unit}, with ends within {places.describe(snap)} as one node"
-        )
+        snap = _snap(positions, options)
+        node, representatives = _snapped(positions.take(ends), snap)
+        coordinates = points[ends[representatives]]
+        unit = positions.unit or "the file's own unit"
+        description = f"{self.kind}, {len(kept):,} distinct lines in {unit}, with ends within {positions.describe(snap)} as one node"
         edges = EdgeList(
-            Labels.of_text([label_of(x, y) for x, y in positions.tolist()]),
+            Labels.of_text([label_of(x, y) for x, y in coordinates.tolist()]),
             node[0::2],
             node[1::2],
-            self._weights(places, firsts, lasts, features, options),
+            self._weights(positions, firsts, lasts, features, options),
             description,
             lambda edge: f"feature {features[edge] + 1}",
         )
-        edges.attributes = {"x": pa.array(positions[:, 0]), "y": pa.array(positions[:, 1])}
+        edges.attributes = {"x": pa.array(coordinates[:, 0]), "y": pa.array(coordinates[:, 1])}
         edges.crs = None if crs is None else str(crs)
         edges.format_is_weighted = True
         edges.weights_are_chosen = options.weight is not None
@@ -84,13 +82,13 @@ class Layer:
         return edges
 
     def _weights(
-        self, places: Places, firsts: np.ndarray, lasts: np.ndarray, features: np.ndarray, options: ReadOptions
+        self, positions: Positions, firsts: np.ndarray, lasts: np.ndarray, features: np.ndarray, options: ReadOptions
     ) -> np.ndarray | None:
         if options.unweighted:
             return None
         wanted = options.weight
         if wanted is None or (wanted in (True, "weight", "length") and wanted not in self.property_names):
-            steps = np.append(places.lengths(np.arange(lasts[-1]), np.arange(lasts[-1]) + 1), 0)
+            steps = np.append(positions.lengths(np.arange(lasts[-1]), np.arange(lasts[-1]) + 1), 0)
             steps[lasts] = 0  # from one line to the next
             return np.add.reduceat(steps, firsts)
         name = self.property_names[find_column(wanted, self.property_names, len(self.property_names), "--weight")]
@@ -116,25 +114,25 @@ def _distinct(lines: list[np.ndarray]) -> list[int]:
     return list(firsts.values())
 
 
-def _places(points: np.ndarray, crs: Any) -> Places:
+def _positions(points: np.ndarray, crs: Any) -> Positions:
     if not np.isfinite(points).all():
         raise InputError("a coordinate is not a finite number. Correct it.")
     if crs is None:
-        return Places(points[:, 0], points[:, 1], on_globe=False)
-    places = in_crs(points[:, 0], points[:, 1], crs)
-    if places.on_globe and (bad := is_off_the_globe(places.x, places.y)).any():
+        return Positions(points[:, 0], points[:, 1], on_globe=False)
+    positions = in_crs(points[:, 0], points[:, 1], crs)
+    if positions.on_globe and (bad := is_off_the_globe(positions.x, positions.y)).any():
         x, y = points[bad.argmax()]
         raise InputError(f"the point ({x:g}, {y:g}) is not on the globe in {str(crs)[:40]}. Name the right --crs.")
-    return places
+    return positions
 
 
-def _snap(places: Places, options: ReadOptions) -> float:
+def _snap(positions: Positions, options: ReadOptions) -> float:
     if options.snap is None:
-        return places.convert("--snap", _DEFAULT_SNAP) if places.unit_km else 0.0
-    return places.convert("--snap", options.snap)
+        return positions.convert("--snap", _DEFAULT_SNAP) if positions.unit_km else 0.0
+    return positions.convert("--snap", options.snap)
 
 
-def _snapped(ends: Places, snap: float) -> tuple[np.ndarray, np.ndarray]:
+def _snapped(ends: Positions, snap: float) -> tuple[np.ndarray, np.ndarray]:
     """Each end's node, and each node's first end. Ends are joined also through others."""
     _, firsts, spot = np.unique(ends.x + 1j * ends.y, return_index=True, return_inverse=True)
     group = np.arange(len(firsts))

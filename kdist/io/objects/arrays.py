@@ -54,9 +54,9 @@ def array_edges(array: Any, options: ReadOptions) -> EdgeList:
         return edges if weights is None else replace(edges, weights=weights)
 
     ends = rows[:, :2].astype(np.uint64 if rows.dtype == np.uint64 else np.int64).ravel()
-    ids, places = number_integers(ends) if options.num_nodes is None else _among(ends, options.num_nodes)
+    ids, indices = number_integers(ends) if options.num_nodes is None else _among(ends, options.num_nodes)
     weights = rows[:, 2].astype(float) if rows.shape[1] == 3 else weights
-    edges = EdgeList(Labels(ids), places[0::2], places[1::2], weights, "edge array", lambda row: f"edge {row + 1}")
+    edges = EdgeList(Labels(ids), indices[0::2], indices[1::2], weights, "edge array", lambda row: f"edge {row + 1}")
     edges.warnings = _doubts(array, rows, ids, options)
     return edges
 

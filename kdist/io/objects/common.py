@@ -48,10 +48,10 @@ class Additions:
         """With the ends as places among a graph's labels."""
         triples = self.triples(both_directions)
         ends = [end for triple in triples for end in triple[:2]]
-        places = labels.find(Labels.of_objects(ends))
-        if (places < 0).any():
-            raise InputError(f"this graph has no node {ends[places.argmin()]!r}. Pass the graph that was optimised.")
-        return [(u, v, triple[2]) for (u, v), triple in zip(places.reshape(-1, 2).tolist(), triples, strict=True)]
+        indices = labels.find(Labels.of_objects(ends))
+        if (indices < 0).any():
+            raise InputError(f"this graph has no node {ends[indices.argmin()]!r}. Pass the graph that was optimised.")
+        return [(u, v, triple[2]) for (u, v), triple in zip(indices.reshape(-1, 2).tolist(), triples, strict=True)]
 
     def triples_like(self, listed: EdgeList) -> list[Triple]:
         """For a list of edges: in both directions if it has both of its own, and with its own labels."""
@@ -78,8 +78,8 @@ def labelled_edges(nodes: Sequence[Hashable], triples: Sequence[Triple], weight:
     def where(edge: int) -> str:
         return f"edge {triples[edge][:2]!r}"
 
-    place = {node: number for number, node in enumerate(nodes)}
-    ends = np.array([(place[u], place[v]) for u, v, _ in triples], np.int64).reshape(-1, 2)
+    index_of = {node: number for number, node in enumerate(nodes)}
+    ends = np.array([(index_of[u], index_of[v]) for u, v, _ in triples], np.int64).reshape(-1, 2)
     values = [value.get(weight or "weight") if isinstance(value, Mapping) else value for _, _, value in triples]
     has_values = any(value is not None for value in values)
     weights = None

@@ -108,9 +108,9 @@ def grown_table(table: Any, additions: Additions) -> Any:
 def _new_rows(read: ArrowTable, additions: Additions) -> dict[int, pa.Array]:
     """By column, each in that column's own type where its values fit it."""
     triples = additions.triples_like(read.edge_list())
-    places = [*read.ends]
+    indices = [*read.ends]
     if additions.options.weight is not None:
-        places.append(read.weight_column())
+        indices.append(read.weight_column())
     first_type, second_type = (read.table.field(end).type for end in read.ends)
 
     def fits(triple: tuple[Any, Any, Any]) -> bool:
@@ -121,10 +121,10 @@ def _new_rows(read: ArrowTable, additions: Additions) -> dict[int, pa.Array]:
         for triple in triples
     ]
     columns = {}
-    for field, place in enumerate(places):
+    for field, index in enumerate(indices):
         values = [triple[field] for triple in triples]
-        cast = _cast(values, read.table.field(place).type)
-        columns[place] = pa.array(values) if cast is None else cast
+        cast = _cast(values, read.table.field(index).type)
+        columns[index] = pa.array(values) if cast is None else cast
     return columns
 
 
@@ -138,14 +138,14 @@ def _cast(values: list[Any], wanted: pa.DataType) -> pa.Array | None:
 def _grown_frame(table: Any, new: dict[int, pa.Array]) -> Any:
     import pandas
 
-    added = pandas.DataFrame({table.columns[place]: values.to_pandas() for place, values in new.items()})
+    added = pandas.DataFrame({table.columns[index]: values.to_pandas() for index, values in new.items()})
     return pandas.concat([table, added], ignore_index=True)
 
 
 def _grown_arrow(table: pa.Table, new: dict[int, pa.Array]) -> pa.Table:
     count = len(next(iter(new.values())))
     columns = []
-    for place, column in enumerate(table.columns):
-        added = new.get(place, pa.nulls(count, column.type))
+    for index, column in enumerate(table.columns):
+        added = new.get(index, pa.nulls(count, column.type))
         columns.append(pa.chunked_array([*column.cast(added.type).chunks, added], added.type))
     return pa.table(columns, table.column_names)

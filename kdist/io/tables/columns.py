@@ -29,27 +29,27 @@ def named_ends(names: list[str], certain: bool = False) -> tuple[int, int] | Non
     plains = [plain(name) for name in names]
     for words in ("", _NODE_WORDS):
         for first, second in _CERTAIN if certain else _CERTAIN + _LIKELY:
-            for place, name in enumerate(plains):
+            for index, name in enumerate(plains):
                 match = re.fullmatch(f"({words}){first}({words})", name)
                 if match is None or (name == first and first in ("0", "1", "a", "f")):
                     continue
                 partner = name[: match.end(1)] + second + name[match.end(1) + len(first) :]
                 if partner in plains:
-                    return place, plains.index(partner)
+                    return index, plains.index(partner)
     return None
 
 
 def possible_ends(names: list[str]) -> list[int]:
     """The columns that are not plainly a row number or a value."""
     return [
-        place for place, name in enumerate(map(plain, names)) if not (_INDEX.fullmatch(name) or _VALUE.fullmatch(name))
+        index for index, name in enumerate(map(plain, names)) if not (_INDEX.fullmatch(name) or _VALUE.fullmatch(name))
     ]
 
 
 def find_column(wanted: str | int, names: list[str] | None, width: int, flag: str) -> int:
     """A column by its name, in any case, or by its position from 1."""
     for same in (str, plain):
-        matches = [place for place, name in enumerate(names or []) if same(name) == same(str(wanted))]
+        matches = [index for index, name in enumerate(names or []) if same(name) == same(str(wanted))]
         if len(matches) > 1:
             raise InputError(f"{len(matches)} columns are named {wanted!r}. Give {flag} a position, from 1.")
         # A name that is a number gives way to the position.
@@ -67,7 +67,7 @@ def weight_hint(names: list[str] | None, spare: list[int]) -> str | None:
         return None
     if names is None:
         return str(spare[0] + 1)
-    return weight_among([names[place] for place in spare])
+    return weight_among([names[index] for index in spare])
 
 
 def weight_among(names: list[str]) -> str | None:

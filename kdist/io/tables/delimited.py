@@ -80,17 +80,17 @@ class TextTable(Table):
         ids = self.fields.plain_integers(ends)
         if ids.min() >= 0:
             del ends
-            ids, places = number_integers(ids)
-            return Labels(ids, as_text=True), places[0::2], places[1::2]
-        labels, places = number_text(self.fields.strings(ends))
+            ids, indices = number_integers(ids)
+            return Labels(ids, as_text=True), indices[0::2], indices[1::2]
+        labels, indices = number_text(self.fields.strings(ends))
         # A line break and a delimiter in one label are rows that two stray quotation marks have swallowed.
         broken = pc.and_(pc.match_substring(labels.values, "\n"), pc.match_substring(labels.values, self.delimiter))
         for bad, cause in ((pc.equal(labels.values, ""), "an empty label"), (broken, "a quotation mark that runs on")):
             if (label := pc.index(bad, True).as_py()) >= 0:
                 raise InputError(
-                    f"{self.where(int((places == label).argmax()) // 2)} has {cause}. Correct or remove it."
+                    f"{self.where(int((indices == label).argmax()) // 2)} has {cause}. Correct or remove it."
                 )
-        return labels, places[0::2], places[1::2]
+        return labels, indices[0::2], indices[1::2]
 
     def numbers(self, column: int, what: str) -> np.ndarray:
         if len(short := np.flatnonzero(self.fields.widths <= column)):

@@ -79,8 +79,8 @@ class Table(ABC):
             if first == second:
                 raise InputError("--source and --target name the same column. Name two.")
             if names and any(
-                str(end) in names and names.index(str(end)) != place
-                for end, place in ((source, first), (target, second))
+                str(end) in names and names.index(str(end)) != index
+                for end, index in ((source, first), (target, second))
             ):
                 self.warnings.append(
                     f"--source and --target count columns from 1, so the ends are the columns named {names[first]!r} "
@@ -122,11 +122,11 @@ class ArrowTable(Table):
     def nodes(self, first: int, second: int) -> tuple[Labels, np.ndarray, np.ndarray]:
         ends = [self._labels(first), self._labels(second)]
         if all(pa.types.is_int64(end.type) for end in ends):
-            ids, places = number_integers(np.concatenate([end.to_numpy() for end in ends]))
+            ids, indices = number_integers(np.concatenate([end.to_numpy() for end in ends]))
             labels = Labels(ids, self.as_text)
         else:
-            labels, places = number_text(pa.concat_arrays([end.cast(pa.large_string()) for end in ends]))
-        return labels, places[: len(ends[0])], places[len(ends[0]) :]
+            labels, indices = number_text(pa.concat_arrays([end.cast(pa.large_string()) for end in ends]))
+        return labels, indices[: len(ends[0])], indices[len(ends[0]) :]
 
     def numbers(self, column: int, what: str) -> np.ndarray:
         return to_numbers(self._column(column, what), self.where, what, self.options.decimal)
@@ -135,7 +135,7 @@ class ArrowTable(Table):
         head = self.table.slice(0, evidence.SAMPLE_ROWS)
         possible = columns.possible_ends(self.names or [])
         cells = [
-            column.to_pylist() if place in possible else [""] * len(head) for place, column in enumerate(head.columns)
+            column.to_pylist() if index in possible else [""] * len(head) for index, column in enumerate(head.columns)
         ]
         return [[str(cell) for cell in row] for row in zip(*cells, strict=True)]
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from kdist.errors import InputError
 from kdist.graph.labels import arrow_numbers
-from kdist.jit import if_worth_compiling, kernel
+from kdist.jit import interpreted_when_small, kernel
 
 LONGEST_LINE = 64 * 2**20
 WHITESPACE = " "
@@ -114,7 +114,7 @@ def _buffers(size: int, fields: int, rows: int) -> list[tuple[int, type]]:
     return [(size + 1, np.uint8), (fields + 1, np.int64), (rows, np.int64), (rows, np.int32), (rows, np.int32)]
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _split(
     data: np.ndarray,
@@ -196,7 +196,7 @@ def _split(
     return fields, rows, 0, 0
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _closing_quote(data: np.ndarray, at: int, quote: int, delimiter: int, other: int) -> int:
     """Where the quoted field that opens here closes, or -1 if it does not close properly."""
@@ -214,20 +214,20 @@ def _closing_quote(data: np.ndarray, at: int, quote: int, delimiter: int, other:
     return -1
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _closing_bracket(data: np.ndarray, at: int) -> int:
     opening = data[at]
     depth = 0
     closing = _CLOSING_BRACE if opening == _BRACE else _CLOSING_BRACKET
-    for place in range(at, min(at + 65_536, len(data))):
-        depth += int(data[place] == opening) - int(data[place] == closing)
-        if depth == 0 or data[place] == _FEED:
-            return -1 if depth else place
+    for offset in range(at, min(at + 65_536, len(data))):
+        depth += int(data[offset] == opening) - int(data[offset] == closing)
+        if depth == 0 or data[offset] == _FEED:
+            return -1 if depth else offset
     return -1
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _initials(text: np.ndarray, offsets: np.ndarray, starts: np.ndarray, widths: np.ndarray, column: int) -> np.ndarray:
     initials = np.zeros(len(starts), np.uint8)
@@ -238,10 +238,10 @@ def _initials(text: np.ndarray, offsets: np.ndarray, starts: np.ndarray, widths:
     return initials
 
 
-@if_worth_compiling
+@interpreted_when_small
 @kernel
 def _plain_integers(text: np.ndarray, offsets: np.ndarray, fields: np.ndarray, values: np.ndarray) -> np.ndarray:
-    for place, field in enumerate(fields):
+    for offset, field in enumerate(fields):
         start = offsets[field]
         stop = offsets[field + 1]
         plain = 0 < stop - start <= 18 and (text[start] != ord("0") or stop - start == 1)
@@ -250,5 +250,5 @@ def _plain_integers(text: np.ndarray, offsets: np.ndarray, fields: np.ndarray, v
             digit = int(text[np.uint64(at)]) - ord("0")
             plain = plain and 0 <= digit <= 9
             value = 10 * value + digit
-        values[place] = value if plain else -1
+        values[offset] = value if plain else -1
     return values

@@ -77,7 +77,7 @@ def choose_quote(text: bytes, delimiter: str) -> str:
 
 def _separates(delimiter: str, rows: list[Row], spaced: list[Row]) -> bool:
     """Whether `rows`, split at the delimiter, make a better table than the same lines split at spaces."""
-    titles = next((place for place, row in enumerate(rows[:_MOST_TITLES]) if len(row) > 1), len(rows))
+    titles = next((index for index, row in enumerate(rows[:_MOST_TITLES]) if len(row) > 1), len(rows))
     body = rows[titles:]
     divided = sum(len(row) > 1 for row in body)
     if not body or divided < 0.6 * len(body):
@@ -103,8 +103,8 @@ def _mixes_tabs_and_spaces(tabbed: list[Row], spaced: list[Row]) -> bool:
 def _commas_belong_to_cells(row: Row) -> bool:
     """As in `a b 0,5`, `(0, 1) (0, 2)` and `a b {'x': 1, 'y': 2}`."""
     return all(
-        "," not in cell or cell[0] + cell[-1] in ("()", "{}") or (place >= 2 and looks_numeric(cell))
-        for place, cell in enumerate(row)
+        "," not in cell or cell[0] + cell[-1] in ("()", "{}") or (index >= 2 and looks_numeric(cell))
+        for index, cell in enumerate(row)
     )
 
 
@@ -138,12 +138,12 @@ def _by_names(rows: list[Row], width: int, options: ReadOptions) -> Layout | Non
     """A row above the data is the header if it has telling names, or those that the flags ask for."""
     asked = (options.source, options.target, options.weight)
     wanted = {columns.plain(name) for name in asked if isinstance(name, str) and not name.isdecimal()}
-    for place, row in enumerate([] if options.header is False else rows[:_MOST_TITLES]):
+    for index, row in enumerate([] if options.header is False else rows[:_MOST_TITLES]):
         named = (wanted and wanted <= set(map(columns.plain, row))) or columns.named_ends(row, certain=True)
         is_prose = len(row) > width + 1 and "to" in row  # "roads from A to B", split at its spaces
         if named and len(row) >= min(width - 1, 3) and not is_prose:
-            return Layout(place, True)
-        if _has_numbered_ends(row) or (len(row) == width and _recurs(row, rows[place + 1 :])):
+            return Layout(index, True)
+        if _has_numbered_ends(row) or (len(row) == width and _recurs(row, rows[index + 1 :])):
             break
     return None
 
@@ -154,7 +154,7 @@ def _by_numbers(rows: list[Row], width: int, options: ReadOptions) -> Layout | N
     count = numeric.index(True) if True in numeric else 0
     if not 0 < count <= _MOST_TITLES or not all(numeric[count:]):
         return None
-    if any(len(row) == width and _recurs(row, rows[place + 1 :]) for place, row in enumerate(rows[:count])):
+    if any(len(row) == width and _recurs(row, rows[index + 1 :]) for index, row in enumerate(rows[:count])):
         return None
     last = len(rows[count - 1])
     if options.header is False:
@@ -185,4 +185,4 @@ def _differs(first: Row, rest: list[Row]) -> bool:
         return bool(rest)
     if any(map(looks_numeric, first)):
         return False
-    return any(all(len(row) > place and looks_numeric(row[place]) for row in rest) for place in range(len(first)))
+    return any(all(len(row) > index and looks_numeric(row[index]) for row in rest) for index in range(len(first)))

@@ -76,7 +76,7 @@ def read_nodes(source: Any, loaded: LoadedGraph) -> np.ndarray:
         if not isinstance(source, Iterable):
             raise InputError("nodes= takes a path or a list of labels.")
         labels = source.tolist() if hasattr(source, "tolist") else list(source)
-        return loaded.find(Labels.of_objects(labels), lambda place: f"nodes[{place}]")
+        return loaded.find(Labels.of_objects(labels), lambda index: f"nodes[{index}]")
     lines = files.read_lines(source, loaded.options.encoding)
     exact = loaded.labels.find(Labels.of_text(lines)) >= 0
     wanted = {
@@ -84,7 +84,7 @@ def read_nodes(source: Any, loaded: LoadedGraph) -> np.ndarray:
         for number, (line, found) in enumerate(zip(lines, exact, strict=True), 1)
         if line.strip() and (found or not line.lstrip().startswith("# "))
     }
-    return loaded.find(Labels.of_text(list(wanted.values())), lambda place: f"line {list(wanted)[place]}")
+    return loaded.find(Labels.of_text(list(wanted.values())), lambda index: f"line {list(wanted)[index]}")
 
 
 def _options(loaded: LoadedGraph) -> ReadOptions:
@@ -138,8 +138,8 @@ def _amount_column(table: Table) -> int:
 
 
 def _nodes_of(listed: EdgeList, loaded: LoadedGraph) -> np.ndarray:
-    places = np.column_stack([listed.sources, listed.targets])
-    return loaded.find(listed.labels, lambda label: listed.where(int((places == label).any(axis=1).argmax())))[places]
+    indices = np.column_stack([listed.sources, listed.targets])
+    return loaded.find(listed.labels, lambda label: listed.where(int((indices == label).any(axis=1).argmax())))[indices]
 
 
 def _check_not_negative(values: np.ndarray, what: str, where: Callable[[int], str]) -> None:

@@ -10,7 +10,7 @@ from kdist.methods.exchange.resources import KEPT_DIMENSIONS, needs
 from kdist.methods.exchange.search import SKETCH_TOLERANCE, Found, search, search_densely
 from kdist.methods.exchange.shortlist import Shortlist, shortlist, surroundings
 from kdist.methods.exchange.spaces import NodeSpace, PairSpace, space_of
-from kdist.methods.exchange.top_pairs import Leaders, leading_pairs, pairs_around
+from kdist.methods.exchange.top_pairs import TopPairs, find_top_pairs, pairs_around
 from kdist.methods.method import Choice, Method, Settled
 from kdist.methods.projection import gradient_coordinates
 from kdist.options import Settings
@@ -42,9 +42,9 @@ def exchange(run: Run, problem: Problem, settings: Settings) -> Choice:
 def _wave(run: Run, system: System, problem: Problem, settings: Settings) -> Settled:
     effort = choose_effort(problem, run.objective, settings)
     if problem.reach is not None:
-        leaders = run.step("leaders", Leaders, leading_pairs, run, system, problem, effort)
-        pairs = _search_leaders(run, system, problem, leaders.pairs, effort)
-        return Settled(pairs, run.tally.seconds(), leaders.pair_count)
+        top_pairs = run.step("leaders", TopPairs, find_top_pairs, run, system, problem, effort)
+        pairs = _search_top_pairs(run, system, problem, top_pairs.pairs, effort)
+        return Settled(pairs, run.tally.seconds(), top_pairs.pair_count)
     if effort.dense:
         pairs = search_densely(run, run.graph_of(system), space_of(problem), effort)
     elif len(space := space_of(problem)) <= effort.shortlist:
@@ -65,12 +65,12 @@ def _search_shortlist(run: Run, system: System, problem: Problem, effort: Effort
     return pairs
 
 
-def _search_leaders(run: Run, system: System, problem: Problem, leaders: np.ndarray, effort: Effort) -> np.ndarray:
-    if not len(leaders):
-        return leaders
-    pairs = run.step("search", Found, search, run, system, PairSpace(problem, problem.edges(leaders)), effort).pairs
+def _search_top_pairs(run: Run, system: System, problem: Problem, top_pairs: np.ndarray, effort: Effort) -> np.ndarray:
+    if not len(top_pairs):
+        return top_pairs
+    pairs = run.step("search", Found, search, run, system, PairSpace(problem, problem.edges(top_pairs)), effort).pairs
     for number in range(effort.revisits):
-        around = pairs_around(problem, pairs, leaders, effort.shortlist)
+        around = pairs_around(problem, pairs, top_pairs, effort.shortlist)
         space = PairSpace(problem, around)
         pairs = run.step(f"revisit-{number}", Found, search, run, system, space, effort, around.find(pairs)).pairs
     return pairs

@@ -23,7 +23,7 @@ class Effort:
     growth_rounds: int
     refinements: int
     revisits: int  # further searches, around the chosen ends, where there was a shortlist
-    kicks: int  # restarts of the last search, with some edges dropped at random
+    restarts: int  # restarts of the last search, with some edges dropped at random
     seeds: int  # nodes that are pooled first, for the demand that they carry
     is_thorough: bool  # or else the pool's solves may be looser, where that is safe
 
@@ -41,12 +41,18 @@ class _Level:
     growth_per_edge: float  # probes pooled for each edge, before refining
     refinement_probes: int
     revisits: int
-    kicks: int
+    restarts: int
 
 
 _LEVELS = {
     "fast": _Level(
-        dense_nodes=500, shortlist=16_384, dimensions=32, growth_per_edge=3.0, refinement_probes=64, revisits=0, kicks=0
+        dense_nodes=500,
+        shortlist=16_384,
+        dimensions=32,
+        growth_per_edge=3.0,
+        refinement_probes=64,
+        revisits=0,
+        restarts=0,
     ),
     "default": _Level(
         dense_nodes=1_500,
@@ -55,7 +61,7 @@ _LEVELS = {
         growth_per_edge=4.0,
         refinement_probes=192,
         revisits=1,
-        kicks=8,
+        restarts=8,
     ),
     "best": _Level(
         dense_nodes=2_000,
@@ -64,7 +70,7 @@ _LEVELS = {
         growth_per_edge=6.0,
         refinement_probes=320,
         revisits=2,
-        kicks=12,
+        restarts=12,
     ),
 }
 _LARGE = 1_000_000  # nodes plus edges; below this, solves are cheap enough to search more widely,
@@ -110,7 +116,11 @@ def choose_effort(problem: Problem, objective: Objective, settings: Settings) ->
         refinement_batch = max(refinement_batch, _whole_blocks(refining / _FEW_REFINEMENTS))
     # The last 0.5% costs a third of the time on a large graph, and most of it on a tiny one.
     thorough = settings.effort == "best" or (n > TINY and size <= _LARGE)
-    kicks = level.kicks // 4 if dense and problem.pair_count > _MANY_PAIRS and not problem.is_of_nodes else level.kicks
+    restarts = (
+        level.restarts // 4
+        if dense and problem.pair_count > _MANY_PAIRS and not problem.is_of_nodes
+        else level.restarts
+    )
     return Effort(
         edges=edges,
         dense=dense,
@@ -121,7 +131,7 @@ def choose_effort(problem: Problem, objective: Objective, settings: Settings) ->
         growth_rounds=growth_rounds,
         refinements=max(1, round(refining / refinement_batch)),
         revisits=level.revisits * thorough,
-        kicks=kicks * thorough,
+        restarts=restarts * thorough,
         seeds=0 if dense or not problem.is_of_nodes else _seeds(objective, growth + refining),
         is_thorough=thorough,
     )
@@ -135,5 +145,5 @@ def _seeds(objective: Objective, pool: float) -> int:
     """Where few nodes carry the demand, the best ends are among them, and are no outliers of the sketch."""
     if isinstance(objective, Plain):
         return 0
-    carriers = int(np.count_nonzero(objective.diagonal()))
-    return carriers if carriers <= 1.25 * pool else math.ceil(pool / 4)
+    support_size = int(np.count_nonzero(objective.diagonal()))
+    return support_size if support_size <= 1.25 * pool else math.ceil(pool / 4)

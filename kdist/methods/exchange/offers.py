@@ -94,8 +94,8 @@ def _best_of_each_move(ratios: np.ndarray, depth: int, partition: Partition) -> 
     moves = np.arange(len(ratios))
     best = Targets(np.empty((len(ratios), depth), np.int64), np.empty((len(ratios), depth)))
     for rank in range(depth):
-        places = ratios.argmax(axis=1)
-        best.rows[:, rank] = partition.rows.start + places
-        best.ratios[:, rank] = ratios[moves, places]
-        ratios[moves, places] = 0
+        indices = ratios.argmax(axis=1)
+        best.rows[:, rank] = partition.rows.start + indices
+        best.ratios[:, rank] = ratios[moves, indices]
+        ratios[moves, indices] = 0
     return best

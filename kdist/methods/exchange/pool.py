@@ -79,10 +79,10 @@ def solve_pool_columns(
     batch: np.ndarray,
 ) -> PoolMatrices:
     """Stores the batch's columns, and returns their rows at the `pooled` probes."""
-    terminals = system.terminals(probes)
-    potentials = terminals.potentials(batch, tolerance)
-    once = voltages(potentials, terminals.probes)  # Pb
-    twice = terminals.voltages(system.objective().weigh(potentials), tolerance)  # PΛPb
+    probe_solver = system.probe_solver(probes)
+    potentials = probe_solver.potentials(batch, tolerance)
+    once = voltages(potentials, probe_solver.probes)  # Pb
+    twice = probe_solver.voltages(system.objective().weigh(potentials), tolerance)  # PΛPb
     columns.write(block, np.concatenate([once, twice], axis=1, dtype=np.float32))
     noise = EXACT_NOISE if system.solver().name == "direct" else tolerance
     return PoolMatrices(once[pooled, : len(batch)], twice[pooled, : len(batch)], noise)
@@ -100,8 +100,8 @@ def read_columns(columns: Chunked, partition: range, slots: np.ndarray) -> Store
     if not len(slots):
         return StoredColumns(np.empty((len(partition), 0), np.float32), slots, slots)
     blocks, block_of = np.unique(slots // WIDTH, return_inverse=True)
-    places = 2 * WIDTH * block_of + slots % WIDTH
-    return StoredColumns(columns.read(partition, blocks), places, places + WIDTH)
+    indices = 2 * WIDTH * block_of + slots % WIDTH
+    return StoredColumns(columns.read(partition, blocks), indices, indices + WIDTH)
 
 
 def _bordered(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -54,7 +54,7 @@ class Proposer:
             self._problem,
             count,
         )
-        offers = self._run.map(make_offer, self._partitions(prices), call, is_light=True)
+        offers = self._run.map(make_offer, self._partitions(prices), call, keeps_buffers=True)
 
         wanted = _outliers(offers, count, space.kind.opposites_differ)
         if wants_moves:

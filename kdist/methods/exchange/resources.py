@@ -25,7 +25,7 @@ def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
     effort = choose_effort(problem, objective, settings)
     stages = [_dense(problem, effort) if effort.dense else _sketched(problem, effort)]
     if problem.reach is not None:
-        stages.append(_leaders(problem))
+        stages.append(_top_pairs(problem))
     found = in_turn(*stages)
     kept = stored_bytes(problem.graph.n, KEPT_DIMENSIONS) if settings.keep_coordinates else 0
     return Needs(
@@ -64,7 +64,7 @@ def _sketched(problem: Problem, effort: Effort) -> Needs:
     )
 
 
-def _leaders(problem: Problem) -> Needs:
+def _top_pairs(problem: Problem) -> Needs:
     n = problem.graph.n
     sketch_rows = SINGLE * 2 * DIMENSIONS * min(n, 2 * BATCH_PAIRS)
     return Needs(

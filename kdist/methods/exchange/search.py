@@ -89,7 +89,7 @@ def _fill_pool(
 def search_densely(run: Run, graph: Graph, space: Space, effort: Effort) -> np.ndarray:
     """Pool everything. The search begins with exact greedy, so it can only do better."""
     run.stage("invert")
-    nodes, places = np.unique(space.probes, return_inverse=True)
+    nodes, indices = np.unique(space.probes, return_inverse=True)
     columns = pseudoinverse(graph)[:, nodes]
     matrices = PoolMatrices(columns.T[:, nodes], run.objective.squared(columns))
     if isinstance(space, NodeSpace):
@@ -99,13 +99,13 @@ def search_densely(run: Run, graph: Graph, space: Space, effort: Effort) -> np.n
         )
         pool_search: PoolSearch = replace(space.search(matrices, effort.edges), may_subtract=is_short)
     else:
-        pool_search = space.search_among(matrices, places, effort.edges)
+        pool_search = space.search_among(matrices, indices, effort.edges)
     return _finish(run, space, pool_search, space.no_edges(), effort)
 
 
 def _finish(run: Run, pooled: Space, pool_search: PoolSearch, edges: np.ndarray, effort: Effort) -> np.ndarray:
     run.stage("swap")
     edges = pool_search.complete(edges, effort.edges)
-    if effort.kicks:
-        edges = pool_search.polish(edges, effort.edges, effort.kicks, run.random("kicks"))
+    if effort.restarts:
+        edges = pool_search.polish(edges, effort.edges, effort.restarts, run.random("kicks"))
     return pooled.pairs(pool_search.best_first(edges))

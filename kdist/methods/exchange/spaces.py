@@ -121,13 +121,17 @@ class PairSpace:
         """Pair i is the difference of the two rows `probes[i]` of the matrices."""
         problem = self.problem
         candidates = self.candidates
-        ends, places = np.unique(candidates.pairs, return_inverse=True)
+        ends, indices = np.unique(candidates.pairs, return_inverse=True)
         search = PairSearch(
-            matrices, problem.capacity[ends], probes, places, candidates.weights, candidates.costs, problem.budget
+            matrices, problem.capacity[ends], probes, indices, candidates.weights, candidates.costs, problem.budget
         )
-        if 0 < count < problem.k and np.isfinite(problem.budget) and len(thrifty := search.thrifty(count)) == count:
+        if (
+            0 < count < problem.k
+            and np.isfinite(problem.budget)
+            and len(by_gain_per_cost := search.by_gain_per_cost(count)) == count
+        ):
             # More edges will follow these, so swaps must not spend their part of the budget.
-            search.budget = max(candidates.costs[thrifty].sum(), problem.budget * count / problem.k)
+            search.budget = max(candidates.costs[by_gain_per_cost].sum(), problem.budget * count / problem.k)
         return search
 
 

@@ -21,7 +21,7 @@ from kdist.search.diversity import top
 MOST_OFFERED = 2_000_000  # pairs, by all partitions together
 
 
-class Leaders(NamedTuple):
+class TopPairs(NamedTuple):
     pairs: np.ndarray
     pair_count: int  # of all admissible pairs
 
@@ -39,40 +39,40 @@ class _Offer(NamedTuple):
         return cls(keys[best], priorities[best], sum(part.pair_count for part in parts))
 
 
-def leading_pairs(run: Run, system: System, problem: Problem, effort: Effort) -> Leaders:
+def find_top_pairs(run: Run, system: System, problem: Problem, effort: Effort) -> TopPairs:
     run.stage("shortlist")
     sketch = projection.sketch(run, system, np.arange(system.n), DIMENSIONS, SKETCH_TOLERANCE)
     partitions = sketch.x.partitions
     count = min(effort.shortlist, MOST_OFFERED // len(partitions))
     shared = run.share("problem", problem)
     best = _Offer.best_of(
-        run.map(lead_partition, partitions, system, shared, sketch, count, run.key("sample")), effort.shortlist
+        run.map(top_pairs_of_partition, partitions, system, shared, sketch, count, run.key("sample")), effort.shortlist
     )
-    return Leaders(pairs_of_keys(np.sort(best.keys)), best.pair_count)
+    return TopPairs(pairs_of_keys(np.sort(best.keys)), best.pair_count)
 
 
-def lead_partition(
+def top_pairs_of_partition(
     partition: range, system: System, shared: Shared[Problem], sketch: Sketch, count: int, key: int
 ) -> _Offer:
     problem = system.keep("problem", shared.token, shared.load)
     random = np.random.default_rng([key, partition.start])
-    leaders = _Offer.best_of([], count)
+    top_pairs = _Offer.best_of([], count)
     for batch in problem.admissible_from(np.arange(partition.start, partition.stop)):
         if len(batch):
             # A sample in proportion to the squared score: nearly all the best, and some from everywhere.
             priorities = _scores(batch, sketch, problem) ** 2 / random.exponential(size=len(batch))
-            leaders = _Offer.best_of([leaders, _Offer(pair_keys(*batch.pairs.T), priorities, len(batch))], count)
-    return leaders
+            top_pairs = _Offer.best_of([top_pairs, _Offer(pair_keys(*batch.pairs.T), priorities, len(batch))], count)
+    return top_pairs
 
 
 def _scores(batch: Candidates, sketch: Sketch, problem: Problem) -> np.ndarray:
     """Estimated gains. Under a budget, the geometric mean of those and the gains per cost."""
     is_end = np.zeros(sketch.x.rows, bool)
     is_end[batch.pairs] = True
-    places = (np.cumsum(is_end, dtype=np.int32) - 1)[batch.pairs]
+    indices = (np.cumsum(is_end, dtype=np.int32) - 1)[batch.pairs]
     touched = [rows for rows in sketch.x.partitions if is_end[rows.start : rows.stop].any()]
     x, z = (np.concatenate([half.read(rows)[is_end[rows.start : rows.stop]] for rows in touched]) for half in sketch)
-    gains = _squared_distances(x, places) / (1 / batch.weights + _squared_distances(z, places))
+    gains = _squared_distances(x, indices) / (1 / batch.weights + _squared_distances(z, indices))
     return gains if np.isinf(problem.budget) else gains / np.sqrt(batch.costs)
 
 
@@ -89,7 +89,7 @@ def _squared_distances(points: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return distances
 
 
-def pairs_around(problem: Problem, chosen: np.ndarray, leaders: np.ndarray, size: int) -> Candidates:
+def pairs_around(problem: Problem, chosen: np.ndarray, top_pairs: np.ndarray, size: int) -> Candidates:
     """The chosen pairs, those from the nodes nearest to their ends, and a quarter of the old leaders."""
     nearest = problem.graph.breadth_first(np.unique(chosen))[0]
     pairs_a_node = 1 + problem.pair_count // problem.graph.n
@@ -98,5 +98,5 @@ def pairs_around(problem: Problem, chosen: np.ndarray, leaders: np.ndarray, size
         near = np.concatenate([near, batch.pairs])[: size * 3 // 4]
         if len(near) == size * 3 // 4:
             break
-    keys = np.unique(pair_keys(*np.concatenate([chosen, near, leaders[::4]]).T))
+    keys = np.unique(pair_keys(*np.concatenate([chosen, near, top_pairs[::4]]).T))
     return problem.edges(pairs_of_keys(keys))

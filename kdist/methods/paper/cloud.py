@@ -103,9 +103,9 @@ class Cloud:
 
     def keep_hull(self, hull: Hull) -> None:
         """From now on it moves with the cloud, as does a sample of the outer points."""
-        places = np.flatnonzero(np.isin(self.nodes, hull.nodes))
-        order = np.argsort(self.nodes[places])
-        vertices = places[order[np.searchsorted(self.nodes[places], hull.nodes, sorter=order)]]
+        indices = np.flatnonzero(np.isin(self.nodes, hull.nodes))
+        order = np.argsort(self.nodes[indices])
+        vertices = indices[order[np.searchsorted(self.nodes[indices], hull.nodes, sorter=order)]]
         sample = np.unique(np.linspace(0, min(len(self.nodes), _SAMPLED_FROM) - 1, _SAMPLE).astype(np.int64))
         sampled = read_points(self._run, self.points, self.nodes, sample)
         rows = np.concatenate([vertices, sample])
@@ -127,8 +127,8 @@ class Cloud:
         if pair == NO_PAIR:  # even a fresh hull's vertices are all adjacent, so other points must serve
             self.keep_hull(hull)
             return self.farthest_pair(mu=0)
-        places = pair.ends()[0]
-        return self._edge(hull.nodes[places], hull.points[places], len(hull.nodes), hull.mu_reached)
+        indices = pair.ends()[0]
+        return self._edge(hull.nodes[indices], hull.points[indices], len(hull.nodes), hull.mu_reached)
 
     def _edge(self, nodes: np.ndarray, ends: np.ndarray, hull_size: int, mu_reached: float) -> Farthest:
         return Farthest(nodes[None], ends[0] - ends[1], hull_size, mu_reached, self._run.tally.seconds())

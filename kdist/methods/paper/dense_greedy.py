@@ -6,7 +6,7 @@ They run in the driver, on all its cores. Each round is a step; a resumed run in
 import numpy as np
 
 from kdist.methods.method import Choice, Method
-from kdist.methods.paper.dense_state import Best, Score, Tables
+from kdist.methods.paper.dense_state import Best, DenseState, Score
 from kdist.objective.objective import Objective
 from kdist.options import Settings
 from kdist.problem.problem import Problem
@@ -20,15 +20,15 @@ _BYTES_A_LISTED_PAIR = 120  # the list twice, and the temporaries of its scores
 
 def greedy(run: Run, problem: Problem, score: Score, step_name: str = "round") -> tuple[Choice, float]:
     """Algorithm 1, which is Algorithm 3 if it scores by the gradient. Returns T and its gain."""
-    tables = Tables(run)  # lines 1 and 2: L† and its square
+    state = DenseState(run)  # lines 1 and 2: L† and its square
     solution = Choice()  # line 3
     gain = 0.0
     while problem.is_open:  # line 4
-        edge = run.step(f"{step_name}-{len(solution)}", Best, tables.best, problem, score)  # lines 5 and 6
+        edge = run.step(f"{step_name}-{len(solution)}", Best, state.best, problem, score)  # lines 5 and 6
         if not len(edge.pairs):
             break
         solution.add(edge.pairs, edge.seconds)  # line 7
-        tables.add(edge, problem.edges(edge.pairs).weights)  # lines 8 to 10
+        state.add(edge, problem.edges(edge.pairs).weights)  # lines 8 to 10
         problem = problem.after(edge.pairs)  # line 12
         gain += edge.gain
     return solution, gain
@@ -43,9 +43,9 @@ def deter(run: Run, problem: Problem, settings: Settings) -> Choice:
     if np.isinf(problem.budget):
         return greedy(run, problem, Score.GAIN)[0]
     # Gain per cost is the rule for a budget, but loses when one dear edge, or k, is what matters.
-    thrifty, thrifty_gain = greedy(run, problem, Score.GAIN_PER_COST)
+    by_gain_per_cost, gain_by_cost = greedy(run, problem, Score.GAIN_PER_COST)
     plain, plain_gain = greedy(run, problem, Score.GAIN, "plain-round")
-    return plain if plain_gain > thrifty_gain * (1 + TIE) else thrifty
+    return plain if plain_gain > gain_by_cost * (1 + TIE) else by_gain_per_cost
 
 
 def grad(run: Run, problem: Problem, settings: Settings) -> Choice:

@@ -27,7 +27,7 @@ class Best(NamedTuple):
     seconds: float = 0.0
 
 
-class Tables:
+class DenseState:
     """A resumed run only notes the edges of its committed rounds, and applies them when it reaches a new one."""
 
     def __init__(self, run: Run) -> None:

@@ -128,8 +128,8 @@ def _farthest_of(marked: Marked, graph: Graph, added: np.ndarray, nodes: np.ndar
     pair = best_pair((centred, centred), blocker(graph, added, nodes[marked.rows], nodes[marked.rows]))
     if pair == NO_PAIR:
         return _Found(NO_PAIR)
-    places = pair.ends()[0]
-    return _found(marked.rows[places], marked.points[places])
+    indices = pair.ends()[0]
+    return _found(marked.rows[indices], marked.points[indices])
 
 
 def _found(rows: np.ndarray, ends: np.ndarray) -> _Found:
@@ -182,8 +182,8 @@ def group_partition(points: Points, directions: np.ndarray, heads: Chunked, numb
 
 
 def _outermost(parts: list[Marked]) -> Marked:
-    rows, places = np.unique(np.concatenate([part.rows for part in parts]), return_index=True)
-    points = np.concatenate([part.points for part in parts])[places]
+    rows, indices = np.unique(np.concatenate([part.rows for part in parts]), return_index=True)
+    points = np.concatenate([part.points for part in parts])[indices]
     best = top(np.linalg.norm(points, axis=1), _MOST_OFFERED)
     return Marked(rows[best], points[best])
 
@@ -203,9 +203,9 @@ def _tiles(grouped: list[_Grouped], nodes: np.ndarray, threshold: float) -> list
     largest = max((part.norms.max() for part in grouped), default=0)
 
     def side(part: _Grouped, is_open: np.ndarray) -> _Side:
-        places = np.flatnonzero(is_open[part.ball_of] & ((part.norms + largest) * ROUNDING >= threshold))
-        rows = part.partition.start + places[np.argsort(part.ball_of[places], kind="stable")]
-        sizes = np.bincount(part.ball_of[places], minlength=len(is_open))[is_open]
+        indices = np.flatnonzero(is_open[part.ball_of] & ((part.norms + largest) * ROUNDING >= threshold))
+        rows = part.partition.start + indices[np.argsort(part.ball_of[indices], kind="stable")]
+        sizes = np.bincount(part.ball_of[indices], minlength=len(is_open))[is_open]
         return _Side(part.number, Selection(part.partition, rows, nodes[rows]), sizes)
 
     tiles = []
@@ -223,15 +223,15 @@ def measure_tile(tile: _Tile, points: Points, heads: Chunked, threshold: float) 
     if not blocks:
         return best
     first, second = tile.first.selection, tile.second.selection
-    x_places, y_places = (np.unique(np.concatenate(side)) for side in zip(*blocks, strict=True))
-    x = points.read(first.partition, first.rows[x_places])
-    y = points.read(second.partition, second.rows[y_places])
+    x_indices, y_indices = (np.unique(np.concatenate(side)) for side in zip(*blocks, strict=True))
+    x = points.read(first.partition, first.rows[x_indices])
+    y = points.read(second.partition, second.rows[y_indices])
     if threshold**2 < _NEAR**2 * max(squared_norms(x).max(), squared_norms(y).max()):
         x = x.astype(np.float64)
         y = y.astype(np.float64)
     for rows, columns in blocks:
-        some_x = x[np.searchsorted(x_places, rows)]
-        some_y = y[np.searchsorted(y_places, columns)]
+        some_x = x[np.searchsorted(x_indices, rows)]
+        some_y = y[np.searchsorted(y_indices, columns)]
         squared = squared_distances(some_x, some_y)
         if squared.max() < best.pair.score:
             continue

@@ -41,18 +41,18 @@ class Points:
 
     def read(self, partition: range, rows: np.ndarray | None = None) -> np.ndarray:
         """A partition's coordinates, or those of some rows of the array that lie in it."""
-        places = None if rows is None else rows - partition.start
+        indices = None if rows is None else rows - partition.start
         if self.x.rows * self.x.columns > KEPT_VALUES:
-            return self._corrected(partition, places)
+            return self._corrected(partition, indices)
         # A hull makes dozens of passes, and on a small array opening the chunks would be most of their time.
         version = self.x.url, len(self.shifts)
         kept = self.system.keep(partition.start, version, partial(self._corrected, partition, None))
-        return kept if places is None else kept[places]
+        return kept if indices is None else kept[indices]
 
-    def _corrected(self, partition: range, places: np.ndarray | None) -> np.ndarray:
-        points = self.x.read(partition, places=places)
+    def _corrected(self, partition: range, indices: np.ndarray | None) -> np.ndarray:
+        points = self.x.read(partition, indices=indices)
         if self.columns is not None:
-            columns = self.columns.read(partition, range(len(self.shifts)), places)
+            columns = self.columns.read(partition, range(len(self.shifts)), indices)
             for start in range(0, len(points), _CACHED_ROWS):
                 points[start : start + _CACHED_ROWS] -= columns[start : start + _CACHED_ROWS] @ self.shifts
         return points

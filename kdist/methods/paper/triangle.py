@@ -80,8 +80,8 @@ def _least(values: np.ndarray) -> int:
     for start in range(0, len(bits), _RUN):
         run = bits[start : start + _RUN]
         least = best
-        for place in range(len(run)):
-            least = min(least, np.int32(run[place] ^ ((run[place] >> 31) & 0x7FFFFFFF)))
+        for index in range(len(run)):
+            least = min(least, np.int32(run[index] ^ ((run[index] >> 31) & 0x7FFFFFFF)))
         if least < best:
             best = least
             best_start = start

@@ -24,7 +24,7 @@ class Potentials(NamedTuple):
     """y = C·mixture, in the graph before the edge is added."""
 
     mixture: np.ndarray
-    loop: float  # 1/w + bᵀy
+    denominator: float  # 1/w + bᵀy
 
 
 class Shift(NamedTuple):
@@ -61,7 +61,7 @@ class Updates:
 
     def shift(self, y: Potentials, difference: np.ndarray) -> Shift:
         """`difference` is X_u - X_v, before the edge."""
-        change = np.outer(y.mixture, difference / y.loop)
+        change = np.outer(y.mixture, difference / y.denominator)
         self._shifts = np.vstack([self._shifts, np.zeros_like(difference)]) + change
         points = replace(self._points, columns=self._columns, shifts=self._shifts.astype(np.float32), added=self._added)
         (column,) = self._run.map(read_update, [len(self._shifts) - 1], self._columns)

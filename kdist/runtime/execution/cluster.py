@@ -20,7 +20,7 @@ from distributed import Client, LocalCluster
 from kdist.errors import InputError
 from kdist.progress import Progress
 from kdist.runtime.execution import spawning
-from kdist.runtime.execution.monitor import POLL_SECONDS, SILENT_POLLS, Watch
+from kdist.runtime.execution.monitor import POLL_SECONDS, SILENT_POLLS, ClusterMonitor
 from kdist.runtime.store.files import Files
 
 CONNECT_SECONDS = 5
@@ -49,7 +49,7 @@ def local_cluster(workers: int, memory: int | None, progress: Progress) -> Itera
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="kdist-", ignore_cleanup_errors=True))
         stack.enter_context(dask.config.set({**settings, "temporary-directory": folder}))
         stack.enter_context(spawning.main_script_hidden())
-        with spawning.fit_for_workers(), _named_if_slow(progress, "a local worker has not started yet"):
+        with spawning.worker_environment(), _named_if_slow(progress, "a local worker has not started yet"):
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -127,23 +127,23 @@ def dashboard_link(client: Client) -> str | None:
         return None
     try:
         link = str(client.dashboard_link)
-        place = urlsplit(link)
-        if place.port is not None:  # a link that is configured for a proxy has none
-            socket.create_connection((place.hostname, place.port), timeout=1).close()
+        address = urlsplit(link)
+        if address.port is not None:  # a link that is configured for a proxy has none
+            socket.create_connection((address.hostname, address.port), timeout=1).close()
     except (KeyError, OSError, ValueError):
         return None
     return link
 
 
-def worker_sizes(client: Client, watch: Watch, progress: Progress, wait: bool) -> list[tuple[int, int]]:
+def worker_sizes(client: Client, monitor: ClusterMonitor, progress: Progress, wait: bool) -> list[tuple[int, int]]:
     """Each worker's threads, and the memory at which Dask pauses it (0 for none). With `wait`, once there is one."""
-    watch.refresh()
-    if wait and not watch.workers:
+    monitor.refresh()
+    if wait and not monitor.workers:
         progress.say("Waiting for a worker to join the cluster")
         bait = client.submit(int, pure=False)  # an adaptive cluster starts no worker until it has a task
-        while not watch.workers:
+        while not monitor.workers:
             time.sleep(POLL_SECONDS / 4)
-            watch.poll()
+            monitor.poll()
         bait.release()
     usable = dask.config.get("distributed.worker.memory.pause") or 1
-    return [(worker["nthreads"], int(usable * (worker["memory_limit"] or 0))) for worker in watch.workers.values()]
+    return [(worker["nthreads"], int(usable * (worker["memory_limit"] or 0))) for worker in monitor.workers.values()]

@@ -15,8 +15,8 @@ from distributed import Client, KilledWorker
 from kdist.errors import KdistError, RunError
 from kdist.runtime.execution import worker_check
 from kdist.runtime.execution.executor import Task, attempt
-from kdist.runtime.execution.monitor import LOST, POLL_SECONDS, Watch, begin
-from kdist.runtime.execution.worker_check import Ticket
+from kdist.runtime.execution.monitor import LOST, POLL_SECONDS, ClusterMonitor, begin
+from kdist.runtime.execution.worker_check import WorkerCheck
 
 _BROADCAST_SECONDS = 2
 _RETRY_SECONDS = 0.1
@@ -25,17 +25,17 @@ _RETRY_SECONDS = 0.1
 class DaskExecutor:
     remote = True
 
-    def __init__(self, client: Client, watch: Watch, ticket: Ticket | None = None) -> None:
-        """Workers that we did not start must pass the `ticket`'s check."""
+    def __init__(self, client: Client, monitor: ClusterMonitor, check: WorkerCheck | None = None) -> None:
+        """Workers that we did not start must pass the `check`'s check."""
         self._client = client
-        self._watch = watch
-        self._ticket = ticket
+        self._monitor = monitor
+        self._check = check
 
     def run(self, name: str, tasks: Mapping[int, Task]) -> Generator[tuple[int, Any], None, None]:
         """When a worker stalls, the unfinished tasks get copies on the others. Whichever ends first counts."""
-        watch = self._watch
-        watch.poll()
-        wave = _Wave(self._client, name, tasks, self._ticket)
+        monitor = self._monitor
+        monitor.poll()
+        wave = _Wave(self._client, name, tasks, self._check)
         try:
             workers = self._chosen_workers()
             wave.submit(tasks, workers)
@@ -43,7 +43,7 @@ class DaskExecutor:
                 if (finished := wave.next_finished()) is not None:
                     number, answer = finished
                     yield number, self._outcome(name, answer)
-                watch.poll()
+                monitor.poll()
                 if workers != (workers := self._chosen_workers()):
                     wave.submit(list(wave.copies), workers)
         finally:
@@ -56,31 +56,31 @@ class DaskExecutor:
 
     def check_workers(self) -> None:
         """Refuse the workers that are there now, if they run another kdist or cannot use the store."""
-        if self._ticket is None:
+        if self._check is None:
             return
-        self._watch.refresh()
+        self._monitor.refresh()
         for address, answer in self._ask_each(eval, worker_check.ASK_FOR_BUILD, {}).items():
             if not isinstance(answer, OSError):  # which is of a worker that has just left
-                worker_check.check_build(address, answer, self._ticket.build)
-        for answer in self._ask_each(worker_check.inspect, self._ticket).values():
+                worker_check.check_build(address, answer, self._check.build)
+        for answer in self._ask_each(worker_check.inspect, self._check).values():
             if isinstance(answer, KdistError):
                 raise answer
 
     def _ask_each(self, function: Any, *arguments: Any) -> dict[str, Any]:
         ask = partial(self._client.run, function, *arguments, on_error="return", asynchronous=True)
-        asked = {address: begin(self._client, partial(ask, workers=[address])) for address in self._watch.healthy}
+        asked = {address: begin(self._client, partial(ask, workers=[address])) for address in self._monitor.healthy}
         answers: dict[str, Any] = {}
         for address, answer in asked.items():
             with contextlib.suppress(TimeoutError):
-                answers |= self._watch.wait_for(answer, unless=partial(self._has_stalled, address))
+                answers |= self._monitor.wait_for(answer, unless=partial(self._has_stalled, address))
         return answers
 
     def _has_stalled(self, address: str) -> bool:
-        return address not in self._watch.healthy
+        return address not in self._monitor.healthy
 
     def _chosen_workers(self) -> list[str] | None:
         """None for any."""
-        return (self._watch.stalled and self._watch.healthy) or None
+        return (self._monitor.stalled and self._monitor.healthy) or None
 
     def _outcome(self, name: str, answer: "Future[Any]") -> Any:
         try:
@@ -112,12 +112,12 @@ class _Unhashed:
 
 
 class _Wave:
-    def __init__(self, client: Client, name: str, tasks: Mapping[int, Task], ticket: Ticket | None) -> None:
+    def __init__(self, client: Client, name: str, tasks: Mapping[int, Task], check: WorkerCheck | None) -> None:
         self.copies: dict[int, list[Any]] = defaultdict(list)  # Dask's futures, of each unfinished task
         self._client = client
         self._name = name
         self._tasks = tasks
-        self._attempt = attempt if ticket is None else partial(worker_check.attempt_if_fit, ticket=ticket)
+        self._attempt = attempt if check is None else partial(worker_check.attempt_after_check, check=check)
         self._finished: queue.SimpleQueue[tuple[int, Future[Any]]] = queue.SimpleQueue()
         self._fetches: dict[int, list[Future[Any]]] = defaultdict(list)
 

@@ -19,7 +19,7 @@ from kdist.runtime.execution.executor import Executor, ThreadExecutor
 from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.tally import Tally
 from kdist.runtime.execution.threads import one_blas_thread
-from kdist.runtime.execution.worker_check import Ticket
+from kdist.runtime.execution.worker_check import WorkerCheck
 from kdist.runtime.memory.footprint import Footprint
 from kdist.runtime.memory.machine import cores
 from kdist.runtime.memory.needs import Needs
@@ -33,7 +33,7 @@ _MOST_THREADS = 8  # beyond this, solves wait for memory
 
 
 @dataclass(frozen=True)
-class Placement:
+class Deployment:
     plan: Plan
     compute: Compute
     client: Any  # of a cluster that we did not start
@@ -66,15 +66,15 @@ class Placement:
             return ThreadExecutor(self.plan.threads)
         from kdist.runtime.execution import cluster
         from kdist.runtime.execution.dask_executor import DaskExecutor
-        from kdist.runtime.execution.monitor import Watch
+        from kdist.runtime.execution.monitor import ClusterMonitor
 
         assert store is not None
         client = self.client or self.stack.enter_context(
             cluster.local_cluster(self.plan.workers, self.plan.memory, self.progress)
         )
-        ticket = None if self.client is None else Ticket.issue(store)
-        watch = Watch(client, self.progress, least_workers=self.plan.workers if self.client is None else 1)
-        executor = DaskExecutor(client, watch, ticket)
+        check = None if self.client is None else WorkerCheck.issue(store)
+        monitor = ClusterMonitor(client, self.progress, least_workers=self.plan.workers if self.client is None else 1)
+        executor = DaskExecutor(client, monitor, check)
         executor.check_workers()
         if link := cluster.dashboard_link(client):
             self.progress.say(f"Dask dashboard: {link}")
@@ -82,10 +82,10 @@ class Placement:
 
 
 @contextmanager
-def place(
+def deploy(
     graph: Graph, needs: Needs, compute: Compute, progress: Progress, has_folder: bool = False, wait: bool = True
-) -> Iterator[Placement]:
-    """Decide, and join the user's cluster if there is one. A `LocalCluster` waits for `Placement.start`."""
+) -> Iterator[Deployment]:
+    """Decide, and join the user's cluster if there is one. A `LocalCluster` waits for `Deployment.start`."""
     memory = None if compute.memory is None else parse_bytes(compute.memory)
     plan = Plan(Footprint.of(graph), needs, workers=0, threads=1, memory=memory, has_folder=has_folder)
     size = graph.n + graph.m
@@ -94,9 +94,9 @@ def place(
         client = _users_client(compute, stack)
         if client is not None:
             from kdist.runtime.execution.cluster import worker_sizes
-            from kdist.runtime.execution.monitor import Watch
+            from kdist.runtime.execution.monitor import ClusterMonitor
 
-            sizes = worker_sizes(client, Watch(client, progress), progress, wait)
+            sizes = worker_sizes(client, ClusterMonitor(client, progress), progress, wait)
             threads, limits = zip(*sizes or [(1, 0)], strict=True)
             least_limit = min(filter(None, limits), default=None)
             plan = replace(plan, workers=len(threads), threads=max(threads), local=False, worker_limit=least_limit)
@@ -113,8 +113,8 @@ def place(
             plan = replace(plan, workers=cores())
         elif size > _WORTH_THREADS:
             plan = replace(plan, threads=min(cores(), _MOST_THREADS))
-        plan = plan.sharpened(graph)
-        yield Placement(plan.shrunk_to_fit() if may_shrink else plan, compute, client, stack, progress)
+        plan = plan.with_measured_core(graph)
+        yield Deployment(plan.shrunk_to_fit() if may_shrink else plan, compute, client, stack, progress)
 
 
 def _users_client(compute: Compute, stack: ExitStack) -> Any:
@@ -137,11 +137,11 @@ def temporary_run(
     what: str, graph: Graph, objective: Objective, needs: Needs, request: MeasureRequest, progress: Progress
 ) -> Iterator[Run]:
     """A run that leaves nothing behind, for a measurement."""
-    with place(graph, needs, request, progress) as placement:
-        store = placement.temporary_store()
-        placement.plan.check(what, store, remedies=lambda fits: [])
-        placement.stack.callback(progress.close)
-        run = placement.start(graph, objective, request, Tally(progress, needs.steps), store)
+    with deploy(graph, needs, request, progress) as deployment:
+        store = deployment.temporary_store()
+        deployment.plan.check(what, store, remedies=lambda fits: [])
+        deployment.stack.callback(progress.close)
+        run = deployment.start(graph, objective, request, Tally(progress, needs.steps), store)
         with one_blas_thread():
             yield run
 

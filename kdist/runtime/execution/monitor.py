@@ -32,7 +32,7 @@ def begin(client: Client, call: Callable[[], Awaitable[T]]) -> "Future[T]":
     return asyncio.run_coroutine_threadsafe(awaited(), loop.asyncio_loop)
 
 
-class Watch:
+class ClusterMonitor:
     """Call `poll` often. It never blocks, and names whatever has stopped answering."""
 
     def __init__(self, client: Client, progress: Progress, least_workers: int = 1) -> None:

@@ -29,7 +29,7 @@ from kdist.runtime.store.mapped import write_mapped
 from kdist.runtime.store.records import Done, R, from_record, to_record
 from kdist.runtime.store.shared import Shared, set_apart
 from kdist.solvers.lanes import WIDTH
-from kdist.solvers.recycling import drop_spare
+from kdist.solvers.recycling import drop_spare_buffers
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -164,7 +164,12 @@ class Run:
         return [record or {} for record in records]
 
     def map(
-        self, function: Callable[..., T], items: Iterable[Any], *common: Any, solves: int = 0, is_light: bool = False
+        self,
+        function: Callable[..., T],
+        items: Iterable[Any],
+        *common: Any,
+        solves: int = 0,
+        keeps_buffers: bool = False,
     ) -> list[T]:
         """`function(item, *common)` for each item, as tasks. Results come in order, and are not committed.
 
@@ -172,7 +177,7 @@ class Run:
         """
         tasks = {number: partial(function, item, *common) for number, item in enumerate(items)}
         results: dict[int, T] = {}
-        self._execute(tasks, results.__setitem__, solves, is_light=is_light)
+        self._execute(tasks, results.__setitem__, solves, keeps_buffers=keeps_buffers)
         self.tally.solves += solves * len(tasks)
         return [results[number] for number in tasks]
 
@@ -191,7 +196,7 @@ class Run:
                 whole[owners == owner] = part
 
         is_quicker_here = self._stored is None and sum(array.columns for array in arrays) * len(tasks) <= _FEW_COLUMNS
-        self._execute(tasks, deliver, executor=ThreadExecutor(1) if is_quicker_here else None, is_light=True)
+        self._execute(tasks, deliver, executor=ThreadExecutor(1) if is_quicker_here else None, keeps_buffers=True)
         return gathered
 
     def _url(self, name: str) -> str:
@@ -237,7 +242,7 @@ class Run:
         deliver: Callable[[int, Any], None],
         solves: int = 0,
         executor: Executor | None = None,
-        is_light: bool = False,
+        keeps_buffers: bool = False,
     ) -> None:
         pending = dict(tasks)
         if pending and solves:
@@ -247,7 +252,8 @@ class Run:
             name = next(iter(pending.values())).func.__name__.strip("_").replace("_", "-")
             damage: dict[str, set[int]] = {}
             wave = {
-                number: task if solves or is_light else partial(with_room, task) for number, task in pending.items()
+                number: task if solves or keeps_buffers else partial(after_freeing_buffers, task)
+                for number, task in pending.items()
             }
             with closing((executor or self._executor).run(name, wave)) as outcomes:
                 for number, outcome in outcomes:
@@ -274,12 +280,12 @@ class Run:
         self._execute({block: self._writers[url][block] for block in blocks}, lambda *_: None)
 
 
-def with_room(task: Callable[[], T]) -> T:
+def after_freeing_buffers(task: Callable[[], T]) -> T:
     """The plan counts the larger of a solve's memory and another task's, not both."""
-    drop_spare()
+    drop_spare_buffers()
     return task()
 
 
 def gather_rows(wanted: tuple[range, np.ndarray], arrays: Sequence[Chunked]) -> list[np.ndarray]:
     partition, rows = wanted
-    return [array.read(partition, places=rows - partition.start) for array in arrays]
+    return [array.read(partition, indices=rows - partition.start) for array in arrays]

@@ -30,7 +30,7 @@ def warm_up() -> None:
     """
     global _method
     if sys.platform == "linux" and len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY_FOLDER:
-        with fit_for_workers():
+        with worker_environment():
             multiprocessing.forkserver.set_forkserver_preload(["kdist.runtime.execution.preload"])
             multiprocessing.forkserver.ensure_running()
         _method = "forkserver"
@@ -41,7 +41,7 @@ def start_method() -> str:
 
 
 @contextmanager
-def fit_for_workers() -> Iterator[None]:
+def worker_environment() -> Iterator[None]:
     """Processes started in here use one thread, and leave Ctrl-C, which reaches them all, to the driver."""
     saved = {name: os.environ.get(name) for name in _ENVIRONMENT}
     os.environ.update(_ENVIRONMENT)

@@ -3,15 +3,15 @@
 from kdist.graph.graph import Graph
 from kdist.runtime.store.files import Files
 from kdist.runtime.store.mapped import read_mapped, write_mapped
-from kdist.solvers.setup import Setup, set_up
+from kdist.solvers.setup import SolverSetup, set_up
 
 LEAST_SIZE = 500_000  # nodes plus edges; a smaller set-up is about as quick as storing it
 
 
-def load_setup(file: Files) -> Setup | None:
+def load_setup(file: Files) -> SolverSetup | None:
     """None if it is missing or damaged."""
     record = read_mapped(file)
-    return None if record is None else Setup.from_arrays(record)
+    return None if record is None else SolverSetup.from_arrays(record)
 
 
 def store_setup(file: Files, graph: Graph, name: str) -> None:

@@ -15,8 +15,8 @@ from kdist.runtime.execution.stored_solver import load_setup, store_setup
 from kdist.runtime.store.files import Files
 from kdist.runtime.store.mapped import release_pages
 from kdist.runtime.store.shared import Shared
-from kdist.solvers.probe_solver import Terminals
-from kdist.solvers.recycling import release_spare
+from kdist.solvers.probe_solver import ProbeSolver
+from kdist.solvers.recycling import release_spare_buffers
 from kdist.solvers.solver import Solver
 
 T = TypeVar("T")
@@ -38,7 +38,7 @@ class _Loaded:
     version: str = ""  # of the added edges
     grown: Graph | None = None
     solver: Solver | None = None
-    terminals: dict[str, Terminals] = field(default_factory=dict)  # of the probes last asked for
+    probe_solver: dict[str, ProbeSolver] = field(default_factory=dict)  # of the probes last asked for
     kept: dict[Hashable, tuple[Hashable, Any]] = field(default_factory=dict)
     lock: threading.RLock = field(default_factory=threading.RLock)
 
@@ -94,11 +94,11 @@ class System:
                 loaded.solver = Solver(stored or self.graph(), self.solver_name)  # either gives the same bytes
             return loaded.solver
 
-    def terminals(self, probes: Shared[np.ndarray]) -> Terminals:
+    def probe_solver(self, probes: Shared[np.ndarray]) -> ProbeSolver:
         with self._current() as loaded:
-            if probes.token not in loaded.terminals:
-                loaded.terminals = {probes.token: Terminals(self.solver(), probes.load())}
-            return loaded.terminals[probes.token]
+            if probes.token not in loaded.probe_solver:
+                loaded.probe_solver = {probes.token: ProbeSolver(self.solver(), probes.load())}
+            return loaded.probe_solver[probes.token]
 
     def objective(self) -> Objective:
         return self.keep("objective", self.shared_objective.token, self.shared_objective.load)
@@ -116,7 +116,7 @@ class System:
         with loaded.lock:
             if loaded.version != self._version:  # one version at a time bounds the memory
                 loaded.grown = loaded.solver = None
-                loaded.terminals = {}
+                loaded.probe_solver = {}
                 loaded.version = self._version
             yield loaded
 
@@ -144,4 +144,4 @@ def set_up_solver(system: System) -> None:
 
 def forget(token: str) -> None:
     _loaded.pop(token, None)
-    release_spare()
+    release_spare_buffers()

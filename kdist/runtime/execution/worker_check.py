@@ -13,7 +13,7 @@ from kdist.runtime.store.source_digest import build_id
 ASK_FOR_BUILD = "__import__('importlib').import_module('kdist.runtime.store.source_digest').build_id()"
 
 
-class Ticket(NamedTuple):
+class WorkerCheck(NamedTuple):
     """Travels with each task, so that workers who join late are checked too."""
 
     build: str
@@ -21,26 +21,26 @@ class Ticket(NamedTuple):
     token: str
 
     @classmethod
-    def issue(cls, store: Files) -> "Ticket":
-        ticket = cls(build_id(), store / "marker.npz", uuid.uuid4().hex)
-        ticket.marker.write_record({"token": ticket.token})
-        return ticket
+    def issue(cls, store: Files) -> "WorkerCheck":
+        check = cls(build_id(), store / "marker.npz", uuid.uuid4().hex)
+        check.marker.write_record({"token": check.token})
+        return check
 
 
-def attempt_if_fit(task: Task, ticket: Ticket) -> Any:
-    unfit = attempt(partial(check_this_worker, ticket))
+def attempt_after_check(task: Task, check: WorkerCheck) -> Any:
+    unfit = attempt(partial(check_this_worker, check))
     return attempt(task) if unfit is None else unfit
 
 
 @cache
-def check_this_worker(ticket: Ticket) -> None:
+def check_this_worker(check: WorkerCheck) -> None:
     from distributed import get_worker
 
-    _check(ticket, get_worker().address)
+    _check(check, get_worker().address)
 
 
-def inspect(ticket: Ticket, dask_worker: Any) -> Any:
-    return attempt(partial(_check, ticket, dask_worker.address))
+def inspect(check: WorkerCheck, dask_worker: Any) -> Any:
+    return attempt(partial(_check, check, dask_worker.address))
 
 
 def check_build(address: str, answer: object, ours: str) -> None:
@@ -53,12 +53,12 @@ def check_build(address: str, answer: object, ours: str) -> None:
         )
 
 
-def _check(ticket: Ticket, address: str) -> None:
-    check_build(address, build_id(), ticket.build)
-    store = Files(ticket.marker.url.rpartition("/")[0])
+def _check(check: WorkerCheck, address: str) -> None:
+    check_build(address, build_id(), check.build)
+    store = Files(check.marker.url.rpartition("/")[0])
     try:
-        record = ticket.marker.read_record() or {}
-        if "token" in record and record["token"] == ticket.token:
+        record = check.marker.read_record() or {}
+        if "token" in record and record["token"] == check.token:
             (store / "marker-echo.npz").write_record({})
             return
     except KdistError:

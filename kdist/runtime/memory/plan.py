@@ -77,7 +77,7 @@ class Plan:
         sizes = self.footprint
         return self.needs.shared_bytes + max(sizes.setting_up, sizes.solver + self.threads * self._thread_bytes)
 
-    def sharpened(self, graph: Graph) -> "Plan":
+    def with_measured_core(self, graph: Graph) -> "Plan":
         """If the bound on the solver's core is all that keeps the job from fitting, measure that core."""
         if self.memory_shortfall() is None or not self.needs.solves:
             return self
@@ -154,4 +154,4 @@ def _free_space(store: Files | None) -> float:
         return float("inf")
     path = Path(store.url)
     used = sum(os.lstat(os.path.join(folder, name)).st_size for folder, _, names in os.walk(path) for name in names)
-    return shutil.disk_usage(next(place for place in (path, *path.parents) if place.exists())).free + used
+    return shutil.disk_usage(next(folder for folder in (path, *path.parents) if folder.exists())).free + used

@@ -65,10 +65,10 @@ class Chunked(ABC):
     def _write(self, block: int, values: np.ndarray) -> None: ...
 
     @abstractmethod
-    def read(self, rows: range, blocks: Iterable[int] | None = None, places: np.ndarray | None = None) -> np.ndarray:
+    def read(self, rows: range, blocks: Iterable[int] | None = None, indices: np.ndarray | None = None) -> np.ndarray:
         """A new array of these rows, with all blocks or the given ones side by side.
 
-        If the rows lie in one partition, `places` may pick some of them.
+        If the rows lie in one partition, `indices` may pick some of them.
         """
 
 
@@ -79,9 +79,9 @@ class InMemory(Chunked):
     def _write(self, block: int, values: np.ndarray) -> None:
         self.written[block] = values.copy()
 
-    def read(self, rows: range, blocks: Iterable[int] | None = None, places: np.ndarray | None = None) -> np.ndarray:
+    def read(self, rows: range, blocks: Iterable[int] | None = None, indices: np.ndarray | None = None) -> np.ndarray:
         wanted = self.blocks if blocks is None else blocks
-        picked = slice(rows.start, rows.stop) if places is None else rows.start + places
+        picked = slice(rows.start, rows.stop) if indices is None else rows.start + indices
         return np.hstack([self.written[block][picked] for block in wanted])
 
 
@@ -124,19 +124,19 @@ class InZarr(Chunked):
             chunks.fetched.put((self.token, number, block), chunks.view(data, self._chunk_shape, self.dtype))
         return f"c/{number}/{block}", data
 
-    def read(self, rows: range, blocks: Iterable[int] | None = None, places: np.ndarray | None = None) -> np.ndarray:
+    def read(self, rows: range, blocks: Iterable[int] | None = None, indices: np.ndarray | None = None) -> np.ndarray:
         wanted = list(self.blocks if blocks is None else blocks)
         size = self.partition_rows
         parts = []
         for number in range(rows.start // size, (rows.stop - 1) // size + 1):
             inside = range(max(rows.start - number * size, 0), min(rows.stop - number * size, size))
-            parts.append(self._read_partition(number, wanted, inside if places is None else inside.start + places))
+            parts.append(self._read_partition(number, wanted, inside if indices is None else inside.start + indices))
         return parts[0] if len(parts) == 1 else np.vstack(parts)
 
-    def _read_partition(self, number: int, blocks: list[int], places: range | np.ndarray) -> np.ndarray:
+    def _read_partition(self, number: int, blocks: list[int], indices: range | np.ndarray) -> np.ndarray:
         widths = [self.span(block).stop - self.span(block).start for block in blocks]
-        values = np.empty((len(places), sum(widths)), self.dtype)
-        picked = slice(places.start, places.stop) if isinstance(places, range) else places
+        values = np.empty((len(indices), sum(widths)), self.dtype)
+        picked = slice(indices.start, indices.stop) if isinstance(indices, range) else indices
         damaged = []
         column = 0
         for block, width, chunk in zip(blocks, widths, self._chunks(number, blocks), strict=True):

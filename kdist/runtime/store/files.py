@@ -33,8 +33,8 @@ class Files:
     url: str
 
     @classmethod
-    def at(cls, place: str | os.PathLike[str]) -> "Files":
-        url = os.fspath(place).removeprefix("file://")
+    def at(cls, path: str | os.PathLike[str]) -> "Files":
+        url = os.fspath(path).removeprefix("file://")
         files = cls(url.rstrip("/") if "://" in url else str(Path(url).expanduser().absolute()))
         if not files.is_local:
             try:

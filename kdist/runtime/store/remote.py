@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from kdist.errors import KdistError
-from kdist.outages import patiently
+from kdist.outages import retry_during_outage
 
 T = TypeVar("T")
 _KEYS = "Check AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, and that they may list, read, write and delete there"
@@ -103,7 +103,7 @@ class Remote:
     def _request(self, request: Callable[[], T]) -> T:
         self._filesystem.invalidate_cache()  # other processes write here too
         try:
-            return patiently(self._url, request)
+            return retry_during_outage(self._url, request)
         except Exception as error:
             if self._is_s3 and (isinstance(error, PermissionError) or "Credential" in type(error).__name__):
                 raise PermissionError(errno.EACCES, f"no access to {self._url}: {error}. {_KEYS}") from None
