@@ -11,7 +11,7 @@ import pytest
 import truth
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_planning import PROBLEMS, load
+from planning_problems import PROBLEMS, load
 
 import kdist
 
