@@ -6,7 +6,7 @@ K ?= 20
 unexport GRAPH
 export DEMO_GRAPH := $(value GRAPH)
 
-.PHONY: demo test extras lint bench soak real-clusters
+.PHONY: demo test test-slow test-all test-lowest extras lint bench soak real-clusters
 
 demo: $(VENV)/.has-kdist
 	@set -e; run="$(VENV)/bin/kdist optimize --workers 2"; \
@@ -19,8 +19,26 @@ demo: $(VENV)/.has-kdist
 	fi
 
 # Three at a time on two cores, since the tests of faults mostly wait.
+PYTEST = OMP_NUM_THREADS=1 $(VENV)/bin/pytest -n 3 -q --dist worksteal
+
 test: $(VENV)/.has-test
-	OMP_NUM_THREADS=1 $(VENV)/bin/pytest -n 3 -q --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.has-test
+	$(PYTEST) -m slow
+
+test-all: test test-slow
+
+# One job on the user's own client, with the lowest version of each dependency that pyproject.toml allows.
+test-lowest: $(VENV)/lowest/.ready
+	$(VENV)/lowest/bin/python tests/lowest/job.py
+
+$(VENV)/lowest/.ready: pyproject.toml
+	$(PYTHON) -m venv --clear $(VENV)/lowest
+	$(PYTHON) tests/lowest/pins.py > $(VENV)/lowest/pins.txt
+	$(VENV)/lowest/bin/pip install --quiet --constraint $(VENV)/lowest/pins.txt --editable '.[s3]'
+	$(VENV)/lowest/bin/pip uninstall --quiet --yes setuptools
+	@touch $@
 
 # The heavy libraries, whose tests skip without them.
 extras: $(VENV)/.has-torch $(VENV)/.has-test-extras

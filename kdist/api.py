@@ -1,8 +1,10 @@
 """The Python interface. Each function's keywords are the fields of its request: see `options/`."""
 
-from kdist.driver.commands import critical as ranking
-from kdist.driver.commands import measure
-from kdist.driver.commands import optimize as optimizer
+from kdist.driver.commands.bounds import bounds as run_bounds
+from kdist.driver.commands.critical import critical as run_critical
+from kdist.driver.commands.evaluate import evaluate as run_evaluate
+from kdist.driver.commands.index import index as run_index
+from kdist.driver.commands.optimize import optimize as run_optimize
 from kdist.driver.inputs.prepare import load_request
 from kdist.measures.bounds import Bounds
 from kdist.measures.index import Index
@@ -53,7 +55,7 @@ def optimize(request: OptimizeRequest) -> Result:
         >>> result.edges, round(result.decrease, 6)
         ([(0, 3)], 5.0)
     """
-    return optimizer.optimize(request, _progress(request))
+    return run_optimize(request, _progress(request))
 
 
 @called_with_fields_of(IndexRequest)
@@ -68,19 +70,19 @@ def kirchhoff_index(request: IndexRequest) -> Index:
         10.0
     """
     progress = _progress(request)
-    return measure.index(load_request(request, progress), request, progress)
+    return run_index(load_request(request, progress), request, progress)
 
 
 @called_with_fields_of(EvaluateRequest)
 def evaluate(request: EvaluateRequest) -> Evaluation:
     """The exact decrease from adding `edges` in order: a path, a table, or pairs of labels."""
-    return measure.evaluate(request, _progress(request))
+    return run_evaluate(request, _progress(request))
 
 
 @called_with_fields_of(BoundsRequest)
 def bounds(request: BoundsRequest) -> Bounds:
     """λ₂, the paper's guarantee for greedy, and the most that any k edges could gain."""
-    return measure.bounds(request, _progress(request))
+    return run_bounds(request, _progress(request))
 
 
 @called_with_fields_of(CriticalRequest)
@@ -91,7 +93,7 @@ def critical(request: CriticalRequest) -> Critical:
         >>> critical([(0, 1), (1, 2), (2, 0), (2, 3)]).bridges
         [Bridge(source=2, target=3, separated=3.0)]
     """
-    return ranking.critical(request, _progress(request))
+    return run_critical(request, _progress(request))
 
 
 @called_with_fields_of(ReadRequest)

@@ -14,6 +14,7 @@ _PAUSE_SECONDS = 2
 # Each client library has errors of its own, and none of those libraries need be installed.
 _AWAY = {"ConnectionError", "TimeoutError", "HTTPClientError", "ClientConnectionError", "ClientPayloadError"}
 _OVERLOADED = (errno.EBUSY, getattr(errno, "EREMOTEIO", errno.EIO))  # as s3fs reports a 503 and a 500
+_TRY_AGAIN = (429, 500, 502, 503, 504)  # HTTP statuses
 
 #: Any thread may be the one that waits, so this is not a run's own `Progress`. The command replaces it.
 announce: Callable[[str], None] = logging.getLogger("kdist").warning
@@ -41,4 +42,12 @@ def retry_during_outage(url: str, request: Callable[[], T]) -> T:
 
 def _is_outage(error: Exception) -> bool:
     is_away = any(kind.__name__ in _AWAY for kind in type(error).__mro__)
-    return is_away or getattr(error, "errno", None) in _OVERLOADED
+    return is_away or getattr(error, "errno", None) in _OVERLOADED or _http_status(error) in _TRY_AGAIN
+
+
+def _http_status(error: Exception) -> object:
+    """s3fs turns most statuses into a plain EIO, and keeps botocore's error as the cause. aiohttp's has `status`."""
+    response = getattr(error.__cause__, "response", None)
+    if isinstance(response, dict):
+        return response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+    return getattr(error, "status", None)

@@ -10,6 +10,7 @@ from kdist.errors import InputError
 from kdist.io.extras import install_advice
 from kdist.io.loaded import conductances
 from kdist.io.objects.common import to_numpy
+from kdist.io.objects.pyg_batch import map_graphs
 from kdist.io.objects.pyg_data import check_plain, node_count, weight_key, with_edges
 from kdist.options import OptimizeRequest, is_path, options_of
 from kdist.options.checks import Whole
@@ -68,7 +69,7 @@ class AddKirchhoffEdges(BaseTransform):
 
     def forward(self, data: Any) -> Any:
         if isinstance(data, Batch) and isinstance(data, Data):
-            return Batch.from_data_list([self(each) for each in data.to_data_list()])
+            return map_graphs(data, self)
         check_plain(data)
         n = node_count(data)
         edge_index = data.edge_index

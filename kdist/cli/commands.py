@@ -76,7 +76,7 @@ def status(folder: str, as_json: bool) -> None:
     rows = [
         ("State", found["state"]),
         ("Steps", f"{found['steps_done']:,} of {'' if found['state'] == 'done' else 'about '}{found['steps_total']:,}"),
-        ("Method", found["method"]),
+        ("Method", found["method"]) if found["method"] else ("Command", found["command"]),
         ("Time", wording.duration(found["seconds"])),
         *([("Stage", found["stage"])] if found["state"] != "done" else []),
         *([("Error", found["error"])] if found["error"] else []),
@@ -91,12 +91,12 @@ def status(folder: str, as_json: bool) -> None:
 def index(as_json: bool, **options: Any) -> None:
     """Compute the Kirchhoff index or another objective, exactly or with a standard error."""
     request = _request(IndexRequest, options)
-    from kdist.driver.commands import measure
+    from kdist.driver.commands.index import index as run_index
     from kdist.driver.inputs.prepare import load_request
 
     progress = ConsoleProgress()
     loaded = load_request(request, progress)
-    found = measure.index(loaded, request, progress)
+    found = run_index(loaded, request, progress)
     size = {"nodes": loaded.graph.n, "edges": loaded.graph.m}
     error = f" ± {wording.number(found.stderr)}" if found.stderr else " (exact)"
     name = "Objective" if ObjectiveOptions.given_in(request) else "Kirchhoff index"
@@ -112,9 +112,9 @@ def index(as_json: bool, **options: Any) -> None:
 def evaluate(as_json: bool, **options: Any) -> None:
     """Compute the exact decrease from the EDGES in a table, edge by edge."""
     request = _request(EvaluateRequest, options)
-    from kdist.driver.commands import measure
+    from kdist.driver.commands.evaluate import evaluate as run_evaluate
 
-    found = measure.evaluate(request, ConsoleProgress())
+    found = run_evaluate(request, ConsoleProgress())
     if not as_json:
         printing.new_edges(found, found.k)
     each = [
@@ -131,9 +131,9 @@ def evaluate(as_json: bool, **options: Any) -> None:
 def bounds(as_json: bool, **options: Any) -> None:
     """Bound what k edges can gain, and what greedy is sure to."""
     request = _request(BoundsRequest, options)
-    from kdist.driver.commands import measure
+    from kdist.driver.commands.bounds import bounds as run_bounds
 
-    found = measure.bounds(request, ConsoleProgress())
+    found = run_bounds(request, ConsoleProgress())
     rows = [
         ("Algebraic connectivity λ₂", f"{found.lambda2:.6g}"),
         ("Submodularity ratio", f"at least {found.submodularity_ratio:.3g}"),

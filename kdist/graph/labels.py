@@ -39,7 +39,13 @@ class Labels:
 
     def tolist(self) -> list[Hashable]:
         values = self.values.tolist()
-        return [str(value) for value in values] if self.as_text else values
+        if self.as_text:
+            return [str(value) for value in values]
+        return list(map(plain_label, values)) if self._holds_objects else values
+
+    @property
+    def _holds_objects(self) -> bool:
+        return isinstance(self.values, np.ndarray) and self.values.dtype == object
 
     def of_pairs(self, pairs: np.ndarray) -> list[tuple[Hashable, Hashable]]:
         ends = self.take(pairs.ravel()).tolist()
@@ -62,10 +68,17 @@ class Labels:
     def find(self, wanted: "Labels") -> np.ndarray:
         """The node that bears each wanted label, or -1. Labels match as objects, else by their text."""
         nodes = pc.index_in(wanted.text(), value_set=self.text()).fill_null(-1).to_numpy().astype(np.int64)
-        if isinstance(self.values, np.ndarray) and self.values.dtype == object:
+        if self._holds_objects:
             node_of = {label: node for node, label in enumerate(self.values)}
             return np.array([node_of.get(*pair) for pair in zip(wanted.tolist(), nodes, strict=True)], np.int64)
         return nodes
+
+
+def plain_label(label: Hashable) -> Hashable:
+    """Turn NumPy's numbers and text into Python's, which are equal to them and print as `0`, not `np.int64(0)`."""
+    if type(label) is tuple:
+        return tuple(map(plain_label, label))
+    return label.item() if isinstance(label, np.integer | np.floating | np.str_) else label
 
 
 def arrow_numbers(values: np.ndarray) -> pa.Array:

@@ -13,8 +13,10 @@ from kdist.graph.labels import Labels
 from kdist.io.edge_list import EdgeList
 from kdist.io.loaded import LoadedGraph, check_weights, conductances
 from kdist.options import ReadOptions
+from kdist.options.keywords import as_value
 
 _SAME_WEIGHT = 1e-9  # two directions of a street are summed along it in opposite orders, and differ by rounding
+_SAME_IN_FLOAT32 = 1e-5  # The two directions of an edge may differ by this much if they were computed in float32.
 _FEW_TWO_WAY = 0.25  # of the edges
 _RESISTANCES = re.compile(
     r"(?i)(edge_?)?(length|len|distance|dist|km|miles|ohms?|resistance|reactance|impedance|travel_?time)([\W_].*)?"
@@ -85,7 +87,7 @@ def build(edges: EdgeList, options: ReadOptions) -> LoadedGraph:
     if parallel and edges.parallels_are_usual:
         summary += f" The conductances of {_count(parallel, 'parallel line')} add."
     if weights is None and edges.unused_weights and not options.unweighted:
-        summary += f" To use the values that were ignored, pass --weight {edges.unused_weights}."
+        summary += f" To use the values that were ignored, pass --weight {as_value(edges.unused_weights)}."
     return replace(loaded, summary=summary)
 
 
@@ -141,7 +143,9 @@ def _merge_lines(
     forwards = count(forward & ~undirected)
     backwards = count(~forward & ~undirected)
     lines = count(undirected) + np.maximum(forwards, backwards)
-    if (_starts_group(weights) & ~is_new_weight & ~is_new_pair).any():
+    rounded = _reverses_but_for_rounding(keys[starts], weights[starts], forwards - backwards)
+    lines -= rounded
+    if rounded.any() or (_starts_group(weights) & ~is_new_weight & ~is_new_pair).any():
         corrections.append("two directions whose weights differ only by rounding are now one edge")
     if undirected.any() and (np.minimum(count(forward & undirected), count(~forward & undirected)) > 0).any():
         corrections.append("equal parallel edges of an undirected graph now add, whichever way they are written")
@@ -149,7 +153,19 @@ def _merge_lines(
     keys = keys[starts]
     pair_starts = np.flatnonzero(_starts_group(keys))
     merged = np.add.reduceat(weights[starts] * lines, pair_starts)
-    return keys[pair_starts], merged, int(lines.sum()) - len(pair_starts), int(np.minimum(forwards, backwards).sum())
+    two_way = int(np.minimum(forwards, backwards).sum() + rounded.sum())
+    return keys[pair_starts], merged, int(lines.sum()) - len(pair_starts), two_way
+
+
+def _reverses_but_for_rounding(keys: np.ndarray, weights: np.ndarray, surplus: np.ndarray) -> np.ndarray:
+    """Count the arcs of each group whose reverse is in the group before it, with nearly the same weight.
+
+    A group is the arcs of one pair and one weight. Its `surplus` is its forward arcs less its backward arcs.
+    """
+    matches = (keys[1:] == keys[:-1]) & (weights[1:] <= weights[:-1] * (1 + _SAME_IN_FLOAT32))
+    matches &= surplus[1:] * surplus[:-1] < 0
+    matches[1:] &= ~matches[:-1]  # No group is matched twice.
+    return np.append(0, matches * np.minimum(np.abs(surplus[1:]), np.abs(surplus[:-1])))
 
 
 def _starts_group(values: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.io.extras import import_extra
 from kdist.io.tables.columns import plain
-from kdist.problem.positions import Positions
+from kdist.problem.positions import Positions, Projected
 
 _DEGREES = (
     "4326",
@@ -34,7 +34,7 @@ def in_crs(x: np.ndarray, y: np.ndarray, crs: Any) -> Positions:
         system = pyproj.CRS.from_user_input(int(crs) if str(crs).isdecimal() else crs)
         if system.is_engineering:
             return Positions(x, y, False, system.axis_info[0].unit_conversion_factor / 1_000)
-        # To its own datum, which needs no grid file. Another datum is metres away, and changes no length.
+        # Lengths are measured on the system's own datum, which needs no grid file.
         longitudes, latitudes = pyproj.Transformer.from_crs(system, system.geodetic_crs, always_xy=True).transform(x, y)
         degrees = np.degrees(system.geodetic_crs.axis_info[0].unit_conversion_factor)
         meridian = system.prime_meridian
@@ -43,4 +43,15 @@ def in_crs(x: np.ndarray, y: np.ndarray, crs: Any) -> Positions:
         raise InputError(
             f"the coordinate system {str(crs)[:60]!r} is not known ({error}). Give --crs a code such as EPSG:25832."
         ) from None
-    return Positions(np.asarray(longitudes) * degrees + offset, np.asarray(latitudes) * degrees, True, 1.0)
+    longitudes = np.asarray(longitudes) * degrees + offset
+    return Positions(longitudes, np.asarray(latitudes) * degrees, True, 1.0, Projected(x, y, system))
+
+
+def in_wgs84(positions: Positions) -> Positions:
+    """Move positions on the globe to the datum of GPS and GeoJSON, which can be hundreds of metres from their own."""
+    if positions.projected is None:
+        return positions
+    pyproj = import_extra("pyproj", "geo", "a coordinate system")
+    x, y, system = positions.projected
+    longitudes, latitudes = pyproj.Transformer.from_crs(system, 4326, always_xy=True).transform(x, y)
+    return Positions.of_degrees(np.asarray(longitudes), np.asarray(latitudes))

@@ -16,11 +16,14 @@ def numbers(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
     values = _complete(loaded, name, flag)
 
     def where(node: int) -> str:
-        return f"{flag} {name}: {loaded.name_of(node)}"
+        return f"{flag} {name!r}: {loaded.name_of(node)}"
 
     found = to_numbers(values, where, "value", loaded.options.decimal, loaded.decimal_comma_is_likely)
     if len(bad := np.flatnonzero(~(np.abs(found) <= _LARGEST))):
-        raise InputError(f"{where(bad[0])}: the value is not a finite number (found {found[bad[0]]:g}). Correct it.")
+        value = found[bad[0]]
+        if np.isfinite(value):
+            raise InputError(f"{where(bad[0])}: the value {value:g} is beyond ±{_LARGEST:g}. Use a larger unit.")
+        raise InputError(f"{where(bad[0])}: the value is not a finite number (found {value:g}). Correct it.")
     return found
 
 
@@ -28,7 +31,7 @@ def masses(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
     found = numbers(loaded, name, flag)
     if len(bad := np.flatnonzero(found < 0)):
         raise InputError(
-            f"{flag} {name}: {loaded.name_of(bad[0])} has the negative value {found[bad[0]]:g}. "
+            f"{flag} {name!r}: {loaded.name_of(bad[0])} has the negative value {found[bad[0]]:g}. "
             "Correct it; or, for signed flows, use --injections."
         )
     return found
@@ -57,13 +60,13 @@ def _complete(loaded: LoadedGraph, wanted: str, flag: str) -> pa.Array:
     if name is None:
         known = ", ".join(map(repr, list(loaded.attributes)[:30]))
         has = f"The attributes are {known}." if known else "This graph has none; give a --node-table."
-        raise InputError(f"{flag} {wanted}: there is no such node attribute. {has}")
+        raise InputError(f"{flag} {wanted!r}: there is no such node attribute. {has}")
     values = loaded.attributes[name]
     missing = np.flatnonzero(np.asarray(values.is_null(nan_is_null=True)))
     if len(missing):
         others = f" (nor have {len(missing) - 1:,} other nodes)" if len(missing) > 1 else ""
         raise InputError(
-            f"{flag} {wanted}: {loaded.name_of(missing[0])} has no value{others}. "
+            f"{flag} {wanted!r}: {loaded.name_of(missing[0])} has no value{others}. "
             "Give every node one; where nothing counts, write 0."
         )
     return values

@@ -1,5 +1,7 @@
 """From node attributes and a coordinate system to `Positions`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from kdist.errors import InputError
@@ -61,4 +63,6 @@ def _of_degrees(longitudes: np.ndarray, latitudes: np.ndarray, loaded: LoadedGra
 
 def _in_crs(x: np.ndarray, y: np.ndarray, loaded: LoadedGraph) -> Positions:
     positions = in_crs(x, y, loaded.crs)
-    return _of_degrees(positions.x, positions.y, loaded) if positions.on_globe else positions
+    if not positions.on_globe:
+        return positions
+    return replace(_of_degrees(positions.x, positions.y, loaded), projected=positions.projected)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from kdist.jit.cache import KernelCache
+from kdist.jit.cache import KernelCache, enable_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,7 +22,7 @@ def kernel(function: Function, **options: Any) -> Function:
     # Serial kernels give the same sums on any machine size; without the GIL, heartbeats keep going.
     compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        KernelCache(function).serve(compiled)
+        enable_cache(compiled)
     return cast(Function, compiled)
 
 
@@ -33,7 +33,17 @@ def reordering_kernel(function: Function) -> Function:
 
 def inlined_kernel(function: Function) -> Function:
     """As `kernel`, for a part of another's inner loop. It may make no array, and so counts no references."""
-    return kernel(function, _nrt=False, forceinline=True)
+    return kernel(function, **_inlining_options())
+
+
+@functools.cache
+def _inlining_options() -> dict[str, bool]:
+    """One of these options is private to numba. Without either, the kernel is only slower."""
+    try:
+        known = cast(Any, numba.njit(lambda: None)).targetdescr.options
+    except AttributeError:
+        return {}
+    return {name: value for name, value in {"_nrt": False, "forceinline": True}.items() if hasattr(known, name)}
 
 
 def interpreted_when_small(compiled: Function) -> Function:
@@ -41,7 +51,7 @@ def interpreted_when_small(compiled: Function) -> Function:
 
     It must use no lanes, and give the same result either way but for rounding that decides nothing.
     """
-    return cast(Function, _InterpretedUntilCached(compiled)) if hasattr(compiled, "py_func") else compiled
+    return cast(Function, _InterpretedUntilCached(compiled)) if hasattr(compiled, "_numba_type_") else compiled
 
 
 class _InterpretedUntilCached:
@@ -55,7 +65,8 @@ class _InterpretedUntilCached:
 
     @functools.cached_property
     def _is_cached(self) -> bool:
-        return isinstance(self.compiled._cache, KernelCache) and self.compiled._cache.has_any()
+        cache = getattr(self.compiled, "_cache", None)
+        return isinstance(cache, KernelCache) and cache.has_any()
 
     def __call__(self, *arguments: Any) -> Any:
         if self.compiled.overloads or self._is_cached:

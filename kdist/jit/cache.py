@@ -1,13 +1,12 @@
 """The disk cache of compiled kernels. Whatever is wrong with it, the kernel is just compiled again.
 
 numba's own cache fails a job on a damaged or unwritable file, ignores a warm cache that is read-only,
-misses changes to `lanes.py`, and keeps an index in which two processes can mix their code. Here each
+misses changes to a callee in another file, and keeps an index in which two processes can mix their code. Here each
 compiled signature is one checksummed file, named by everything that its code depends on.
 """
 
 import contextlib
 import hashlib
-import inspect
 import os
 import pickle
 import sys
@@ -19,22 +18,57 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import compiler, serialize
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
 
 from kdist import compiling
+from kdist.jit.dependencies import kernel_digest
+
+try:
+    from numba.core import compiler, serialize
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.runtime import rtsys
+
+    _HAS_PRIVATE_API = hasattr(compiler.CompileResult, "_rebuild") and hasattr(compiler.CompileResult, "_reduce")
+except (ImportError, AttributeError):
+    _HAS_PRIVATE_API = False
 
 _PACKAGE = Path(__file__).parent.parent
 _CHECKSUM_BYTES = 32
 _MOST_WAIT = 10  # seconds for another process to compile one kernel; it may have frozen
 
 
+def enable_cache(dispatcher: Any) -> None:
+    """Give a kernel kdist's cache. That needs private parts of numba, and without those it gets numba's own."""
+    if _has_private_api(dispatcher):
+        KernelCache(dispatcher.py_func).serve(dispatcher)
+        return
+    # numba's cache notices only changes to the kernel's own file, so each build of kdist gets a folder of its own.
+    config: Any = numba.config
+    before = config.CACHE_DIR
+    config.CACHE_DIR = str(_folders()[-1] / f"numba-{_package_digest()}")
+    with contextlib.suppress(Exception):  # If no folder is writable, the kernel is compiled in each process.
+        dispatcher.enable_caching()
+    config.CACHE_DIR = before
+
+
+def _has_private_api(dispatcher: Any) -> bool:
+    try:
+        return _HAS_PRIVATE_API and all(
+            (dispatcher._cache, rtsys.initialize, dispatcher.targetctx.codegen().magic_tuple)
+        )
+    except AttributeError:
+        return False
+
+
+@cache
+def _package_digest() -> str:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(_PACKAGE.rglob("*.py")))).hexdigest()[:12]
+
+
 class KernelCache:
     """Has the methods that a numba dispatcher calls on its cache."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._file = inspect.getfile(function)
+        self._function = function
         self._name = f"{function.__module__}.{function.__name__}"
         self.cache_path = str(_folders()[0])
 
@@ -65,7 +99,7 @@ class KernelCache:
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        for folder in [] if result.library.has_dynamic_globals else _folders():
+        for folder in [] if getattr(result.library, "has_dynamic_globals", True) else _folders():
             partial = folder / f"{uuid.uuid4().hex}.partial"
             try:
                 payload = serialize.dumps(result._reduce())
@@ -80,7 +114,7 @@ class KernelCache:
         """Nothing is ever stale: changed code has another name."""
 
     def _prefix(self) -> str:
-        return f"{self._name}-{_source_digest(self._file)}-"
+        return f"{self._name}-{kernel_digest(self._function)}-"
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         target = f"{signature} {codegen.magic_tuple()}"  # which names the processor and its features
@@ -103,20 +137,6 @@ def _names_at_start() -> list[str]:
         with contextlib.suppress(OSError):
             names += os.listdir(folder)
     return names
-
-
-@cache
-def _source_digest(file: str) -> str:
-    """Kernels that call each other share a file, but for the lanes and prefetching."""
-    digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
-    for source in (
-        Path(file),
-        _PACKAGE / "solvers/lanes.py",
-        _PACKAGE / "jit/__init__.py",
-        _PACKAGE / "jit/prefetching.py",
-    ):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:12]
 
 
 @contextlib.contextmanager

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import overload
 
 AHEAD = 64  # turns of a loop; fewer do not hide the wait, and more gain nothing
@@ -21,7 +20,8 @@ def emit_prefetch(builder: Any, address: Any) -> None:
     integer = ir.IntType(32)
     pointer = ir.IntType(8).as_pointer()
     signature = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
-    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    name = "llvm.prefetch.p0"
+    function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
     for_reading, into_all_levels, of_data = integer(0), integer(3), integer(1)
     builder.call(function, [builder.bitcast(address, pointer), for_reading, into_all_levels, of_data])
 

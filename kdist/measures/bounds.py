@@ -10,7 +10,7 @@ from kdist.measures.spectrum import largest_eigenvalue, top_sum_bound
 from kdist.objective.gravity import Gravity
 from kdist.objective.objective import Objective
 from kdist.objective.plain import Plain
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,12 @@ class Bounds:
     max_decrease: float
 
 
-def max_decrease(run: Run, k: int) -> float:
+def max_decrease(run: GraphRun, k: int) -> float:
     """k edges are an update of rank k, so by interlacing they can at most remove the k largest eigenvalues."""
     return run.objective.scale * top_sum_bound(run, k)
 
 
-def compute_bounds(run: Run, k: int, new_weight: float, component: np.ndarray | None) -> Bounds:
+def compute_bounds(run: GraphRun, k: int, new_weight: float, component: np.ndarray | None) -> Bounds:
     """`component` numbers the pieces of a graph that was only joined to be solved."""
     centring = _centring(run.graph.n, component)
     system = replace(run.system, shared_objective=run.share("centring", centring))

@@ -4,7 +4,7 @@ import numpy as np
 
 from kdist.measures.operator import DENSE_NODES, TOLERANCE, in_blocks
 from kdist.problem.candidates import Candidates
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.search.relaxation import Couplings
 from kdist.search.woodbury import across
@@ -13,13 +13,15 @@ from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH
 
 
-def couplings_of(run: Run, edges: Candidates, tolerance: float = TOLERANCE) -> Couplings:
+def couplings_of(run: GraphRun, edges: Candidates, tolerance: float = TOLERANCE) -> Couplings:
     pairs = edges.pairs
     if run.graph.n <= DENSE_NODES:
         columns = across(pseudoinverse(run.graph), pairs)  # PB
         matrices = [across(columns.T, pairs), run.objective.squared(columns)]
     else:
-        solved = run.map(solve_twice, in_blocks(pairs), run.system, pairs, tolerance, solves=2 * WIDTH)
+        solved = run.map(
+            solve_twice, in_blocks(pairs), run.system, pairs, tolerance, solves=run.solves(run.system, 2 * WIDTH)
+        )
         matrices = [np.hstack(blocks) for blocks in zip(*solved, strict=True)]
     weights = np.sqrt(np.outer(edges.weights, edges.weights))
     return Couplings(*(weights * (matrix + matrix.T) / 2 for matrix in matrices))

@@ -15,13 +15,14 @@ from kdist.graph.graph import Graph, pair_keys
 from kdist.jit import kernel
 from kdist.measures.operator import TOLERANCE, in_blocks
 from kdist.objective.objective import Objective
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import DOUBLE, Needs, stored_bytes
 from kdist.runtime.store.arrays import Chunked
 from kdist.search.diversity import top
 from kdist.solvers.blocks import currents, edge_signs, random_bits
 from kdist.solvers.lanes import WIDTH, load, signs, store, wide
+from kdist.solvers.refinement import solve_refined
 
 _DIMENSIONS = 128  # of each sketch
 _SKETCH_TOLERANCE = 1e-4
@@ -38,6 +39,10 @@ class Ranked(NamedTuple):
     values: np.ndarray
 
 
+class _Losses(NamedTuple):
+    increases: np.ndarray
+
+
 class CriticalEdges(NamedTuple):
     edges: Ranked
     bridges: Ranked
@@ -45,7 +50,7 @@ class CriticalEdges(NamedTuple):
     unchecked: int  # edges whose estimates leave them a chance of being in the list
 
 
-def critical_edges(run: Run, own: Graph, count: int) -> CriticalEdges:
+def critical_edges(run: GraphRun, own: Graph, count: int) -> CriticalEdges:
     """`own` is the run's graph, less any edges that only join its components."""
     run.stage("bridges")
     forest = Forest.spanning(own)
@@ -64,7 +69,7 @@ def critical_edges(run: Run, own: Graph, count: int) -> CriticalEdges:
     return CriticalEdges(ranked, Ranked(bridges[worst], separated[worst]), len(bridges), unchecked)
 
 
-def _solve_most_promising(run: Run, edges: np.ndarray, estimates: np.ndarray, count: int) -> tuple[Ranked, int]:
+def _solve_most_promising(run: GraphRun, edges: np.ndarray, estimates: np.ndarray, count: int) -> tuple[Ranked, int]:
     """Solve for edges in the order of their estimates, until none that is left could enter the list."""
     run.stage("solve")
     order = np.argsort(-estimates, kind="stable")
@@ -76,26 +81,28 @@ def _solve_most_promising(run: Run, edges: np.ndarray, estimates: np.ndarray, co
         if not waiting or len(increases) >= most:
             break
         wave = order[len(increases) :][: min(waiting, max(_WAVE, len(increases) // 4))]
-        increases = np.concatenate(
-            [increases, *run.map(solve_losses, in_blocks(edges[wave]), run.system, solves=WIDTH)]
-        )
+        blocks = enumerate(in_blocks(edges[wave]))
+        tasks = {f"losses-{len(increases)}-{block}": partial(solve_losses, some, run.system) for block, some in blocks}
+        solved = run.steps(_Losses, tasks, run.solves(run.system))
+        increases = np.concatenate([increases, *(losses.increases for losses in solved)])
     best = top(increases, count)
     return Ranked(edges[order[best]], run.objective.scale * increases[best]), waiting
 
 
-def solve_losses(edges: np.ndarray, system: System) -> np.ndarray:
+def solve_losses(edges: np.ndarray, system: System) -> _Losses:
+    """Compute the exact increase for each of up to 16 edges."""
     graph = system.graph()
-    potentials = system.solver().solve(currents(system.n, edges, np.float64), TOLERANCE)
+    potentials = solve_refined(system.solver(), graph, currents(system.n, edges, np.float64), TOLERANCE)
     lanes = np.arange(len(edges))
     resistances = potentials[edges[:, 0], lanes] - potentials[edges[:, 1], lanes]  # R
     weights = np.array([graph.weights[graph.indptr[u] + graph.neighbours(u).searchsorted(v)] for u, v in edges])
     elsewhere = _energy_elsewhere(graph.indptr, graph.indices, graph.weights, potentials, edges)[lanes]  # R·(1 - wR)
     measured = system.objective().measure(potentials)
     gradients = np.einsum("ij,ij->j", measured, measured)[lanes]
-    return gradients * weights * resistances / elsewhere
+    return _Losses(gradients * weights * resistances / elsewhere)
 
 
-def _estimates(run: Run) -> np.ndarray:
+def _estimates(run: GraphRun) -> np.ndarray:
     """For every edge. Each block of either sketch leaves one column of sums."""
     run.stage("sketch")
     blocks = _DIMENSIONS // WIDTH
@@ -103,7 +110,7 @@ def _estimates(run: Run) -> np.ndarray:
     run.blocks(
         array,
         {b: partial(sketch_edges, run.system, array, b, run.key(f"x-{b}"), run.key(f"z-{b}")) for b in range(blocks)},
-        2 * WIDTH,
+        run.solves(run.system, 2 * WIDTH),
     )
     return np.concatenate(run.map(estimate_partitions, array.partition_groups, array))
 

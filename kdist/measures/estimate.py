@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
 from kdist.solvers.blocks import node_signs
@@ -36,7 +36,7 @@ class _Products(NamedTuple):
     cross: np.ndarray  # Yᵀ[deflating probes, sampling probes]
 
 
-def estimate_trace(run: Run, system: System, relative_error: float | None) -> Trace:
+def estimate_trace(run: GraphRun, system: System, relative_error: float | None) -> Trace:
     """Doubles the probes until the error is met. Even blocks deflate and odd ones sample, so every solve is kept."""
     array = run.array("probes", run.objective.rank, _MOST_BLOCKS * WIDTH)
     keys = [run.key(f"probe-{block}") for block in array.blocks]
@@ -44,7 +44,7 @@ def estimate_trace(run: Run, system: System, relative_error: float | None) -> Tr
     count = 2 if relative_error is None else 4
     while True:
         tasks = {block: partial(solve_probes, system, array, block, keys[block]) for block in range(len(forms), count)}
-        forms += [solved.forms for solved in run.blocks_returning(_Solved, array, tasks)]
+        forms += [solved.forms for solved in run.blocks_returning(_Solved, array, tasks, run.solves(system))]
         parts = run.map(multiply_probes, array.partition_groups, array, keys[:count])
         products = _Products(*(np.sum(terms, axis=0) for terms in zip(*parts, strict=True)))
         found = _nystrom(products, np.concatenate(forms[1::2]))

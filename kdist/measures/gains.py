@@ -9,7 +9,7 @@ import numpy as np
 
 from kdist.measures.operator import DENSE_NODES, TOLERANCE, gram_matrix
 from kdist.objective.objective import Objective
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import Needs, block_count, stored_bytes
 from kdist.runtime.store.arrays import Chunked
@@ -31,10 +31,12 @@ class _Solved(NamedTuple):
     voltages: np.ndarray  # across all edges of the segment
 
 
-def true_gains(run: Run, pairs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def true_gains(run: GraphRun, pairs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """How much each edge lowers the objective, after the edges before it."""
     run.stage("verify")
-    digest = hashlib.sha256(pairs.tobytes()).hexdigest()[:8]  # no commit can then describe other edges
+    digest = hashlib.sha256(pairs.tobytes() + weights.tobytes()).hexdigest()[
+        :8
+    ]  # no commit can then describe other edges
     gains = np.empty(0)
     while (done := len(gains)) < len(pairs):
         system = run.system.with_edges(pairs[:done], weights[:done])
@@ -44,7 +46,7 @@ def true_gains(run: Run, pairs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return run.objective.scale * gains
 
 
-def _segment(run: Run, system: System, pairs: np.ndarray, weights: np.ndarray) -> _Segment:
+def _segment(run: GraphRun, system: System, pairs: np.ndarray, weights: np.ndarray) -> _Segment:
     """The gains of a leading part of these edges: it ends where cancellation would cost accuracy."""
     if system.n <= DENSE_NODES:
         columns = across(pseudoinverse(run.graph_of(system)), pairs)  # PB
@@ -64,7 +66,7 @@ def _segment(run: Run, system: System, pairs: np.ndarray, weights: np.ndarray) -
     return _Segment(added.gains[: max(1, accurate)])
 
 
-def _from_potentials(run: Run, system: System, pairs: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+def _from_potentials(run: GraphRun, system: System, pairs: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """BᵀPB and BᵀPΛPB."""
     array = run.array("potentials", run.objective.rank, len(pairs), "float64", width)  # FPB
     resistances = np.hstack(_solve_into(run, array, solve_edges, system, pairs))
@@ -72,11 +74,11 @@ def _from_potentials(run: Run, system: System, pairs: np.ndarray, width: int) ->
 
 
 def _solve_into(
-    run: Run, array: Chunked, solve: Callable[..., _Solved], system: System, pairs: np.ndarray
+    run: GraphRun, array: Chunked, solve: Callable[..., _Solved], system: System, pairs: np.ndarray
 ) -> list[np.ndarray]:
     """Fill the array in one wave. Returns each block's columns of BᵀPB."""
     tasks = {block: partial(solve, system, array, pairs, block) for block in array.blocks}
-    return [solved.voltages for solved in run.blocks_returning(_Solved, array, tasks)]
+    return [solved.voltages for solved in run.blocks_returning(_Solved, array, tasks, run.solves(system))]
 
 
 def solve_edges(system: System, array: Chunked, pairs: np.ndarray, block: int) -> _Solved:
@@ -86,23 +88,22 @@ def solve_edges(system: System, array: Chunked, pairs: np.ndarray, block: int) -
     return _Solved(voltages(potentials, pairs)[:, : len(batch)])
 
 
-def _reduced_rows(run: Run, system: System, pairs: np.ndarray) -> int:
+def _reduced_rows(run: GraphRun, system: System, pairs: np.ndarray) -> int:
     """Their number, if storing them twice over is far less than storing the potentials. Else 0."""
     if run.objective.rank < _MANY_ROWS:
         return 0
-    run.set_up(system)
-    (rows,) = run.map(count_reduced_rows, [system], pairs)
+    (rows,) = run.map(count_reduced_rows, [system], pairs, solves=run.solves(system, 0))
     return rows if 4 * rows <= run.objective.rank else 0
 
 
 def count_reduced_rows(system: System, pairs: np.ndarray) -> int:
     """Their products round a little worse than sums of squares, which matters only beside an exact solver."""
     solver = system.solver()
-    return 0 if solver.name == "direct" else len(Reduced(solver, pairs).nodes)
+    return 0 if solver.core_solver.is_exact else len(Reduced(solver, pairs).nodes)
 
 
 def _from_reduced_rows(
-    run: Run, system: System, pairs: np.ndarray, width: int, rows: int
+    run: GraphRun, system: System, pairs: np.ndarray, width: int, rows: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `_from_potentials`. Each block holds its edges' left rows, and then their right ones."""
     array = run.array("reduced", rows, 2 * len(pairs), "float64", 2 * width)

@@ -7,7 +7,7 @@ import numpy as np
 from kdist.measures.estimate import Trace, estimate_trace
 from kdist.measures.operator import DENSE_NODES, TOLERANCE, in_blocks, operator_columns
 from kdist.objective.objective import Objective
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import Needs, block_count, stored_bytes
 from kdist.solvers.blocks import currents, new_block
@@ -28,21 +28,21 @@ class Index(NamedTuple):
     stderr: float
 
 
-def exact_index(run: Run, system: System, largest_core: int) -> Index | None:
+def exact_index(run: GraphRun, system: System, largest_core: int) -> Index | None:
     """None if it would take more work than inverting a matrix of `largest_core` rows."""
     run.stage("index")
     trace = run.step(f"exact-index-{len(system.pairs)}", Trace, _exact_trace, run, system, largest_core).trace
     return None if np.isnan(trace) else Index(run.objective.scale * trace, 0.0)
 
 
-def estimated_index(run: Run, system: System, relative_error: float | None = None) -> Index:
+def estimated_index(run: GraphRun, system: System, relative_error: float | None = None) -> Index:
     """With no target for the error, one small round of probes is made."""
     run.stage("index")
     found = run.step(f"estimated-index-{len(system.pairs)}", Trace, estimate_trace, run, system, relative_error)
     return Index(run.objective.scale * found.trace, run.objective.scale * found.stderr)
 
 
-def _exact_trace(run: Run, system: System, largest_core: int) -> Trace:
+def _exact_trace(run: GraphRun, system: System, largest_core: int) -> Trace:
     objective = run.objective
     if system.n <= DENSE_NODES:
         return Trace(objective.weigh(pseudoinverse(run.graph_of(system))).trace())
@@ -55,8 +55,8 @@ def _exact_trace(run: Run, system: System, largest_core: int) -> Trace:
     if solves > FEW_SOLVES and system.n > largest_core and visits > _VISITS_PER_ENTRY * largest_core**2:
         return Trace(np.nan)
     if objective.rank == solves:
-        return Trace(sum(run.map(trace_of_rows, range(block_count(solves)), system, solves=WIDTH)))
-    return Trace(sum(run.map(trace_at_nodes, in_blocks(support), system, int(support[0]), solves=WIDTH)))
+        return Trace(sum(run.map(trace_of_rows, range(block_count(solves)), system, solves=run.solves(system))))
+    return Trace(sum(run.map(trace_at_nodes, in_blocks(support), system, int(support[0]), solves=run.solves(system))))
 
 
 def invert_selectively(system: System, largest_core: int) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
 from kdist.solvers.lanes import WIDTH
@@ -28,7 +28,7 @@ def in_blocks(items: np.ndarray) -> list[np.ndarray]:
     return [items[start : start + WIDTH] for start in range(0, len(items), WIDTH)]
 
 
-def gram_matrix(run: Run, array: Chunked) -> np.ndarray:
+def gram_matrix(run: GraphRun, array: Chunked) -> np.ndarray:
     """arrayᵀ·array, summed over partitions in a fixed order."""
     return np.sum(run.map(multiply_partitions, array.partition_groups, array), axis=0)
 

@@ -23,14 +23,14 @@ from kdist.measures.couplings import couplings_of
 from kdist.measures.operator import DENSE_NODES, TOLERANCE
 from kdist.objective.injections import Injections
 from kdist.objective.objective import Objective
+from kdist.problem.budget import COST_ROUNDING
 from kdist.problem.candidates import Candidates
 from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import DOUBLE, Needs, block_count
 from kdist.runtime.store.shared import Shared
 from kdist.search.diversity import top
-from kdist.search.pair_search import COST_ROUNDING
 from kdist.search.relaxation import Limits, best_fractions
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH
@@ -71,10 +71,9 @@ def can_relax(problem: Problem, objective: Objective) -> bool:
     return problem.pair_count <= MOST_PAIRS and work <= MOST_WORK
 
 
-def max_allowed_decrease(run: Run, problem: Problem, chosen: np.ndarray) -> float:
+def max_allowed_decrease(run: GraphRun, problem: Problem, chosen: Candidates) -> float:
     run.stage("relax")
-    edges = problem.candidates or problem.listed().candidates
-    assert edges is not None
+    edges = problem.listed().candidates
     limits = _limits(problem, edges)
     pricing = _Pricing(run, edges)
     before = run.step("relax-before", _Ceiling, pricing.ceiling).objective
@@ -92,7 +91,7 @@ def max_allowed_decrease(run: Run, problem: Problem, chosen: np.ndarray) -> floa
         return _Round(lost + limits.highest(priced.slopes, prices), lost + adds.sum(), np.union1d(staying, joining))
 
     bound = np.inf
-    active = np.sort(edges.find(chosen))
+    active = np.sort(edges.find(chosen.pairs, chosen.variants))
     for number in range(_MOST_ROUNDS):
         found = run.step(f"relax-{number}", _Round, one_round, active, number == 0)
         bound = min(bound, found.bound)
@@ -112,6 +111,10 @@ def _limits(problem: Problem, edges: Candidates) -> Limits:
     capped = np.flatnonzero(problem.capacity < np.minimum(degrees, problem.k))
     at_nodes = (1 / problem.capacity[ends], (ends, np.repeat(np.arange(count), 2)))
     rows.append(scipy.sparse.csr_array(at_nodes, shape=(problem.graph.n, count))[capped])
+    if edges.variants.any():  # The variants of a pair share one unit.
+        groups = edges.groups()
+        of_groups = scipy.sparse.csr_array((np.ones(count), (groups, np.arange(count))))
+        rows.append(of_groups[np.flatnonzero(np.bincount(groups) > 1)])
     return Limits(scipy.sparse.vstack(rows, format="csc"))
 
 
@@ -131,7 +134,7 @@ def _rank(objective: Objective) -> int:
 
 
 class _Pricing:
-    def __init__(self, run: Run, edges: Candidates) -> None:
+    def __init__(self, run: GraphRun, edges: Candidates) -> None:
         self._run = run
         self._edges = edges
         self._system = run.system

@@ -15,7 +15,7 @@ from kdist.measures.lanczos import Bracket, Lanczos
 from kdist.measures.operator import TOLERANCE, in_blocks, operator_columns, times_operator
 from kdist.measures.subspace import Ritz, Vectors, subspace_width, top_subspace
 from kdist.objective.objective import Objective
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import DOUBLE, Needs, block_count, stored_bytes
 from kdist.runtime.store.arrays import MOST_PARTITION_ROWS, Chunked
@@ -40,13 +40,13 @@ class _Rest(NamedTuple):
     ceiling: float
 
 
-def top_sum_bound(run: Run, count: int) -> float:
+def top_sum_bound(run: GraphRun, count: int) -> float:
     """At least the sum of the `count` largest eigenvalues."""
     run.stage("spectrum")
     return run.step(f"spectral-bound-{count}", _Bound, _bound, run, count).value
 
 
-def largest_eigenvalue(run: Run, system: System, objective: Objective) -> Bracket:
+def largest_eigenvalue(run: GraphRun, system: System, objective: Objective) -> Bracket:
     """Of the operator of a system, which has this objective."""
     run.stage("spectrum")
     if system.n <= _DENSE_NODES:
@@ -55,7 +55,7 @@ def largest_eigenvalue(run: Run, system: System, objective: Objective) -> Bracke
     return run.map(bracket_largest, [system], run.key("largest"))[0]
 
 
-def _bound(run: Run, count: int) -> _Bound:
+def _bound(run: GraphRun, count: int) -> _Bound:
     values = _all_eigenvalues(run, count)
     if values is not None:
         return _Bound(float(values[:count].sum() + min(count, len(values)) * _rounding(run) * values[0]))
@@ -71,7 +71,7 @@ def _bound(run: Run, count: int) -> _Bound:
         task = partial(
             probe_rest, run.system, ritz.vectors, ritz.values[0], enough, run.key(f"probe-{attempt}"), missed
         )
-        (rest,) = run.blocks_returning(_Rest, missed, {0: task})
+        (rest,) = run.blocks_returning(_Rest, missed, {0: task}, run.solves(run.system))
         best = min(best, _sum_under(ritz, count, rest.ceiling))
         if best <= (1 + 2 * _SLACK) * found or rest.floor <= enough:
             break
@@ -153,21 +153,23 @@ def _dense_size(count: int) -> int:
     return max(_DENSE_NODES, 4 * subspace_width(count))
 
 
-def _rounding(run: Run) -> float:
+def _rounding(run: GraphRun) -> float:
     return 1e-12 if run.graph.n <= _DENSE_NODES else _ERROR * math.sqrt(_DENSE_NODES)
 
 
-def _all_eigenvalues(run: Run, count: int) -> np.ndarray | None:
+def _all_eigenvalues(run: GraphRun, count: int) -> np.ndarray | None:
     """Descending, where the graph is small, or F has few rows or few columns that are not zero."""
     objective = run.objective
     if run.graph.n <= _dense_size(count):
         return _dense_eigenvalues(pseudoinverse(run.graph), objective.weigh(np.eye(run.graph.n)))
     if objective.rank <= _dense_size(count):
-        operator = np.hstack(run.map(operator_columns, range(block_count(objective.rank)), run.system, solves=WIDTH))
+        operator = np.hstack(
+            run.map(operator_columns, range(block_count(objective.rank)), run.system, solves=run.solves(run.system))
+        )
         return np.linalg.eigvalsh((operator + operator.T) / 2)[::-1]
     support = np.flatnonzero(objective.diagonal())
     if len(support) <= _dense_size(count):
-        parts = run.map(columns_among, in_blocks(support), run.system, support, solves=WIDTH)
+        parts = run.map(columns_among, in_blocks(support), run.system, support, solves=run.solves(run.system))
         return _dense_eigenvalues(*(np.hstack(columns) for columns in zip(*parts, strict=True)))
     return None
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.measures.operator import TOLERANCE, gram_matrix, times_operator
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
 from kdist.solvers.blocks import node_signs
@@ -64,7 +64,7 @@ def subspace_width(count: int) -> int:
     return WIDTH * math.ceil((1.25 * count + 8) / WIDTH)
 
 
-def top_subspace(run: Run, name: str, count: int, starts: list[Vectors | int]) -> Ritz:
+def top_subspace(run: GraphRun, name: str, count: int, starts: list[Vectors | int]) -> Ritz:
     """`starts` has, for each block, its first vectors or a key for random ones."""
     cut = 1.0
     degree = 0
@@ -83,12 +83,14 @@ def top_subspace(run: Run, name: str, count: int, starts: list[Vectors | int]) -
     return _rayleigh_ritz(run, array, drop_dependent=True)
 
 
-def _filtered(run: Run, name: str, starts: list[Vectors | int], cut: float, degree: int, tolerance: float) -> Chunked:
+def _filtered(
+    run: GraphRun, name: str, starts: list[Vectors | int], cut: float, degree: int, tolerance: float
+) -> Chunked:
     """Each block holds 16 vectors, and then A times them."""
     array = run.array(name, run.objective.rank, 2 * WIDTH * len(starts), "float64", 2 * WIDTH)
     task = partial(filter_block, run.system, array, cut, degree, tolerance)
     tasks = {block: partial(task, block, start) for block, start in enumerate(starts)}
-    run.blocks(array, tasks, solves=WIDTH * (degree + 1))
+    run.blocks(array, tasks, run.solves(run.system, WIDTH * (degree + 1)))
     return array
 
 
@@ -105,7 +107,7 @@ def filter_block(
     array.write(block, np.hstack([vectors, times_operator(system, vectors, tolerance)]))
 
 
-def _rayleigh_ritz(run: Run, array: Chunked, drop_dependent: bool) -> Ritz:
+def _rayleigh_ritz(run: GraphRun, array: Chunked, drop_dependent: bool) -> Ritz:
     """Dependent directions are dropped, or else blown up, which restarts them from their rounding errors."""
     gram = gram_matrix(run, array)
     is_basis = np.arange(array.columns) // WIDTH % 2 == 0

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import block_count
 from kdist.runtime.store.arrays import Chunked
 from kdist.runtime.store.shared import Shared
 from kdist.search.sketch_scores import squared_norms
 from kdist.solvers.blocks import edge_signs
-from kdist.solvers.lanes import WIDTH
 
 
 class Sketch(NamedTuple):
@@ -21,7 +20,7 @@ class Sketch(NamedTuple):
 
 
 def gradient_coordinates(
-    run: Run, system: System, probes: np.ndarray, dimensions: int, tolerance: float, keep: bool = False
+    run: GraphRun, system: System, probes: np.ndarray, dimensions: int, tolerance: float, keep: bool = False
 ) -> Chunked:
     """X = PQ with E[QQᵀ] = Λ, so that ‖X_u - X_v‖² ≈ bᵀPΛPb. For the plain index, this is the paper's BDComp.
 
@@ -34,14 +33,16 @@ def gradient_coordinates(
     return array
 
 
-def resistance_coordinates(run: Run, system: System, probes: np.ndarray, dimensions: int, tolerance: float) -> Chunked:
+def resistance_coordinates(
+    run: GraphRun, system: System, probes: np.ndarray, dimensions: int, tolerance: float
+) -> Chunked:
     """Z = PB√W·Q, so that ‖Z_u - Z_v‖² ≈ bᵀPb. This is ERComp (Spielman and Srivastava)."""
     array = run.array("z", len(probes), dimensions)
     _project(run, system, probes, {"z": array}, tolerance)
     return array
 
 
-def sketch(run: Run, system: System, probes: np.ndarray, dimensions: int, tolerance: float) -> Sketch:
+def sketch(run: GraphRun, system: System, probes: np.ndarray, dimensions: int, tolerance: float) -> Sketch:
     """X and Z, in one wave."""
     arrays = {half: run.array(half, len(probes), dimensions) for half in Sketch._fields}
     _project(run, system, probes, arrays, tolerance)
@@ -49,7 +50,7 @@ def sketch(run: Run, system: System, probes: np.ndarray, dimensions: int, tolera
 
 
 def squared_lengths(
-    run: Run, system: System, probes: np.ndarray, dimensions: int, tolerance: float
+    run: GraphRun, system: System, probes: np.ndarray, dimensions: int, tolerance: float
 ) -> dict[str, np.ndarray]:
     """Those of the rows of X and of Z, by the names "x" and "z". Neither matrix is stored."""
     blocks = [
@@ -57,7 +58,7 @@ def squared_lengths(
         for half in Sketch._fields
         for number in range(block_count(dimensions))
     ]
-    parts = run.map(solve_for_lengths, blocks, system, _share(run, "probes", probes), solves=WIDTH)
+    parts = run.map(solve_for_lengths, blocks, system, _share(run, "probes", probes), solves=run.solves(system))
     lengths = {half: np.zeros(len(probes), np.float32) for half in Sketch._fields}
     for block, part in zip(blocks, parts, strict=True):
         lengths[block.half] += part
@@ -86,14 +87,15 @@ class _Block(NamedTuple):
         return system.probe_solver(probes).voltages(currents, self.tolerance)
 
 
-def _project(run: Run, system: System, probes: np.ndarray, arrays: dict[str, Chunked], tolerance: float) -> None:
+def _project(run: GraphRun, system: System, probes: np.ndarray, arrays: dict[str, Chunked], tolerance: float) -> None:
     shared = _share(run, f"{''.join(arrays)}-probes", probes)
 
     def task(half: str, array: Chunked, number: int) -> partial[None]:
         block = _Block(half, number, run.key(f"{half}-{number}"), array.columns, tolerance)
         return partial(solve_signs, block, system, shared, array)
 
-    run.wave({array: {number: task(half, array, number) for number in array.blocks} for half, array in arrays.items()})
+    writers = {array: {number: task(half, array, number) for number in array.blocks} for half, array in arrays.items()}
+    run.wave(writers, run.solves(system))
 
 
 def solve_signs(block: _Block, system: System, probes: Shared[np.ndarray] | None, array: Chunked) -> None:
@@ -104,7 +106,7 @@ def solve_for_lengths(block: _Block, system: System, probes: Shared[np.ndarray] 
     return squared_norms(block.solve(system, probes)).astype(np.float32, copy=False)
 
 
-def _share(run: Run, name: str, probes: np.ndarray) -> Shared[np.ndarray] | None:
+def _share(run: GraphRun, name: str, probes: np.ndarray) -> Shared[np.ndarray] | None:
     """None stands for all nodes, in order."""
     are_all_nodes = probes.shape == (run.graph.n,) and (probes[1:] > probes[:-1]).all()
     return None if are_all_nodes else run.share(name, probes)

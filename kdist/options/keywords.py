@@ -18,8 +18,12 @@ Request = TypeVar("Request")
 Answer = TypeVar("Answer")
 
 _OPTIONS = options_of(OptimizeRequest) | options_of(IndexRequest) | options_of(CriticalRequest)
-# Users' own text stands in quotes or in a path, and is left alone.
-_FLAG = re.compile(r"(?<![^\s(])(?:-k|--(no-)?([a-z]+(?:-[a-z]+)*))(?![\w-])(?: ([\w+]+(?:\.\w+)?|[.,](?= |$)))?")
+# A word after a flag counts as its value only if it is a choice of that option, starts with a digit, or is quoted.
+_QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_USERS_TEXT = rf"(?<!\w){_QUOTED}"
+_FLAG = r"(?<![^\s(])(?:-k|--(?P<no>no-)?(?P<name>[a-z]+(?:-[a-z]+)*))(?![\w-])"
+_NEXT_WORD = rf"(?: (?P<word>{_QUOTED}|[\w+]+(?:\.\w+)?|[.,](?= |$)))?"
+_PARTS = re.compile(f"{_USERS_TEXT}|{_FLAG}{_NEXT_WORD}")
 
 
 def called_with_fields_of(kind: Callable[P, Request]) -> Callable[[Callable[[Request], Answer]], Callable[P, Answer]]:
@@ -56,25 +60,29 @@ def _described(group: type) -> str:
 
 
 def in_keywords(message: str) -> str:
-    """Messages are written with flags. In Python, `--weight-is resistance` becomes `weight_is="resistance"`."""
-    return _FLAG.sub(_as_keyword, message)
+    """Messages are written with flags. In Python, `--weight-is resistance` becomes `weight_is="resistance"`.
+
+    A message must quote any value that is free text, as in `--same 'kv'`. Other quoted text is left as it is.
+    """
+    return _PARTS.sub(_as_keyword, message)
 
 
 def _as_keyword(match: re.Match[str]) -> str:
-    negation, flag, word = match.groups()
-    rest = f" {word}" if word else ""
-    if flag is None:
-        return f"k{rest}"
-    name = flag.replace("-", "_")
-    if (option := _OPTIONS.get(name)) is None:
+    name = (match["name"] or "k").replace("-", "_")
+    option = _OPTIONS.get(name)
+    if option is None or not match[0].startswith("-"):
         return match[0]
+    word = match["word"] or ""
+    rest = f" {word}" if word else ""
+    if name == "k":
+        return f"k{rest}"
     if option.check is switch:
-        return f"{name}={not negation}{rest}"
-    if word and word.replace(".", "", 1).isdecimal():
+        return f"{name}={not match['no']}{rest}"
+    if word.startswith(("'", '"')) or word.replace(".", "", 1).isdecimal():
         return f"{name}={word}"
-    is_choice = isinstance(option.check, OneOf) and word in option.check.choices
-    is_last = match.string[match.end() : match.end() + 1] in (".", ":") and name not in ("source", "target")
-    return f'{name}="{word}"' if word and (is_choice or (is_last and word not in ("too", "it"))) else f"{name}={rest}"
+    if word[:1].isdecimal() or (isinstance(option.check, OneOf) and word in option.check.choices):
+        return f'{name}="{word}"'
+    return f"{name}={rest}"
 
 
 @contextmanager
@@ -84,3 +92,8 @@ def errors_in_keywords() -> Iterator[None]:
     except KdistError as error:
         error.args = (in_keywords(str(error)),)
         raise
+
+
+def as_value(value: object) -> str:
+    """Write a flag's value for a message: a column's number as it is, and a name in quotes."""
+    return str(value) if str(value).isdecimal() else repr(value)

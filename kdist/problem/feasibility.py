@@ -3,8 +3,8 @@
 import numpy as np
 
 from kdist.graph.graph import pair_keys, pairs_of_keys
-from kdist.problem.problem import Problem
-from kdist.search.pair_search import affordable
+from kdist.problem.candidates import Candidates
+from kdist.problem.problem import GeneratedProblem, ListedProblem, Problem
 
 _FEW_NODES = 300  # all pairs of this many make an integer program that solves at once
 
@@ -12,12 +12,9 @@ _FEW_NODES = 300  # all pairs of this many make an integer program that solves a
 def most_edges(problem: Problem, capped: bool) -> int:
     """An upper bound. If that is below k, it is made exact where it can be. `capped` is by `--max-per-node`."""
     graph = problem.graph
-    candidates = problem.candidates
-    if candidates is not None and np.isfinite(problem.budget):
-        return int(affordable(np.cumsum(np.sort(candidates.costs)), 0, problem.budget).sum())
     has_room = problem.capacity > 0
-    if candidates is not None:
-        partners = np.bincount(candidates.pairs.ravel(), minlength=graph.n)
+    if isinstance(problem, ListedProblem):
+        partners = np.bincount(problem.candidates.pairs.ravel(), minlength=graph.n)
     elif problem.rules or problem.reinforce:
         partners = has_room * (has_room.sum() - 1)
     elif has_room.all():
@@ -26,18 +23,18 @@ def most_edges(problem: Problem, capped: bool) -> int:
         neighbours = np.add.reduceat(has_room[graph.indices].astype(np.int64), graph.indptr[:-1])
         partners = has_room * (has_room.sum() - 1 - neighbours)
     most = int(np.minimum(partners, problem.capacity).sum()) // 2
-    if problem.reach is None:
+    if not isinstance(problem, GeneratedProblem):
         most = min(most, problem.pair_count)
     if 0 < most < problem.k and capped and len(pairs := _all_pairs(problem)):
         return len(_largest_matching(pairs, problem.capacity, np.zeros(len(pairs), bool), most))
     return most
 
 
-def fill_up(problem: Problem, chosen: np.ndarray) -> np.ndarray:
+def fill_up(problem: Problem, chosen: Candidates) -> Candidates:
     """As many edges as can be had, up to k, with the fewest of `chosen` changed."""
     if len(chosen) == problem.k or np.isfinite(problem.budget):
         return chosen
-    keys = pair_keys(*chosen.T)
+    keys = chosen.keys
     pairs = _all_pairs(problem)
     if not len(pairs):
         pairs = _pairs_with_room(problem, chosen)
@@ -45,12 +42,12 @@ def fill_up(problem: Problem, chosen: np.ndarray) -> np.ndarray:
         return chosen
     filled = _largest_matching(pairs, problem.capacity, np.isin(pair_keys(*pairs.T), keys), problem.k)
     new_keys = pair_keys(*filled.T)
-    return np.concatenate([chosen[np.isin(keys, new_keys)], filled[~np.isin(new_keys, keys)]])
+    return problem.edges(np.concatenate([chosen.pairs[np.isin(keys, new_keys)], filled[~np.isin(new_keys, keys)]]))
 
 
 def _all_pairs(problem: Problem) -> np.ndarray:
     """The admissible pairs, if they are listed or few. Otherwise none."""
-    if problem.candidates is not None:
+    if isinstance(problem, ListedProblem):
         return problem.candidates.pairs
     nodes = np.flatnonzero(problem.capacity)
     if len(nodes) > _FEW_NODES:
@@ -58,11 +55,11 @@ def _all_pairs(problem: Problem) -> np.ndarray:
     return nodes[np.argwhere(np.triu(~problem.blocked(nodes, nodes)))]
 
 
-def _pairs_with_room(problem: Problem, chosen: np.ndarray) -> np.ndarray:
+def _pairs_with_room(problem: Problem, chosen: Candidates) -> np.ndarray:
     """The chosen pairs, and those at some nodes that still have room."""
     nodes = np.flatnonzero(problem.capacity)
     roomy = np.flatnonzero(problem.after(chosen).capacity)[:_FEW_NODES]
-    keys = [pair_keys(*chosen.T)]
+    keys = [chosen.keys]
     for node in np.split(roomy, len(roomy)) if len(roomy) else []:
         partners = nodes[~problem.blocked(node, nodes)[0]]
         keys.append(pair_keys(node, partners[: 10 * _FEW_NODES]))
@@ -83,3 +80,12 @@ def _largest_matching(pairs: np.ndarray, capacity: np.ndarray, preferred: np.nda
     worth = 1 + preferred / (most + 1)  # one more edge outweighs all preferences
     found = scipy.optimize.milp(-worth, integrality=1, bounds=(0, 1), constraints=limits, options={"mip_rel_gap": 0})
     return pairs[found.x > 0.5]
+
+
+def builds_everything(problem: Problem, chosen: Candidates) -> bool:
+    """Whether every allowed pair is built, in its strongest variant. No other choice can then gain more."""
+    if not isinstance(problem, ListedProblem):
+        return not problem.count_is_estimate and len(chosen) == problem.pair_count
+    keys = problem.candidates.keys
+    strongest = np.flatnonzero(np.diff(keys, append=-1))  # the last row of each pair
+    return np.array_equal(np.sort(problem.candidates.find(chosen.pairs, chosen.variants)), strongest)

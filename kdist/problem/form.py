@@ -1,12 +1,13 @@
-"""The form in which a method meets the allowed pairs: as nodes, as a list, or made partition by partition."""
+"""Choose the type of a problem: whether a method searches among nodes, gets a list, or generates the pairs."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from kdist.errors import DoesNotFit
 from kdist.problem.classes import Among
-from kdist.problem.problem import Problem
+from kdist.problem.problem import Constraints, GeneratedProblem, ListedProblem, NodeProblem, Problem
 from kdist.problem.rule import EnumerableRule
 
 MOST_LISTED = 400_000  # pairs; with their weights and costs, 13 MB
@@ -19,43 +20,63 @@ _SAMPLED_NODES = 1_024
 _SAMPLED_PAIRS = 2_000_000
 
 
-def with_form(problem: Problem) -> Problem:
-    """For a problem without a list of candidates. The form depends on the problem alone, never on the seed."""
-    nodes = np.flatnonzero(problem.capacity)
-    all_pairs = len(nodes) * (len(nodes) - 1) // 2
-    if problem.new_edges.are_alike and not problem.rules:
-        return replace(problem, pair_count=all_pairs - (0 if problem.reinforce else _edges_among(problem)))
+class PairSource(NamedTuple):
+    """A rule that generates pairs, with estimates of how many it generates and how many of those are admissible."""
 
-    sample = np.random.default_rng(0).permutation(nodes)
-    if problem.new_edges.are_alike and len(nodes) > 1:
-        is_small = len(nodes) <= ALWAYS_LISTED_NODES
-        allowed = ~problem.blocked(*((nodes, nodes) if is_small else (sample[:128], sample[128:2_048])))
-        if allowed.size and allowed.mean() >= _LEAST_SHARE:
-            count = int(allowed.sum() // 2 if is_small else allowed.mean() * all_pairs)
-            return replace(problem, pair_count=count, count_is_estimate=not is_small)
+    generator: EnumerableRule
+    tried: int
+    admissible: int
 
-    reaches = [rule for rule in problem.rules if isinstance(rule, EnumerableRule)]
-    estimates = [_estimate(problem, reach, sample) for reach in reaches]
-    tried = [count for count, _ in estimates]
-    if not reaches or all_pairs < min(tried):
-        reach: EnumerableRule = Among(nodes)
-        tried_count, count = _estimate(problem, reach, sample)
-    else:
-        reach = reaches[int(np.argmin(tried))]
-        tried_count, count = min(estimates)
-    if tried_count > MOST_TRIED:
+
+def with_form(constraints: Constraints) -> Problem:
+    """The type depends only on the constraints, and never on the seed."""
+    if isinstance(constraints, ListedProblem):
+        return constraints
+    if constraints.new_edges.are_alike and (problem := _among_nodes(constraints)):
+        return problem
+    generator, tried, count = cheapest_source(constraints)
+    if tried > MOST_TRIED:
         raise DoesNotFit(
-            f"these rules leave about {tried_count:,} pairs to try, and kdist tries at most {MOST_TRIED:,}. "
+            f"these rules leave about {tried:,} pairs to try, and kdist tries at most {MOST_TRIED:,}. "
             "Give a lower --max-length or --max-hops, or fewer --nodes."
         )
-    problem = replace(problem, reach=reach, pair_count=count, count_is_estimate=True)
-    is_short = count <= MOST_LISTED and tried_count <= _MOST_TRIED_IN_DRIVER
-    if problem.graph.n <= ALWAYS_LISTED_NODES:
-        return problem.listed()
-    return _listed_if_short(problem) if is_short else problem
+    generated = GeneratedProblem(**constraints.as_keywords(), generator=generator, pair_count=count)
+    if constraints.graph.n <= ALWAYS_LISTED_NODES:
+        return generated.listed()
+    is_short = count <= MOST_LISTED and tried <= _MOST_TRIED_IN_DRIVER
+    return _listed_if_short(generated) if is_short else generated
 
 
-def _edges_among(problem: Problem) -> int:
+def _among_nodes(constraints: Constraints) -> NodeProblem | None:
+    """Return None if the rules allow too small a share of all pairs."""
+    nodes = np.flatnonzero(constraints.capacity)
+    all_pairs = len(nodes) * (len(nodes) - 1) // 2
+    if not constraints.rules:
+        existing = 0 if constraints.reinforce else _edges_among(constraints)
+        return NodeProblem(**constraints.as_keywords(), pair_count=all_pairs - existing)
+    is_small = len(nodes) <= ALWAYS_LISTED_NODES
+    sample = _shuffled(nodes)
+    allowed = ~constraints.blocked(*((nodes, nodes) if is_small else (sample[:128], sample[128:2_048])))
+    if not allowed.size or allowed.mean() < _LEAST_SHARE:
+        return None
+    count = int(allowed.sum() // 2 if is_small else allowed.mean() * all_pairs)
+    return NodeProblem(**constraints.as_keywords(), pair_count=count, count_is_estimate=not is_small)
+
+
+def cheapest_source(constraints: Constraints) -> PairSource:
+    """Find the rule that generates the fewest pairs. If none beats that, all pairs are tried."""
+    nodes = np.flatnonzero(constraints.capacity)
+    sample = _shuffled(nodes)
+    sources = [_estimate(constraints, rule, sample) for rule in constraints.rules if isinstance(rule, EnumerableRule)]
+    useful = [source for source in sources if source.tried <= len(nodes) * (len(nodes) - 1) // 2]
+    return min(useful, key=lambda source: source.tried) if useful else _estimate(constraints, Among(nodes), sample)
+
+
+def _shuffled(nodes: np.ndarray) -> np.ndarray:
+    return np.random.default_rng(0).permutation(nodes)
+
+
+def _edges_among(problem: Constraints) -> int:
     graph = problem.graph
     has_room = problem.capacity > 0
     if has_room.all():
@@ -63,20 +84,20 @@ def _edges_among(problem: Problem) -> int:
     return int(np.count_nonzero(has_room[graph.indices] & np.repeat(has_room, graph.degrees))) // 2
 
 
-def _estimate(problem: Problem, reach: EnumerableRule, sample: np.ndarray) -> tuple[int, int]:
+def _estimate(problem: Constraints, generator: EnumerableRule, sample: np.ndarray) -> PairSource:
     """How many pairs a reach makes, and how many of them are admissible, from those of some nodes."""
     done = tried = admissible = 0
     while done < min(len(sample), _SAMPLED_NODES) and tried < _SAMPLED_PAIRS:
         nodes = sample[done : 2 * done + 2]
         done += len(nodes)
-        for u, v in reach.partners(nodes):
+        for u, v in generator.partners(nodes):
             tried += len(u)
             admissible += len(problem.admissible_among(np.column_stack([u, v])[u != v]))
     both_directions = 2 * max(done, 1)
-    return tried * len(sample) // both_directions, admissible * len(sample) // both_directions
+    return PairSource(generator, tried * len(sample) // both_directions, admissible * len(sample) // both_directions)
 
 
-def _listed_if_short(problem: Problem) -> Problem:
+def _listed_if_short(problem: GeneratedProblem) -> Problem:
     """A sample can miss one dense cluster, so count before listing."""
     count = 0
     for batch in problem.admissible_from(np.arange(problem.graph.n)):

@@ -10,8 +10,6 @@ import numpy as np
 from kdist.problem.positions import Positions
 from kdist.problem.rule import BATCH_PAIRS
 
-ABOVE_ZERO = float(np.finfo(float).tiny)  # as a least length, it leaves out pairs that share a position
-
 
 @dataclass(frozen=True, eq=False)
 class NoShorter:
@@ -34,12 +32,19 @@ class NoLonger:
         from scipy.spatial import KDTree
 
         tree = self._tree
-        # A little wide, so that rounding in the tree never drops a pair that `allows` would keep.
-        radius = self.most * (1 + 1e-9) + 1e-12 * float(np.abs([tree.mins, tree.maxes]).max())
-        counts = tree.query_ball_point(tree.data[nodes], radius, return_length=True)
+        counts = self.partner_counts(nodes)
         for batch in np.split(nodes, np.flatnonzero(np.diff(np.cumsum(counts) // BATCH_PAIRS)) + 1):
-            near = KDTree(tree.data[batch]).sparse_distance_matrix(tree, radius, output_type="ndarray")
+            near = KDTree(tree.data[batch]).sparse_distance_matrix(tree, self._radius, output_type="ndarray")
             yield batch[near["i"]], near["j"]
+
+    def partner_counts(self, nodes: np.ndarray) -> np.ndarray:
+        """Count the nodes within reach of each, itself included."""
+        return self._tree.query_ball_point(self._tree.data[nodes], self._radius, return_length=True)
+
+    @property
+    def _radius(self) -> float:
+        """This is a little wide, so that rounding in the tree never drops a pair that `allows` would keep."""
+        return self.most * (1 + 1e-9) + 1e-12 * float(np.abs([self._tree.mins, self._tree.maxes]).max())
 
     @cached_property
     def _tree(self) -> Any:

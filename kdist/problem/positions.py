@@ -1,6 +1,7 @@
 """Where the nodes lie, and the straight lengths between them."""
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,14 @@ from kdist.errors import InputError
 from kdist.options.checks import KILOMETRES, split_length
 
 EARTH_RADIUS_KM = 6371.0088
+
+
+class Projected(NamedTuple):
+    """Coordinates as the input gave them, in a system other than WGS 84."""
+
+    x: np.ndarray
+    y: np.ndarray
+    crs: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +27,21 @@ class Positions:
     y: np.ndarray
     on_globe: bool
     unit_km: float | None = None  # of a length; None in a plane whose unit is not known
+    projected: Projected | None = None  # If given, x and y are on its datum, which may differ from WGS 84's.
 
     @classmethod
     def of_degrees(cls, longitudes: np.ndarray, latitudes: np.ndarray) -> "Positions":
         return cls(np.where(longitudes >= 180, longitudes - 360, longitudes), latitudes, True, 1.0)
 
     def take(self, nodes: np.ndarray) -> "Positions":
-        return replace(self, x=self.x[nodes], y=self.y[nodes])
+        projected = self.projected and Projected(self.projected.x[nodes], self.projected.y[nodes], self.projected.crs)
+        return replace(self, x=self.x[nodes], y=self.y[nodes], projected=projected)
+
+    @property
+    def resolution(self) -> float:
+        """Two nodes that are no farther apart than this share a position, but for rounding."""
+        size = EARTH_RADIUS_KM if self.on_globe else max(np.abs(self.x).max(), np.abs(self.y).max())
+        return 1e-11 * float(size)
 
     def lengths(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         if not self.on_globe:

@@ -1,84 +1,66 @@
-"""What a method is asked."""
+"""The problem that a method solves: choose k edges that keep the constraints, or at most k under a budget.
+
+A pair of nodes is *allowed* if it keeps the rules. It is *admissible* if it can be added now: it is allowed, it has
+not been added yet, both its ends have capacity left, and it fits what is left of the budget.
+
+There is a type for each way in which a method gets the admissible pairs. `form.py` chooses among them.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
 from kdist.graph.graph import Graph, no_pairs, pair_keys
+from kdist.problem.budget import affordable
 from kdist.problem.candidates import Candidates
 from kdist.problem.classes import Among
 from kdist.problem.new_edges import NewEdges
 from kdist.problem.rule import EnumerableRule, Rule
-from kdist.search.pair_search import affordable
 
-_MASK_PAIRS = 1_000_000  # rules judge this many pairs at once, which bounds their temporaries
+_MASK_PAIRS = 1_000_000  # Rules judge this many pairs at once, which bounds their temporaries.
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Choose k admissible edges; under a finite budget, at most k.
-
-    A pair is *allowed* if it keeps the rules. It is *admissible* if it is also not taken, both its ends
-    have capacity, and it is affordable. A method meets the pairs in one of three forms:
-
-    - listed, in `candidates`;
-    - too many to list, and made from `reach` for one partition of nodes at a time;
-    - neither, where so many pairs are allowed, and all alike, that it is better to search among nodes.
-    """
+class Constraints:
+    """What may be built. All types of problem share this part."""
 
     k: int
     graph: Graph  # before any new edge
-    capacity: np.ndarray  # how many new edges each node may take
+    capacity: np.ndarray  # how many more new edges each node may take
     new_edges: NewEdges = field(default_factory=NewEdges)
     rules: tuple[Rule, ...] = ()
-    reinforce: bool = False  # whether the graph's own edges are allowed
+    reinforce: bool = False  # whether a new edge may run parallel to one of the graph
     budget: float = np.inf
     added: np.ndarray = field(default_factory=no_pairs)
-    candidates: Candidates | None = None  # all admissible
-    reach: EnumerableRule | None = None
-    pair_count: int = 0  # of the allowed pairs
-    count_is_estimate: bool = False
 
-    @property
-    def is_of_nodes(self) -> bool:
-        return self.candidates is None and self.reach is None
-
-    @property
-    def weight(self) -> float:
-        """Every new edge's conductance, in a problem of nodes."""
-        return self.new_edges.conductance
+    def as_keywords(self) -> dict[str, Any]:
+        """The arguments with which to build a problem of any type from these constraints."""
+        return {each.name: getattr(self, each.name) for each in fields(Constraints)}
 
     @property
     def is_open(self) -> bool:
-        if self.candidates is not None:
-            return self.k > 0 and len(self.candidates) > 0
+        """False if it is certain that no further edge can be added."""
         return self.k > 0 and int(np.count_nonzero(self.capacity)) > 1
 
-    def edges(self, pairs: np.ndarray) -> Candidates:
-        """Admissible pairs, with their weights and costs."""
-        if self.candidates is not None:
-            return self.candidates[self.candidates.find(pairs)]
-        return Candidates(pairs, self.new_edges.conductances(pairs), self.new_edges.costs(pairs))
+    def edges(self, pairs: np.ndarray, variants: np.ndarray | int = 0) -> Candidates:
+        """Look up the weights and costs of these admissible pairs."""
+        return self._default_edges(pairs)
 
-    def after(self, pairs: np.ndarray) -> "Problem":
-        """What is left once these edges are added."""
+    def _default_edges(self, pairs: np.ndarray) -> Candidates:
+        return Candidates.of(pairs, self.new_edges.conductances(pairs), self.new_edges.costs(pairs))
+
+    def after(self, edges: Candidates) -> Self:
+        """Return the problem that is left once these edges are added."""
         capacity = self.capacity.copy()
-        np.subtract.at(capacity, pairs.ravel(), 1)
-        spent = float(self.edges(pairs).costs.sum())
-        candidates = self.candidates
-        if candidates is not None:
-            admissible = (capacity[candidates.pairs] > 0).all(axis=1)
-            admissible &= affordable(candidates.costs, spent, self.budget)
-            admissible[candidates.find(pairs)] = False
-            candidates = candidates[admissible]
+        np.subtract.at(capacity, edges.pairs.ravel(), 1)
         return replace(
             self,
-            k=self.k - len(pairs),
+            k=self.k - len(edges),
             capacity=capacity,
-            budget=self.budget - spent,
-            added=np.concatenate([self.added, pairs]),
-            candidates=candidates,
+            budget=self.budget - float(edges.costs.sum()),
+            added=np.concatenate([self.added, edges.pairs]),
         )
 
     def keeps_rules(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -107,20 +89,82 @@ class Problem:
             pairs = pairs[~self.graph.has_edges(pairs)]
         if len(self.added):
             pairs = pairs[~np.isin(pair_keys(*pairs.T), pair_keys(*self.added.T))]
-        edges = Candidates(pairs, self.new_edges.conductances(pairs), self.new_edges.costs(pairs))
+        edges = self._default_edges(pairs)
         return edges if np.isinf(self.budget) else edges[affordable(edges.costs, 0, self.budget)]
 
     def admissible_from(self, nodes: np.ndarray) -> Iterator[Candidates]:
-        """The admissible pairs whose lower end is among `nodes`, in batches of bounded size."""
-        if self.candidates is not None:
-            yield self.candidates[np.isin(self.candidates.pairs[:, 0], nodes)]
-            return
-        reach = self.reach or Among(np.flatnonzero(self.capacity))
-        for u, v in reach.partners(nodes[self.capacity[nodes] > 0]):
+        """Yield the admissible pairs whose lower end is among `nodes`, in batches of bounded size."""
+        for u, v in self._generator().partners(nodes[self.capacity[nodes] > 0]):
             once = u < v
             yield self.admissible_among(np.column_stack([u[once], v[once]]))
 
-    def listed(self) -> "Problem":
-        """The same problem, with all its pairs in one table."""
-        candidates = Candidates.sorted_union(self.admissible_from(np.arange(self.graph.n)))
-        return replace(self, candidates=candidates, reach=None, pair_count=len(candidates), count_is_estimate=False)
+    def _generator(self) -> EnumerableRule:
+        return Among(np.flatnonzero(self.capacity))
+
+    def listed(self) -> "ListedProblem":
+        """Return the same problem with all its admissible pairs in one table."""
+        candidates = Candidates.concatenate(self.admissible_from(np.arange(self.graph.n)))
+        return ListedProblem(**self.as_keywords(), candidates=candidates.sorted())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NodeProblem(Constraints):
+    """A large share of all pairs is allowed, and all new edges are alike. A method searches among nodes."""
+
+    pair_count: int  # of the allowed pairs
+    count_is_estimate: bool = False
+
+    @property
+    def weight(self) -> float:
+        """The conductance of every new edge."""
+        return self.new_edges.conductance
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GeneratedProblem(Constraints):
+    """The allowed pairs are too many to list. Each task generates those of its own partition of the nodes."""
+
+    generator: EnumerableRule
+    pair_count: int
+    count_is_estimate: bool = True
+
+    def _generator(self) -> EnumerableRule:
+        return self.generator
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ListedProblem(Constraints):
+    """All admissible edges are in one table."""
+
+    candidates: Candidates
+
+    count_is_estimate = False
+
+    @property
+    def pair_count(self) -> int:
+        """Each variant of a pair counts."""
+        return len(self.candidates)
+
+    @property
+    def is_open(self) -> bool:
+        return self.k > 0 and len(self.candidates) > 0
+
+    def edges(self, pairs: np.ndarray, variants: np.ndarray | int = 0) -> Candidates:
+        return self.candidates[self.candidates.find(pairs, variants)]
+
+    def after(self, edges: Candidates) -> Self:
+        left = super().after(edges)
+        candidates = self.candidates
+        admissible = (left.capacity[candidates.pairs] > 0).all(axis=1)
+        admissible &= affordable(candidates.costs, float(edges.costs.sum()), self.budget)
+        admissible &= ~np.isin(candidates.keys, edges.keys)
+        return replace(left, candidates=candidates[admissible])
+
+    def admissible_from(self, nodes: np.ndarray) -> Iterator[Candidates]:
+        yield self.candidates[np.isin(self.candidates.pairs[:, 0], nodes)]
+
+    def listed(self) -> "ListedProblem":
+        return self
+
+
+Problem = NodeProblem | GeneratedProblem | ListedProblem

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from kdist.io.crs import in_wgs84
 from kdist.problem.positions import Positions
 
 
 def feature_collection(columns: dict[str, list[Any]], pairs: np.ndarray, positions: Positions) -> dict[str, Any]:
+    ends = in_wgs84(positions.take(pairs.ravel()))
+    lines = np.column_stack([ends.x, ends.y]).reshape(-1, 2, 2).tolist()
     features = []
-    for row, ends in zip(zip(*columns.values(), strict=True), pairs, strict=True):
-        start, end = np.column_stack([positions.x[ends], positions.y[ends]]).tolist()
+    for row, (start, end) in zip(zip(*columns.values(), strict=True), lines, strict=True):
         features.append(
             {"type": "Feature", "geometry": _line(start, end), "properties": dict(zip(columns, row, strict=True))}
         )

@@ -32,11 +32,12 @@ def index_figure(runs: Runs) -> bytes:
     }
 
     def curve(graph: str, results: list[Result]) -> tuple[Any, Any]:
-        result = results[-1]
+        nodes = results[-1].summary["nodes"]
+        if _each_k_is_a_run(results):
+            return [result.k for result in results], [(starts[graph] - result.decrease) / nodes for result in results]
+        (result,) = results
         gains = [decrease for decrease in result.decreases if decrease is not None]
-        return np.arange(result.k - len(gains), result.k + 1), (
-            starts[graph] - np.cumsum([0, *gains])
-        ) / result.summary["nodes"]
+        return np.arange(result.k - len(gains), result.k + 1), (starts[graph] - np.cumsum([0, *gains])) / nodes
 
     objectives = {
         result.summary["objective"] for methods in runs.values() for results in methods.values() for result in results
@@ -48,13 +49,21 @@ def time_figure(runs: Runs) -> bytes:
     """Time against k, as in the paper's Figure 3."""
 
     def curve(graph: str, results: list[Result]) -> tuple[Any, Any]:
-        if results[-1].summary["method"] == "exchange":  # it settles all edges together, so each k is a run
+        if _each_k_is_a_run(results):
             return [result.k for result in results], [
                 max(result.summary["edge_seconds"], default=0) for result in results
             ]
         return np.arange(1, results[-1].k + 1), results[-1].summary["edge_seconds"]
 
     return _figure(runs, curve, "seconds to choose k edges", "log")
+
+
+def _each_k_is_a_run(results: list[Result]) -> bool:
+    """If so, a curve has one point for each run. Otherwise it follows the edges of the only run, one by one.
+
+    `exchange` chooses its edges as a set, so its first few edges are not its answer for a smaller k.
+    """
+    return len(results) > 1 or results[0].summary["method"] == "exchange"
 
 
 def _figure(runs: Runs, curve: Callable[[str, list[Result]], tuple[Any, Any]], label: str, scale: str) -> bytes:
@@ -74,7 +83,12 @@ def _figure(runs: Runs, curve: Callable[[str, list[Result]], tuple[Any, Any]], l
         for method, results in methods.items():
             counts, values = curve(graph, results)
             (lines[method],) = axes.plot(
-                counts, values, **style(method), markevery=max(1, len(counts) // 5), markersize=4, linewidth=1.2
+                counts,
+                values,
+                **style(method),
+                markevery=1 if _each_k_is_a_run(results) else max(1, len(counts) // 5),
+                markersize=4,
+                linewidth=1.2,
             )
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=min(len(lines), 4 * columns), frameon=False)
     image = io.BytesIO()

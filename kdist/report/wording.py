@@ -69,11 +69,14 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         (f"{name} after", number(summary["kirchhoff_after"]) + error),
         ("Decrease", number(summary["decrease"]) + (" (exact)" if before else " (after connecting)")),
     ]
+    if before is None and not summary["decrease"]:
+        rows[-1] = ("Decrease", "not defined, since every new edge joins two components")
     if summary["optimal"]:
         rows.append(("Certificate", "proven to be the best possible"))
     elif summary["max_allowed_decrease"]:
         share = math.floor(100 * summary["decrease"] / summary["max_allowed_decrease"])
-        rows.append(("Certificate", f"at least {share}% of the best possible"))
+        advice = "" if summary["parameters"]["certify"] else " (a quick bound; --certify may prove much more)"
+        rows.append(("Certificate", f"at least {share}% of the best possible{advice}"))
     if summary["cost"] is not None:
         unit = f" {summary['length_unit']}".rstrip() if summary["new_edge"].endswith("costs its length") else ""
         rows.append(("Cost", f"{number(summary['cost'])} of {number(summary['parameters']['budget'])}{unit}"))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.jit import interpreted_when_small, kernel, reordering_kernel
-from kdist.search.pair_search import COST_ROUNDING, affordable
+from kdist.problem.budget import COST_ROUNDING, affordable
 from kdist.search.relaxation import Couplings
 
 PROOF_TOLERANCE = 1e-8  # no set gains more than a proven one by this share, which covers rounding
@@ -37,7 +37,7 @@ class Node:
     couplings: Couplings  # in the graph with the taken edges
     free: np.ndarray  # places in the whole list
     costs: np.ndarray
-    ends: np.ndarray  # rows of `capacity`
+    ends: np.ndarray  # the rows of `capacity` that each edge uses: those of its two nodes, and that of its group
     capacity: np.ndarray
     k: int
     budget: float
@@ -285,7 +285,8 @@ def _best_two(
             if numerator > best[0] * determinant and costs[i] + costs[j] <= room:
                 fits = True
                 for end in ends[i]:
-                    fits &= capacity[end] > 1 or (end != ends[j, 0] and end != ends[j, 1])
+                    for other in ends[j]:
+                        fits &= capacity[end] > 1 or end != other
                 if fits:
                     best = (numerator / determinant, i, j)
     return best

@@ -5,10 +5,11 @@ import numpy as np
 from kdist.graph.graph import Graph
 from kdist.objective.objective import Objective
 from kdist.solvers.blocks import currents
+from kdist.solvers.cores.direct import LARGEST_DIRECT_CORE
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.elimination import eliminate
 from kdist.solvers.lanes import WIDTH
-from kdist.solvers.setup import LARGEST_DIRECT_CORE, suits_float32
+from kdist.solvers.setup import suits_float32
 from kdist.solvers.solver import Solver
 
 

@@ -5,15 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kdist.jit import interpreted_when_small, kernel
+from kdist.problem.budget import COST_ROUNDING
 from kdist.search.distances import SWEEPS, TIE, WORTH_A_SWAP, Change
 from kdist.search.pool_search import PoolSearch
 from kdist.search.woodbury import across
-
-COST_ROUNDING = 1 + 1e-12  # so that costs of 0.1 and 0.2 fit a budget of 0.3
-
-
-def affordable(costs: np.ndarray, spent: float, budget: float) -> np.ndarray:
-    return spent + costs <= budget * COST_ROUNDING
 
 
 @dataclass(eq=False)
@@ -25,6 +20,7 @@ class PairSearch(PoolSearch):
     pair_weights: np.ndarray
     costs: np.ndarray
     budget: float
+    groups: np.ndarray  # a number from 0 for each pair; at most one pair of a group is chosen
 
     def ends(self, edges: np.ndarray) -> np.ndarray:
         return self.probes[edges]
@@ -41,43 +37,43 @@ class PairSearch(PoolSearch):
 
     def by_gain_per_cost(self, count: int) -> np.ndarray:
         """Greedy by gain per cost alone."""
-        plan = _Plan(self, np.empty(0, np.int64))
-        self._grow(plan, count, self._prices())
-        return plan.edges
+        selection = _Selection(self, np.empty(0, np.int64))
+        self._grow(selection, count, self._prices())
+        return selection.edges
 
     def _prices(self) -> np.ndarray:
         return np.maximum(self.costs, 1e-12 * self.budget + 1e-300)
 
     def _complete(self, edges: np.ndarray, count: int, prices: np.ndarray) -> np.ndarray:
-        plan = _Plan(self, edges)
+        selection = _Selection(self, edges)
         for _ in range(SWEEPS):  # a swap may free enough of the budget for one more edge
-            self._grow(plan, count, prices)
-            if not self._swap_each(plan):
+            self._grow(selection, count, prices)
+            if not self._swap_each(selection):
                 break
-        return plan.edges
+        return selection.edges
 
-    def _grow(self, plan: "_Plan", count: int, prices: np.ndarray) -> None:
+    def _grow(self, selection: "_Selection", count: int, prices: np.ndarray) -> None:
         floor = self._noise_floor()
-        while len(plan.edges) < count and (best := plan.best(prices)) is not None:
-            if len(plan.edges) and plan.gradients[best] < floor:
+        while len(selection.edges) < count and (best := selection.best(prices)) is not None:
+            if len(selection.edges) and selection.gradients[best] < floor:
                 break
-            plan.add(best, len(plan.edges))
+            selection.add(best, len(selection.edges))
 
-    def _swap_each(self, plan: "_Plan") -> bool:
+    def _swap_each(self, selection: "_Selection") -> bool:
         """Replace each edge by the best in its place. Returns whether any was."""
-        removals = self._removals(plan.edges)
+        removals = self._removals(selection.edges)
         no_prices = np.ones(len(self.costs))
         swapped = False
-        for slot in range(len(plan.edges)):
-            if (best := plan.best_instead(slot, removals[slot], no_prices)) is not None:
-                plan.remove(slot, removals[slot])
-                plan.add(best, slot)
-                removals = self._removals(plan.edges)
+        for slot in range(len(selection.edges)):
+            if (best := selection.best_instead(slot, removals[slot], no_prices)) is not None:
+                selection.remove(slot, removals[slot])
+                selection.add(best, slot)
+                removals = self._removals(selection.edges)
                 swapped = True
         return swapped
 
 
-class _Plan:
+class _Selection:
     """Some chosen edges, and both halves of every pair's gain on top of them."""
 
     def __init__(self, search: PairSearch, edges: np.ndarray) -> None:
@@ -85,7 +81,7 @@ class _Plan:
         self.edges = np.empty(0, np.int64)
         self.gradients = _between(search.matrices.squared, search.probes)  # bᵀPΛPb
         self.denominators = _between(search.matrices.inverse, search.probes) + 1 / search.pair_weights  # 1/w + bᵀPb
-        self.is_free = np.ones(len(search.costs), bool)
+        self.is_free = np.ones(len(search.costs), bool)  # by group
         self.room = search.capacity.astype(np.int64)
         for edge in edges:
             self.add(edge, len(self.edges))
@@ -93,32 +89,37 @@ class _Plan:
     def add(self, edge: int, slot: int) -> None:
         self._apply(self._addition(edge))
         self.edges = np.insert(self.edges, slot, edge)
-        self.is_free[edge] = False
+        self.is_free[self.search.groups[edge]] = False
         self.room[self.search.pairs[edge]] -= 1
 
     def remove(self, slot: int, removal: Change) -> None:
         edge = self.edges[slot]
         self._apply(removal)
         self.edges = np.delete(self.edges, slot)
-        self.is_free[edge] = True
+        self.is_free[self.search.groups[edge]] = True
         self.room[self.search.pairs[edge]] += 1
 
     def best(self, prices: np.ndarray) -> int | None:
         """The admissible pair of most gain for its price."""
         nothing = np.zeros(len(self.search.matrices.inverse))
-        return self._best(self.edges, self.room, Change(nothing, nothing, 0.0, 0.0), prices, -np.inf)
+        return self._best(self.edges, self.is_free, self.room, Change(nothing, nothing, 0.0, 0.0), prices, -np.inf)
 
     def best_instead(self, slot: int, removal: Change, prices: np.ndarray) -> int | None:
         """The best pair to replace an edge, if it is better."""
         room = self.room.copy()
         room[self.search.pairs[self.edges[slot]]] += 1
+        is_free = self.is_free.copy()
+        is_free[self.search.groups[self.edges[slot]]] = True  # so that another variant of this pair may replace it
         to_beat = max(removal.norm * removal.scale * WORTH_A_SWAP, 0.0)
-        return self._best(np.delete(self.edges, slot), room, removal, prices, to_beat)
+        best = self._best(np.delete(self.edges, slot), is_free, room, removal, prices, to_beat)
+        return None if best == self.edges[slot] else best
 
-    def _best(self, kept: np.ndarray, room: np.ndarray, after: Change, prices: np.ndarray, beat: float) -> int | None:
+    def _best(
+        self, kept: np.ndarray, is_free: np.ndarray, room: np.ndarray, after: Change, prices: np.ndarray, beat: float
+    ) -> int | None:
         search = self.search
         left = search.budget * COST_ROUNDING - search.costs[kept].sum()
-        state = (self.gradients, self.denominators, self.is_free)
+        state = (self.gradients, self.denominators, search.groups, is_free)
         best = _best(search.probes, search.pairs, search.costs, prices, *state, room, left, after, beat)
         return None if best < 0 else best
 
@@ -166,6 +167,7 @@ def _best(
     prices: np.ndarray,
     gradients: np.ndarray,
     denominators: np.ndarray,
+    groups: np.ndarray,
     is_free: np.ndarray,
     room: np.ndarray,
     budget: float,
@@ -180,7 +182,7 @@ def _best(
         step = scale * (y[u] - y[v])
         gradient = gradients[pair] + step * (2 * (py[u] - py[v]) + step * norm)
         divisor = (denominators[pair] + step * (y[u] - y[v])) * prices[pair]
-        if gradient <= beat * divisor or divisor <= 0 or not is_free[pair] or costs[pair] > budget:
+        if gradient <= beat * divisor or divisor <= 0 or not is_free[groups[pair]] or costs[pair] > budget:
             continue
         if room[pairs[pair, 0]] > 0 and room[pairs[pair, 1]] > 0:
             best = pair

@@ -76,15 +76,3 @@ def _invert_leaf(weights: np.ndarray, leaks: np.ndarray) -> np.ndarray:
             inverse[j, i] = inverse[i, j]
             inverse[i, i] += weights[i, j] * inverse[i, j]
     return inverse
-
-
-class DenseCore:
-    """Solves a small core exactly."""
-
-    name = "direct"
-
-    def __init__(self, inverse: np.ndarray) -> None:
-        self.inverse = inverse
-
-    def solve(self, currents: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
-        return self.inverse @ currents

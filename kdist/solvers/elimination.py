@@ -5,7 +5,9 @@ sums and products of positive numbers, so it is accurate however widely the weig
 fill is capped before it starts, and the round with the cheapest solve is kept: nothing can blow up.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,46 +40,74 @@ class Reduction:
 
 
 def eliminate(graph: Graph, dense_limit: int | None = None) -> Reduction:
-    """Reduce a connected graph while that makes solves cheaper.
+    """Reduce a connected graph for as long as that makes a solve cheaper.
 
-    With `dense_limit`, insist on a core of at most that many nodes, unless the fill outgrows a dense one.
+    With `dense_limit`, go on until the core has at most that many nodes, unless it would fill in first.
     """
-    core = graph
+    rounds = _rounds(graph)
+    kept = _until_cheapest(graph, rounds) if dense_limit is None else _until_small(graph, rounds, dense_limit)
+    factor = chain(list(kept.factors))
+    return Reduction(factor, kept.core, kept.nodes, carry(factor, np.ones(graph.n)))
+
+
+class _Round(NamedTuple):
+    """The state of an elimination after some rounds."""
+
+    factors: tuple[Factor, ...]  # one for each round so far
+    core: Graph
+    nodes: np.ndarray  # each core node's number in the whole graph
+    work: int  # operations spent so far
+
+    @property
+    def solve_cost(self) -> int:
+        """The number of entries that one solve would read: two sweeps, and the core."""
+        return 2 * sum(len(factor.neighbours) for factor in self.factors) + _core_cost(self.core)
+
+
+def _rounds(graph: Graph) -> Iterator[_Round]:
+    """Yield the graph as it is, and then its state after each round, until the core is tiny or dense."""
     nodes = np.arange(graph.n, dtype=np.int32)
-    rounds = [_record(core, nodes, nodes[:0])]
-    best = (1, core, nodes)
-    best_cost = _core_cost(core)
-    swept = work = 0
-    insist = False
-    while core.n > 64 and core.n**2 > 8 * core.m:
-        removed = _independent_set(core)
-        pairs = int(np.square(core.degrees[removed]).sum())
-        rounds.append(_record(core, nodes, removed))
-        kept = np.ones(core.n, bool)
-        kept[removed] = False
-        work += pairs + 2 * core.m
-        core = _schur_complement(core, kept, pairs)
-        nodes = nodes[kept]
-        swept += 2 * len(rounds[-1].neighbours)
-        cost = swept + _core_cost(core)
-        stalled = cost > (1 - _LEAST_SAVING) * best_cost
-        if dense_limit is not None or cost < best_cost:
-            best = (len(rounds), core, nodes)
-            best_cost = cost
-        if dense_limit is not None:
-            crawling = len(removed) < core.n / 100
-            if core.m > dense_limit**2 / 8 or (crawling and (core.n <= dense_limit or core.m > 10 * graph.m)):
-                break
-        elif work > _WORK_PER_EDGE * graph.m or cost > 5 * best_cost:
+    state = _Round((_record(graph, nodes, nodes[:0]),), graph, nodes, 0)
+    yield state
+    while state.core.n > 64 and state.core.n**2 > 8 * state.core.m:
+        state = _remove(state, _independent_set(state.core))
+        yield state
+
+
+def _remove(state: _Round, removed: np.ndarray) -> _Round:
+    core = state.core
+    fill = int(np.square(core.degrees[removed]).sum())
+    kept = np.ones(core.n, bool)
+    kept[removed] = False
+    factors = (*state.factors, _record(core, state.nodes, removed))
+    return _Round(factors, _schur_complement(core, kept, fill), state.nodes[kept], state.work + fill + 2 * core.m)
+
+
+def _until_cheapest(graph: Graph, rounds: Iterator[_Round]) -> _Round:
+    best = next(rounds)
+    has_small_separators = False
+    for state in rounds:
+        has_stalled = state.solve_cost > (1 - _LEAST_SAVING) * best.solve_cost
+        if state.solve_cost < best.solve_cost:
+            best = state
+        if state.work > _WORK_PER_EDGE * graph.m or state.solve_cost > 5 * best.solve_cost:
             break
-        elif stalled and not insist:
+        if has_stalled and not has_small_separators:
             # On roads and meshes the cost falls again after it has stalled. On social graphs it does not.
-            insist = _widest_level(core) ** 3 <= _WORK_PER_EDGE / 20 * graph.m
-            if not insist:
+            has_small_separators = _widest_level(state.core) ** 3 <= _WORK_PER_EDGE / 20 * graph.m
+            if not has_small_separators:
                 break
-    count, core, nodes = best
-    factor = chain(rounds[:count])
-    return Reduction(factor, core, nodes, carry(factor, np.ones(graph.n)))
+    return best
+
+
+def _until_small(graph: Graph, rounds: Iterator[_Round], limit: int) -> _Round:
+    state = next(rounds)
+    for state in rounds:
+        core = state.core
+        removes_few = len(state.factors[-1].nodes) < core.n / 100
+        if core.m > limit**2 / 8 or (removes_few and (core.n <= limit or core.m > 10 * graph.m)):
+            break
+    return state
 
 
 def _widest_level(graph: Graph) -> int:

@@ -76,7 +76,7 @@ def _row(name: str) -> list[str]:
         return lambda current: scipy.sparse.linalg.cg(laplacian, current, rtol=RESIDUAL, M=preconditioner)[0]
 
     def multigrid() -> Callable[[np.ndarray], np.ndarray]:
-        smoothing = {} if solver.name == "direct" else {"smooth": None}  # it explodes on social graphs
+        smoothing = {} if solver.core_solver.name == "direct" else {"smooth": None}  # it explodes on social graphs
         cycle = pyamg.smoothed_aggregation_solver(laplacian, **smoothing).aspreconditioner()
         return with_cg(
             scipy.sparse.linalg.LinearOperator(cycle.shape, lambda r: (z := cycle @ (r - r.mean())) - z.mean())
@@ -88,6 +88,6 @@ def _row(name: str) -> list[str]:
         return lambda current: np.append(0, factor.solve(current[1:]))
 
     timings += [peer(lambda: with_cg(approx_chol.factorize(laplacian)), 5), peer(multigrid, 2)]
-    timings += [peer(superlu, 5)] if solver.name == "direct" else []
+    timings += [peer(superlu, 5)] if solver.core_solver.name == "direct" else []
     cells = [f"{1e3 * each:.1f} ms ({setup:.1f} s)" for each, setup in timings] + ["not run: fills in"]
-    return [name, solver.name, *cells[:4], f"{timings[1][0] / timings[0][0]:.0f}×"]
+    return [name, solver.core_solver.name, *cells[:4], f"{timings[1][0] / timings[0][0]:.0f}×"]

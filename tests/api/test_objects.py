@@ -182,3 +182,13 @@ def test_workers_in_a_daemonic_process():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         edges, warning = pool.apply(with_workers, [None])
     assert (edges, "daemonic" in warning) == ([(0, 3)], True)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rounding", [1e-12, 1e-7, -2e-6])
+def test_directions_that_differ_by_rounding_are_one_edge(rounding):
+    arcs = np.array([[0, 1, 1, 2], [1, 0, 2, 1]])
+    weights = np.array([1, 1 + rounding, 1, 1])
+    assert kdist.kirchhoff_index(arcs, edge_weight=weights).kirchhoff == pytest.approx(4, rel=1e-5)
+    matrix = scipy.sparse.coo_array((weights, tuple(arcs)))
+    assert kdist.kirchhoff_index(matrix, weight=True).kirchhoff == pytest.approx(4, rel=1e-5)

@@ -156,3 +156,58 @@ def test_standard_data_sets(shared, name):
         added, gained = added + len(new), gained + decrease(graph, new)
     assert added == expected["edges_added"]
     assert gained >= expected["total_decrease"]
+
+
+def path_data(n, **attributes):
+    arcs = [(u, u + 1) for u in range(n - 1)]
+    return Data(edge_index=torch.tensor(arcs + [(v, u) for u, v in arcs]).T, **attributes)
+
+
+def test_a_batch_keeps_what_was_set_after_batching():
+    graphs = [path_data(n, x=torch.ones(n, 1), edge_attr=torch.ones(2 * n - 2, 1)) for n in (4, 6)]
+    batch = Batch.from_data_list(graphs, follow_batch=["x", "edge_attr"])
+    batch.note = "kept"
+    batch.edge_score = torch.arange(1, 17)
+    grown = AddKirchhoffEdges(1)(batch)
+    assert grown.note == "kept"
+    assert grown.edge_score.tolist() == [*range(1, 7), 0, 0, *range(7, 17), 0, 0]
+    assert torch.equal(grown.x_batch, batch.x_batch)
+    assert grown.edge_attr_batch.tolist() == [0] * 8 + [1] * 12
+
+
+def test_the_advice_for_heterogeneous_data_works():
+    from torch_geometric.data import HeteroData
+
+    hetero = HeteroData()
+    hetero["user"].num_nodes = 4
+    relation = ("user", "knows", "user")
+    hetero[relation].edge_index = path_data(4).edge_index
+    with pytest.raises(kdist.InputError, match=r"Data\(edge_index=hetero\[relation\].edge_index"):
+        AddKirchhoffEdges(1)(hetero)
+    one = Data(edge_index=hetero[relation].edge_index, num_nodes=hetero["user"].num_nodes)
+    hetero[relation].edge_index = AddKirchhoffEdges(1)(one).edge_index
+    assert hetero.validate()
+    assert hetero.num_edges == 8
+
+
+def test_an_edge_index_keeps_its_isolated_nodes():
+    from torch_geometric import EdgeIndex
+
+    arcs = EdgeIndex(path_data(4).edge_index.contiguous(), sparse_size=(6, 6))
+    for graph in (arcs, Data(edge_index=arcs)):
+        assert kdist.read_graph(graph, components="each").nodes == 6
+    assert AddKirchhoffEdges(1)(Data(edge_index=arcs)).edge_index.sparse_size() == (6, 6)
+    assert kdist.optimize(arcs, 2, components="connect").apply(arcs).sparse_size() == (6, 6)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:torch")
+@pytest.mark.parametrize("layout", [torch.sparse_csr, torch.sparse_coo])
+def test_adj_t_follows_edge_index(layout):
+    from torch_geometric.transforms import ToSparseTensor
+
+    to_sparse = ToSparseTensor(remove_edge_index=False, layout=layout)
+    grown = AddKirchhoffEdges(1)(to_sparse(path_data(5, num_nodes=5)))
+    assert grown.adj_t.layout == layout
+    assert torch.equal(
+        grown.adj_t.to_dense(), to_sparse(Data(edge_index=grown.edge_index, num_nodes=5)).adj_t.to_dense()
+    )

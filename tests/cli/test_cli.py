@@ -9,6 +9,8 @@ import subprocess
 import sys
 
 import networkx as nx
+import numpy as np
+import pandas as pd
 import processes
 import pyarrow.parquet
 import pytest
@@ -116,16 +118,39 @@ def test_the_plan(cli, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("flags", [[], ["--method", "oneconv", "--dimensions", 256], ["--max-hops", 6]], ids=str)
-def test_peak_memory_is_within_the_plan(cli, tmp_path, flags):
-    graph = truth.write_edges(tmp_path / "graph", truth.tendrils(40_000))
-    words = ("optimize", graph, "-k", 3, "--out", tmp_path / "out", *flags)
-    planned = float(re.search(r"at most ([\d.]+) (M|G)B", plan := cli(*words, "--dry-run").out)[1]) * (
-        1e9 if " GB of mem" in plan else 1e6
+def planned_and_peak(cli, graph, out, flags):
+    words = ("optimize", graph, "-k", 3, "--out", out, *flags)
+    amount, unit = re.search(r"at most ([\d.]+) (M|G)B", cli(*words, "--dry-run").out).groups()
+    ran = processes.run(
+        *words, at="write", do="import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
     )
-    peak = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
-    ran = processes.run(*words, at="write", do=peak)
-    assert 0.15 * planned < 1024 * int(re.search(r"VmHWM:\s+(\d+)", ran.stdout)[1]) <= planned
+    return float(amount) * {"M": 1e6, "G": 1e9}[unit], 1024 * int(re.search(r"VmHWM:\s+(\d+)", ran.stdout)[1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("n", "flags"),
+    [
+        (1_200_000, ["--effort", "fast"]),
+        (300_000, ["--method", "oneconv", "--dimensions", 32]),
+        (300_000, ["--max-hops", 3]),
+    ],
+    ids=["exchange", "oneconv", "hops"],
+)
+def test_memory_grows_as_the_plan_says(cli, tmp_path, n, flags):
+    """The plan's fixed part would cover a small graph's whole peak, so this compares the growth from a small one."""
+    figures = []
+    for size in (4_000, 4_000, n):  # The first run may have to compile.
+        heads = np.random.default_rng(0).integers(1, size, 2 * size)
+        heads[: size - 1] = np.arange(1, size)
+        tails = (heads * np.random.default_rng(1).random(2 * size)).astype(int)
+        pd.DataFrame({"u": heads, "v": tails}).to_parquet(tmp_path / "graph")
+        figures.append(planned_and_peak(cli, tmp_path / "graph", tmp_path / f"out-{len(figures)}", flags))
+    planned, peak = np.subtract(figures[2], figures[1])
+    assert figures[1][1] <= figures[1][0]
+    assert peak <= planned
+    if "--effort" in flags:
+        assert planned <= 2.5 * peak
 
 
 def test_a_ninth_method_has_a_style_of_its_own(monkeypatch):

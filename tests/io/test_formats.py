@@ -190,6 +190,7 @@ HOSTILE = {
 
 
 @pytest.mark.parametrize("message", HOSTILE)
+@pytest.mark.slow
 def test_limits_hold_under_a_memory_cap(tmp_path, message):
     (tmp_path / "graph").write_bytes(HOSTILE[message]())
     ran = processes.run(

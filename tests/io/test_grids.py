@@ -93,9 +93,14 @@ def net():
     return net
 
 
-def test_pandapower_has_the_energy_of_its_own_dc_flow(net):
+@pytest.mark.parametrize(
+    "generation", [[], [("gen", 8, 4.0)], [("sgen", 2, 0.001)], [("gen", 8, 2.0), ("sgen", 5, 20.0)]]
+)
+def test_pandapower_has_the_energy_of_its_own_dc_flow(net, generation):
     import pandapower
 
+    for kind, bus, power in generation:
+        getattr(pandapower, f"create_{kind}")(net, bus, p_mw=power)
     found = kdist.kirchhoff_index(net, injections="injection").kirchhoff
     assert "_options" not in net
     pandapower.rundcpp(net)

@@ -19,12 +19,22 @@ from kdist import jit
 ONE_KERNEL = """
 import numpy as np
 from kdist import compiling
+from kdist.jit import cache
+cache._MOST_WAIT = 3
 from kdist.solvers import blocks
 compiling.announce_through(lambda text: print("compiled"))
 block = blocks.new_block(2, np.float64)
 block[0] = 2
 blocks.centre(block)
 assert (block == [[1], [-1]]).all()
+"""
+
+
+# numba has taken what it needs of these by now, so only kdist misses them.
+WITHOUT_PRIVATE_API = """
+import numba, numba.core.caching, numba.core.compiler_lock as locks
+numba.njit(lambda: 0)()
+del locks.global_compiler_lock
 """
 
 
@@ -98,14 +108,54 @@ def test_workers_inherit_stored_kernels_but_wait_for_no_compiling(tmp_path):
     assert inherited() > 0
 
 
+# A kernel whose callee and constant come from other files. It prints its value, and whether it had to compile.
+CALLER = """
+from kdist import compiling
+from kdist.caller import caller
+compiling.announce_through(lambda text: print("compiled"))
+print(caller(1))
+"""
+
+
+@pytest.mark.parametrize("prelude", ["", WITHOUT_PRIVATE_API], ids=["kdist's cache", "numba's cache"])
+@pytest.mark.parametrize(
+    ("file", "old", "new", "value"),
+    [("callee.py", "x + 1", "x + 2", "30"), ("constant.py", "10", "100", "200")],
+    ids=["callee", "constant"],
+)
+def test_a_change_to_anything_that_a_kernel_uses_compiles_it_again(tmp_path, prelude, file, old, new, value):
+    copy = shutil.copytree(Path(kdist.__file__).parent, tmp_path / "kdist", ignore=lambda *_: ["__pycache__"])
+    (copy / "constant.py").write_text("FACTOR = 10")
+    (copy / "callee.py").write_text("from kdist.jit import kernel\n@kernel\ndef callee(x): return x + 1")
+    imports = "from kdist.jit import kernel\nfrom kdist.callee import callee\nfrom kdist.constant import FACTOR\n"
+    (copy / "caller.py").write_text(imports + "@kernel\ndef caller(x): return FACTOR * callee(x)")
+
+    def output():
+        env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output(
+            [sys.executable, "-Bc", prelude + CALLER], cwd=tmp_path, env=env, text=True
+        ).split()
+
+    assert output()[-1] == "20"
+    assert output() == ["20"]
+    assert list((tmp_path / "cache").rglob("*.nbc" if prelude else "*.kernel"))
+    (copy / file).write_text((copy / file).read_text().replace(old, new))
+    assert output()[-1] == value
+
+
 def test_a_change_to_the_lanes_compiles_again(tmp_path):
-    copy = shutil.copytree(
-        Path(kdist.__file__).parent, tmp_path / "kdist", ignore=shutil.ignore_patterns("__pycache__")
-    )
+    copy = shutil.copytree(Path(kdist.__file__).parent, tmp_path / "kdist", ignore=lambda *_: ["__pycache__"])
     assert one_kernel(tmp_path, cwd=tmp_path)
+    assert not one_kernel(tmp_path, cwd=tmp_path)
     with (copy / "solvers/lanes.py").open("a") as file:
         file.write("# changed\n")
     assert one_kernel(tmp_path, cwd=tmp_path)
+
+
+def test_a_job_runs_without_numbas_private_api(tmp_path):
+    job = "import kdist; print(round(kdist.optimize([(0, 1), (1, 2), (2, 3)], 1).decrease, 6))"
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", WITHOUT_PRIVATE_API + job], env=env, text=True) == "5.0\n"
 
 
 def test_processes_that_start_together_compile_once(tmp_path):
@@ -117,6 +167,7 @@ def test_processes_that_start_together_compile_once(tmp_path):
     assert sorted(process.communicate()[0] for process in started) == ["", "", "compiled\n"]
 
 
+@pytest.mark.slow
 def test_a_process_that_freezes_as_it_compiles_holds_up_no_other_for_long(tmp_path):
     freezing = ONE_KERNEL.replace('print("compiled")', "os.kill(os.getpid(), signal.SIGSTOP)")
     env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}

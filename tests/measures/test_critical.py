@@ -4,6 +4,7 @@ import json
 
 import networkx as nx
 import numpy as np
+import processes
 import pytest
 import truth
 from hypothesis import given, settings
@@ -89,3 +90,28 @@ def test_the_command(cli, tmp_path):
     assert "separated" in cli("critical", file, "--out", tmp_path / "out").out
     (tmp_path / "edges.csv").write_text("mine")
     assert (cli("critical", file, "--out", tmp_path).code, (tmp_path / "edges.csv").read_text()) == (2, "mine")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_weights_that_span_twelve_orders(seed):
+    graph = truth.tendrils(9, 1, seed)
+    random = np.random.default_rng(seed)
+    nx.set_edge_attributes(graph, {edge: 10.0 ** random.choice([-6, -6, 6]) for edge in graph.edges}, "weight")
+    before = truth.rational_index(graph)
+    for u, v, increase in kdist.critical(graph, weight="weight").edges:
+        assert increase == pytest.approx(float(truth.rational_index(without(graph, (u, v))) - before), rel=1e-7)
+
+
+def test_a_killed_run_resumes_and_stays_until_it_is_finished(cli, tmp_path):
+    file = truth.write_edges(tmp_path / "graph", truth.planar(900))
+    job = ("critical", file, "--json", "--out", tmp_path / "out")
+    assert processes.run(*job, at="solve", after=2).returncode == -9
+    status = json.loads(cli("status", tmp_path / "out", "--json").out)
+    assert status["state"] == "interrupted"
+    assert status["steps_done"] > 8
+    assert "different job" in cli(*job, "--top", 3).err
+    resumed = cli(*job)
+    assert "Resuming after" in resumed.err
+    assert resumed.out == cli("critical", file, "--json").out
+    assert "different job" in cli("optimize", file, "-k", 1, "--out", tmp_path / "out").err
+    assert len(json.loads(cli(*job, "--top", 3).out)["edges"]) == 3

@@ -11,7 +11,7 @@ import kdist
 from kdist.driver.optimization.outcome import job_needs
 from kdist.objective.plain import Plain
 from kdist.options import Settings
-from kdist.problem.problem import Problem
+from kdist.problem.problem import NodeProblem
 from kdist.runtime.memory.footprint import Footprint
 from kdist.runtime.memory.plan import Plan
 
@@ -35,6 +35,7 @@ def grid_and_index(side):
 
 @pytest.mark.parametrize("estimate", [False, True])
 @pytest.mark.parametrize(("make", "size"), [(path_and_index, 200_000), (grid_and_index, 450)])
+@pytest.mark.slow
 def test_large_closed_forms(make, size, estimate):
     edges, expected = make(size)
     found = kdist.kirchhoff_index(edges, estimate=estimate)
@@ -64,6 +65,7 @@ def test_evaluate_equals_dense_algebra(graph):
 
 
 @pytest.mark.parametrize("solver", ["auto", "cholesky", "amg"])
+@pytest.mark.slow
 def test_gains_after_a_bridge_across_nine_orders(solver):
     graph = nx.disjoint_union(truth.tendrils(900, 2), truth.tendrils(800, 2, seed=1))
     graph.add_edge(0, 900, weight=1e-9)
@@ -108,10 +110,10 @@ def test_the_theorems_hold_against_brute_force(graph):
 @pytest.mark.parametrize("method", ["exchange", "oneconv", "fastgrad+", "fastgrad"])
 def test_the_plan_admits_the_papers_largest_size_in_8_gb(method):
     n, m = 5_627_381, 11_891_348
-    problem = Problem(50, SimpleNamespace(n=n, m=m), capacity=None)
+    problem = NodeProblem(50, SimpleNamespace(n=n, m=m), capacity=None, pair_count=n * n // 2)
     job = SimpleNamespace(
         problem=problem,
-        objective_spec=SimpleNamespace(objective=Plain(n)),
+        objective=Plain(n),
         prepared=SimpleNamespace(graph=problem.graph),
         request=SimpleNamespace(certify=False),
         certifies_unasked=True,

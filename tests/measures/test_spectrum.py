@@ -83,6 +83,7 @@ def test_one_weak_edge_in_a_large_star(seed):
     assert summary["decrease"] <= summary["max_decrease"] == pytest.approx(20_000 / 0.985, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_one_long_leg_in_a_large_star():
     n, golden = 200_000, (3 - 5**0.5) / 2
     edges = np.column_stack([np.append(np.zeros(n - 2, int), 1), np.arange(1, n)])

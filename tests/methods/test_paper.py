@@ -90,7 +90,10 @@ def test_the_pair_is_within_mu_of_the_farthest(small_partitions, kind, n, dimens
         found = points.farthest_pair(mu)
     ((u, v),) = found.pairs
     assert distances[u, v] >= (1 - 2 * found.mu_reached) * distances.max() * (1 - 1e-5) >= 0
-    assert found.mu_reached <= (mu if products else 0.5)
+    if products:
+        assert found.mu_reached <= mu
+    else:  # With no work allowed, the μ is larger. It must still promise something: 0.5 would hold for any pair.
+        assert found.mu_reached < 0.45
 
 
 def test_a_run_says_when_its_hull_was_capped(monkeypatch):

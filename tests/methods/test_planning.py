@@ -10,6 +10,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::kdist.KdistWarning")
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.slow
 def test_problems(shared, name):
     entry, network, options, dense = load(shared, name)
     result = kdist.optimize(network, **options)
@@ -22,6 +23,7 @@ def test_problems(shared, name):
 
 
 @pytest.mark.parametrize("name", ["germany-supply", "chicago-trips", "manhattan-people", "europe"])
+@pytest.mark.slow
 def test_critical_edges(shared, name):
     _, network, options, dense = load(shared, name)
     objective = {name: value for name, value in options.items() if name in ("importance", "supply", "load", "demand")}

@@ -51,6 +51,7 @@ def test_typed_cases(shared, cli, tmp_path):
 
 
 @pytest.mark.parametrize("name", EXACT)
+@pytest.mark.slow
 def test_exchange_the_index_and_the_bound(load, name):
     network, reference = load(name)
     result, estimate = kdist.optimize(network, 50, certify=True), kdist.kirchhoff_index(network, estimate=True)
@@ -74,6 +75,7 @@ def test_exchange_the_index_and_the_bound(load, name):
     ],
 )
 @pytest.mark.parametrize("name", ["email-univ", "road-minnesota"])
+@pytest.mark.slow
 def test_the_papers_methods(load, name, method, against, share):
     network, reference = load(name)
     assert kdist.optimize(network, 50, method).decrease >= share * reference[against]["50"]

@@ -66,6 +66,7 @@ def test_constraints_against_dense_greedy(kind, method):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["road-minnesota", "power-grid"])
+@pytest.mark.slow
 def test_constraints_on_real_networks(shared, name, kind):
     edges = np.loadtxt(shared / f"graphs/{name}.txt.gz", int)
     check_against_greedy(truth.grown(nx.empty_graph(edges.max() + 1), edges.tolist()), kind, "exchange", k=12)
@@ -151,7 +152,7 @@ def test_components_are_joined_at_their_centres():
 
 
 def test_the_centre_of_a_component_too_large_to_invert(monkeypatch):
-    monkeypatch.setattr("kdist.driver.inputs.centres.LARGEST_INVERTED_CORE", 0)
+    monkeypatch.setattr("kdist.driver.joining.centres.LARGEST_INVERTED_CORE", 0)
     large = truth.tendrils(600, 1)
     result = kdist.optimize(nx.disjoint_union(large, nx.empty_graph(1)), 1, components="connect")
     assert result.edges == [(truth.pinv(large).diagonal().argmin(), 600)]

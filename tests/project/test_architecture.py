@@ -91,6 +91,7 @@ def test_every_method_is_listed():
     assert tuple(BY_NAME) == options.METHODS
 
 
+@pytest.mark.slow
 def test_mypy_sees_keywords_and_results(tmp_path):
     good = ["kdist.optimize(g, 1, max_per_node=1).decrease + 1.0", "kdist.bounds(graph=g, k=1, weight='w').lambda2"]
     bad = ["kdist.optimize(g, 1, wieght='w')", "kdist.optimise", "kdist.optimize(g, 'one')", "kdist.critical(g).edge"]

@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "pipelines/README.m
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+@pytest.mark.slow
 def test_examples_run(page, tmp_path):
     (tmp_path / "pipelines").symlink_to(ROOT / "pipelines")
     blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)

@@ -1,6 +1,6 @@
 """What was released keeps working: programs, and run folders.
 
-The folders in format-1/ stand for users' stored work. Never regenerate them: migrate instead.
+The folders in format-1/ and format-2/ stand for users' stored work. Never regenerate them: migrate instead.
 """
 
 import dataclasses
@@ -56,7 +56,48 @@ def test_a_killed_folder_goes_on(cli, tmp_path, job):
     assert ("Another build" in ran.err) == (job == "exchange")
     settled = 33 if job == "exchange" else None  # its first wave; the others go on from their very steps
     assert ends(tmp_path / "out")[:settled] == ends(stored(job, "finished"))[:settled]
-    assert json.loads((tmp_path / "out/run.json").read_text())["format"] == 2
+    assert json.loads((tmp_path / "out/run.json").read_text())["format"] == 3
+
+
+FORMAT_2 = processes.ROOT / "tests/format-2"
+JOBS_OF_FORMAT_2 = {  # the command, and how many edges the killed run had settled
+    "exchange": ("../format-1/larger.txt -k 66 --effort fast", 33),
+    "oneconv": ("grid.csv -k 4 --method oneconv --dimensions 16", 2),
+    "variants": ("grid.csv --candidates candidates.csv --budget 9 --method deter", 2),
+    "connect": (
+        "pieces.csv -k 9 --components connect --node-table nodes.csv --importance load --max-length 3 "
+        "--max-per-node 1 --method deter",
+        4,
+    ),
+}
+
+
+@pytest.mark.parametrize("state", ["finished", "killed"])
+@pytest.mark.parametrize("job", JOBS_OF_FORMAT_2)
+def test_a_folder_of_format_2_opens(cli, tmp_path, monkeypatch, job, state):
+    monkeypatch.chdir(FORMAT_2)
+    out = shutil.copytree(f"{job}-{state}", tmp_path / "out")
+    words, settled = JOBS_OF_FORMAT_2[job]
+    finished = FORMAT_2 / f"{job}-finished"
+    ran = cli("optimize", *words.split(), "--out", out)
+    assert ran.code == 0, ran.err
+    assert ("finished already" if state == "finished" else "Resuming") in ran.err
+    assert ("kept only the cheapest" in ran.err) == (job == "variants")
+    assert ends(out)[:settled] == ends(finished)[:settled]
+
+    (out / "edges.csv").unlink()
+    assert "finished already" in cli("optimize", *words.split(), "--out", out).err
+    assert len(ends(out)) == len(ends(finished))
+    if state == "finished":
+        assert (out / "edges.csv").read_text() == (finished / "edges.csv").read_text()
+
+
+def test_critical_replaces_its_folder_of_format_2(cli, tmp_path):
+    out = shutil.copytree(FORMAT_2 / "critical-finished", tmp_path / "out")
+    assert json.loads(cli("status", out, "--json").out)["state"] == "done"
+    assert cli("critical", FORMAT_2 / "grid.csv", "--top", 5, "--out", out).code == 0
+    assert ends(out)[:3] == ends(FORMAT_2 / "critical-finished")
+    assert len(ends(out)) == 5
 
 
 @pytest.mark.filterwarnings("ignore::kdist.KdistWarning")
@@ -69,6 +110,7 @@ def test_a_killed_folder_goes_on(cli, tmp_path, job):
     ],
     ids=["exchange", "fastgrad+", "approx"],
 )
+@pytest.mark.slow
 def test_a_retuned_build_keeps_settled_edges_and_no_other_step(cli, tmp_path, flags, stage, after, settled):
     other = shutil.copytree(Path(kdist.__file__).parent, tmp_path / "other/kdist")
     source = other / "runtime/execution/run.py"
@@ -84,6 +126,7 @@ def test_a_retuned_build_keeps_settled_edges_and_no_other_step(cli, tmp_path, fl
     assert len(ends(tmp_path / "out")) == flags[1]
 
 
+@pytest.mark.slow
 def test_a_certificate_of_format_1_is_made_again_on_request(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("kdist.driver.optimization.outcome._FORMAT_1_DENSE_NODES", 100)
     assert "could miss an eigenvalue" in reopen(cli, tmp_path, "exchange", "finished").err
@@ -92,6 +135,21 @@ def test_a_certificate_of_format_1_is_made_again_on_request(cli, tmp_path, monke
     assert "spectrum" in cli(*job, "--certify").err
     assert "could miss" not in cli(*job).err
     assert ends(tmp_path / "out") == ends(stored("exchange", "finished"))
+
+
+def test_a_program_that_uses_what_format_2_added(tmp_path):
+    graph = truth.placed(truth.weighted(truth.planar(40)))
+    places = {"node_table": truth.node_table(graph), "position": "x,y", "weight": "weight", "unweighted": False}
+    rules = {"max_length": 9, "min_length": 0.1, "same": "kind", "max_hops": 30, "reinforce": True, "at_most": True}
+    result = kdist.optimize(graph, 2, supply="supply", load="load", resistance_per_length=1, **places, **rules)
+    released = json.loads((FORMAT_2 / "exchange-finished/result.json").read_text())
+    assert released.keys() <= result.summary.keys()
+    assert kdist.optimize(graph, 1, focus=0, different="kind", demand={(0, 39): 1}).edges[0][0] == 0
+    found = kdist.critical(graph, top=1, importance="load", out=tmp_path)
+    assert isinstance(found, kdist.Critical)
+    assert found.edges[0]._fields == ("source", "target", "increase")
+    assert found.bridges[0]._fields == ("source", "target", "separated")
+    assert kdist.kirchhoff_index(graph, injections=["day"], components="each").stderr == 0
 
 
 def test_a_program_that_uses_every_released_name(tmp_path):

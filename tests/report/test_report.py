@@ -127,3 +127,44 @@ def test_the_map_of_a_large_network_is_small_and_has_close_ups(tmp_path):
     assert len(page) < 3e6
     assert "Close-up A" in page
     assert not (tmp_path / "edges.geojson").exists()
+
+
+def test_the_certificate_does_not_mislead(cli, tmp_path):
+    graph = truth.write_edges(tmp_path / "graph", nx.path_graph(30))
+    (tmp_path / "pairs").write_text("source,target\n0,2\n5,9\n")
+    job = ("optimize", graph, "--candidates", tmp_path / "pairs", "--out")
+    assert "proven to be the best possible" in cli(*job, tmp_path / "all", "-k", 2).out
+    assert "--certify" in cli(*job, tmp_path / "one", "-k", 1).out
+    assert "--certify" not in cli(*job, tmp_path / "one", "-k", 1, "--certify").out
+
+
+def test_the_figure_shows_each_runs_own_result(monkeypatch):
+    from matplotlib.figure import Figure
+
+    from kdist.report.plots import index_figure
+
+    drawn = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.extend(figure.axes[0].lines))
+    runs = {
+        method: [kdist.optimize(truth.grid(9, 20), k, method) for k in (1, 5, 10)] for method in ("exchange", "deter")
+    }
+    index_figure({"grid": runs})
+    for line, results in zip(drawn, runs.values(), strict=True):
+        points = dict(line.get_xydata())
+        assert [points[result.k] for result in results] == pytest.approx(
+            [each.kirchhoff_after / 180 for each in results]
+        )
+
+
+@pytest.mark.parametrize("crs", [27700, 4277, 31467])
+def test_geojson_is_on_wgs84_whatever_the_inputs_datum(tmp_path, crs):
+    pyproj = pytest.importorskip("pyproj")
+    start = (9.0, 50.0) if crs == 31467 else (-1.5, 52.5)
+    points = [(start[0] + node / 100, start[1]) for node in range(4)]
+    graph = nx.path_graph(4)
+    for node, point in enumerate(points):
+        x, y = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*point)
+        graph.nodes[node].update(x=x, y=y)
+    kdist.optimize(graph, 1, crs=crs, out=tmp_path)
+    (feature,) = json.loads((tmp_path / "edges.geojson").read_text())["features"]
+    assert np.allclose(feature["geometry"]["coordinates"], [points[0], points[3]], rtol=0, atol=1e-6)

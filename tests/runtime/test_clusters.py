@@ -32,6 +32,7 @@ def test_a_local_cluster_gives_the_in_process_edges(job, tmp_path, undisturbed, 
 
 
 @pytest.mark.filterwarnings("ignore::kdist.KdistWarning")
+@pytest.mark.slow
 def test_every_method_and_measure_on_the_users_client(graph_file, tmp_path):
     network = kdist.read_graph(graph_file)
     with Cluster(tmp_path) as cluster, Client(cluster.address, set_as_default=False) as client:
@@ -71,6 +72,7 @@ def test_a_lost_scheduler(job, tmp_path, undisturbed):
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
 
 
+@pytest.mark.slow
 def test_late_tasks_of_a_dead_driver_spoil_nothing(job, graph_file, tmp_path, undisturbed):
     """A worker is held just before it writes a block, until the successor has committed that same block."""
     held, go = tmp_path / "held", tmp_path / "go"
@@ -145,6 +147,7 @@ def stand_ins(tmp_path):
     return {**os.environ, **slurm, "PATH": f"{tmp_path}/bin:{processes.PATH}", "KDIST_HOST": "127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_the_slurm_recipe_requeues_and_resumes(job, tmp_path, stand_ins, undisturbed):
     words, status = ["bash", ROOT / "cluster/slurm.sbatch", *job[1:]], tmp_path / "out/status.json"
     with processes.background(words, env=stand_ins) as batch:
@@ -158,6 +161,7 @@ def test_the_slurm_recipe_requeues_and_resumes(job, tmp_path, stand_ins, undistu
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
 
 
+@pytest.mark.slow
 def test_the_ssh_recipe(job, tmp_path, stand_ins, undisturbed):
     (tmp_path / "hosts").write_text("first\n\nsecond")
     with processes.background([ROOT / "cluster/ssh.sh", tmp_path / "hosts", *job[1:]], env=stand_ins) as script:
@@ -187,8 +191,9 @@ def test_the_kubernetes_runner_does_not_retry_bad_input(tmp_path):
 
 
 @pytest.mark.parametrize("solver", ["direct", "cholesky"])
+@pytest.mark.slow
 def test_workers_map_one_stored_solver_and_mend_it(job, graph_file, tmp_path, solver):
-    code = "import kdist.runtime.execution.run as run; run.LEAST_SIZE = 0; " + processes.command(at="sketch")[2]
+    code = "import kdist.runtime.execution.graph_run as run; run.LEAST_SIZE = 0; " + processes.command(at="sketch")[2]
     words = [sys.executable, "-c", code, "sketch", 3, processes.KILL, *job, "--workers", 2, "--solver", solver]
 
     def run_until(stage):

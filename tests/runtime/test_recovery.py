@@ -36,6 +36,7 @@ def snapshot(folder):
     return {path: (path.stat().st_mtime_ns, path.is_file() and path.read_bytes()) for path in folder.rglob("*")}
 
 
+@pytest.mark.slow
 def test_kill_9_in_every_stage(cli, job, state, tmp_path, undisturbed):
     steps = []
     for stage, after in (
@@ -62,6 +63,7 @@ def test_kill_9_in_every_stage(cli, job, state, tmp_path, undisturbed):
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+@pytest.mark.slow
 def test_a_signal_to_the_whole_group(cli, job, state, tmp_path, undisturbed, name):
     ran = processes.run(
         *job, "--workers", 2, at="pool", after=2, do=f"os.killpg(0, signal.{name})", start_new_session=True
@@ -220,6 +222,7 @@ def test_a_stalled_driver_never_overwrites_its_successor(tmp_path, monkeypatch):
     assert (tmp_path / "status.json").read_text() == written
 
 
+@pytest.mark.slow
 def test_a_job_with_an_objective_and_rules_is_killed_and_resumed(cli, tmp_path):
     graph = truth.placed(truth.planar(4_000))
     edges, nodes = truth.write_edges(tmp_path / "edges", graph), tmp_path / "nodes.csv"

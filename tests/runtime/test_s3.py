@@ -41,6 +41,7 @@ def store():
     store.server.stop()
 
 
+@pytest.mark.slow
 def test_workers_share_nothing_else(store, graph_file, tmp_path, undisturbed):
     store.files.put(str(graph_file), "runs/graph.txt")
     with Cluster(tmp_path, env=store.env) as cluster:
@@ -63,6 +64,7 @@ def test_workers_share_nothing_else(store, graph_file, tmp_path, undisturbed):
     )
 
 
+@pytest.mark.slow
 def test_a_store_that_is_away_is_waited_for(store, graph_file, tmp_path, undisturbed):
     log, gone = tmp_path / "log", tmp_path / "gone"
     hold = f"print('held', file=sys.stderr, flush=True)\nwhile not os.path.exists('{gone}'): pass"

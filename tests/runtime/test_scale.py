@@ -18,7 +18,7 @@ from kdist.objective.plain import Plain
 from kdist.options import Solving
 from kdist.progress import Quiet
 from kdist.runtime.execution.executor import ThreadExecutor
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.tally import Tally
 from kdist.runtime.memory import plan
 from kdist.runtime.memory.footprint import Footprint
@@ -52,7 +52,7 @@ def test_gains_from_reduced_rows_equal_those_from_all_potentials(flags, k, monke
 
 def test_only_light_tasks_leave_spare_blocks():
     graph = truth.as_kdist(nx.path_graph(3))
-    run = Run(graph, Plain(3), Solving(), ThreadExecutor(1), Tally(Quiet(), 0))
+    run = GraphRun(graph, Plain(3), Solving(), ThreadExecutor(1), Tally(Quiet(), 0))
     recycling.release_spare_buffers()
     new_block(50_000, np.float32)
     assert [run.map(lambda _: len(recycling._spare), [0], keeps_buffers=flag) for flag in (True, False)] == [[1], [0]]

@@ -20,6 +20,14 @@ from kdist.runtime.execution import monitor
 from kdist.runtime.execution.cluster import local_cluster
 from kdist.runtime.memory import machine
 
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def short_limits(monkeypatch):
+    """Drivers notice silence after 4 seconds, not 15."""
+    monkeypatch.setattr(processes, "PRELUDE", "import kdist.runtime.execution.monitor as m; m.SILENT_POLLS = 4")
+
 
 @pytest.fixture
 def job(graph_file, tmp_path):

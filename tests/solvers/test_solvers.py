@@ -57,8 +57,8 @@ def test_set_up_is_repeatable(name):
 
 
 def test_auto_factors_a_mesh_and_iterates_on_an_expander():
-    assert Solver(truth.as_kdist(truth.grid(100, 100))).name == "direct"
-    assert Solver(truth.as_kdist(nx.random_regular_graph(8, 6_000, seed=0))).name == "cholesky"
+    assert Solver(truth.as_kdist(truth.grid(100, 100))).core_solver.name == "direct"
+    assert Solver(truth.as_kdist(nx.random_regular_graph(8, 6_000, seed=0))).core_solver.name == "cholesky"
 
 
 def test_a_stalled_solve_falls_back_or_raises(monkeypatch):
@@ -68,8 +68,7 @@ def test_a_stalled_solve_falls_back_or_raises(monkeypatch):
     assert np.allclose(
         solve(Solver(truth.as_kdist(graph), "cholesky"), currents), truth.pinv(graph) @ currents, atol=1e-8
     )
-    for module in ("solver", "setup"):
-        monkeypatch.setattr(f"kdist.solvers.{module}.LARGEST_DIRECT_CORE", 10)
+    monkeypatch.setattr("kdist.solvers.cores.direct.LARGEST_DIRECT_CORE", 10)
     with pytest.raises(ConvergenceError, match="did not converge"):
         solve(Solver(truth.as_kdist(graph), "cholesky"), currents)
     with pytest.raises(InputError, match="fills in"):

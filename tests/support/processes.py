@@ -26,11 +26,12 @@ def advance(self, stage, done, total):
 ConsoleProgress.advance = advance
 main()
 """
+PRELUDE = ""  # Python that each driver runs first, such as to shorten a time limit
 KILL = "os.kill(os.getpid(), signal.SIGKILL)"
 
 
 def command(*arguments, at=None, after=0, do=KILL):
-    start = ["-m", "kdist"] if at is None else ["-c", _DRIVER, at, after, do]
+    start = ["-m", "kdist"] if at is None and not PRELUDE else ["-c", PRELUDE + _DRIVER, at, after, do]
     return [str(word) for word in (sys.executable, *start, *arguments)]
 
 

@@ -15,7 +15,7 @@ from kdist.objective.plain import Plain
 from kdist.options import Solving
 from kdist.progress import Progress
 from kdist.runtime.execution.executor import ThreadExecutor
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.tally import Tally
 
 
@@ -150,7 +150,7 @@ def as_kdist(graph):
 
 
 def new_run(graph, seed=0):
-    return Run(as_kdist(graph), Plain(len(graph)), Solving(seed=seed), ThreadExecutor(1), Tally(Progress(), 0))
+    return GraphRun(as_kdist(graph), Plain(len(graph)), Solving(seed=seed), ThreadExecutor(1), Tally(Progress(), 0))
 
 
 def laplacian(graph):

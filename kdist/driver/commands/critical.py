@@ -1,14 +1,16 @@
 """The request `critical`: rank the existing edges, and write their tables and map."""
 
-from typing import Any
+import time
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import kdist
+from kdist.driver.inputs.digests import digest, graph_identity
 from kdist.driver.inputs.objectives import read_objective
 from kdist.driver.inputs.prepare import load_request, prepare
+from kdist.driver.life_cycle import Session, Work, carry_out
 from kdist.driver.outputs.drawn_network import drawn_network
-from kdist.errors import InputError
 from kdist.io.positions import find_positions
 from kdist.io.tables.spreadsheet import to_csv
 from kdist.measures.critical import critical_edges, critical_needs
@@ -18,61 +20,124 @@ from kdist.progress import Progress, RecordingProgress
 from kdist.report.outputs import Columns, write_geojson, write_page
 from kdist.report.page import critical_page
 from kdist.result import Bridge, Critical, CriticalEdge
-from kdist.runtime.execution.deployment import temporary_run
-from kdist.runtime.store.files import Files
+from kdist.runtime.execution.threads import one_blas_thread
+from kdist.runtime.memory.plan import Workload
+from kdist.runtime.store.files import Files, Record
+from kdist.runtime.store.folder import FolderSpec
+from kdist.runtime.store.records import from_record, to_record
 
-_MARKER = "critical.json"
-_OUTPUTS = ("edges.csv", "bridges.csv", "edges.geojson", "report.html")
+_OUTPUTS = ("critical.json", "edges.csv", "bridges.csv", "report.html")
+
+
+class _Ranking(NamedTuple):
+    """The outcome, in the input's numbering and units."""
+
+    edges: np.ndarray
+    increases: np.ndarray
+    bridges: np.ndarray
+    separated: np.ndarray
+    bridge_count: int
+    unchecked: int
 
 
 def critical(request: CriticalRequest, progress: Progress) -> Critical:
-    out = None if request.out is None else _free_folder(Files.at(request.out))
-    loaded = load_request(request, progress)
-    recording = RecordingProgress(progress)
-    prepared = prepare(loaded)
-    objective_spec = read_objective(prepared.loaded, request, prepared.component, recording)
-    positions = None if out is None else find_positions(loaded, None, recording)
-    progress.say(f"The objective is {objective_spec.words}")
-    graph = prepared.graph
-    with temporary_run(
-        "critical", graph, objective_spec.objective, critical_needs(graph, objective_spec.objective), request, progress
-    ) as run:
-        found = critical_edges(run, graph.without_edges(prepared.helper_edges), request.top)
-    if found.unchecked:
-        recording.warn(
-            f"{found.unchecked:,} further edges have estimates near those listed, and were not solved for. "
-            "Each listed increase is exact, but one of those edges may belong in the list."
+    work = _Critical(request, progress)
+    ranking = carry_out(work, progress)
+    for warning in _doubts(ranking):
+        progress.warn(warning)
+    return work.result(ranking)
+
+
+class _Critical(Work[_Ranking]):
+    def __init__(self, request: CriticalRequest, progress: Progress) -> None:
+        super().__init__(request, request.out, time.perf_counter())
+        self.request = request
+        self.loaded = load_request(request, progress)
+        self.prepared = prepare(self.loaded)
+        recording = RecordingProgress(progress)
+        self.objective_spec = read_objective(self.prepared.loaded, request, self.prepared.component, recording)
+        self.positions = None if request.out is None else find_positions(self.loaded, None, recording)
+        self.warnings = [*self.loaded.warnings, *recording.warnings]
+
+    def folder_spec(self) -> FolderSpec:
+        request = self.request
+        job = {
+            **graph_identity(self.loaded),
+            "objective": f"{self.objective_spec.name} {digest(*self.objective_spec.data)}",
+            "top": request.top,
+            "seed": request.seed,
+            "solver": request.solver,
+        }
+        geojson = ("edges.geojson",)
+        on_globe = self.positions is not None and self.positions.on_globe
+        return FolderSpec("critical", job, _OUTPUTS + geojson * on_globe, geojson, replaces_finished=True)
+
+    def workload(self) -> Workload:
+        graph = self.prepared.graph
+        needs = critical_needs(graph, self.objective_spec.objective)
+        return Workload.on_graph("critical", graph, needs, self.request.solver)
+
+    def announce(self, progress: Progress) -> None:
+        progress.say(f"The objective is {self.objective_spec.words}")
+
+    def compute(self, session: Session, earlier: _Ranking | None) -> _Ranking:
+        prepared = self.prepared
+        objective = self.objective_spec.objective
+        run = session.deployment.start(prepared.graph, objective, self.request, session.tally, session.scratch)
+        with one_blas_thread():
+            found = critical_edges(run, prepared.graph.without_edges(prepared.helper_edges), self.request.top)
+        return _Ranking(
+            prepared.input_pairs(found.edges.pairs),
+            prepared.input_resistance(found.edges.values),
+            prepared.input_pairs(found.bridges.pairs),
+            found.bridges.values,
+            found.bridge_count,
+            found.unchecked,
         )
 
-    edges = prepared.in_input_order(found.edges.pairs)
-    bridges = prepared.in_input_order(found.bridges.pairs)
-    increases = (found.edges.values / prepared.scale).tolist()
-    result = Critical(
-        [CriticalEdge(*ends, value) for ends, value in zip(loaded.labels.of_pairs(edges), increases, strict=True)],
-        [
-            Bridge(*ends, value)
-            for ends, value in zip(loaded.labels.of_pairs(bridges), found.bridges.values.tolist(), strict=True)
-        ],
-    )
-    if out is not None:
+    def to_record(self, outcome: _Ranking) -> Record:
+        return to_record(outcome)
+
+    def from_record(self, record: Record) -> _Ranking:
+        return from_record(_Ranking, record)
+
+    def result(self, ranking: _Ranking) -> Critical:
+        edges = zip(self.loaded.labels.of_pairs(ranking.edges), ranking.increases.tolist(), strict=True)
+        bridges = zip(self.loaded.labels.of_pairs(ranking.bridges), ranking.separated.tolist(), strict=True)
+        return Critical(
+            [CriticalEdge(*ends, increase) for ends, increase in edges],
+            [Bridge(*ends, separated) for ends, separated in bridges],
+        )
+
+    def write(self, outcome: _Ranking, out: Files, progress: Progress) -> None:
+        result = self.result(outcome)
+        positions = self.positions
         facts = {
-            "objective": objective_spec.name,
-            "minimised": objective_spec.words,
-            "bridge_count": found.bridge_count,
+            "objective": self.objective_spec.name,
+            "minimised": self.objective_spec.words,
+            "bridge_count": outcome.bridge_count,
             "length_unit": None if positions is None else positions.unit,
-            "input": loaded.summary,
-            "warnings": [*loaded.warnings, *recording.warnings],
+            "input": self.loaded.summary,
+            "warnings": [*self.warnings, *_doubts(outcome)],
             "version": kdist.__version__,
         }
-        edge_table = _columns(result.edges, "increase", edges, positions)
-        bridge_table = _columns(result.bridges, "separated", bridges, positions)
-        (out / _MARKER).write_json({**as_json(result), **facts})
-        for name, table in (("edges.csv", edge_table), ("bridges.csv", bridge_table)):
+        edges = _columns(result.edges, "increase", outcome.edges, positions)
+        bridges = _columns(result.bridges, "separated", outcome.bridges, positions)
+        (out / "critical.json").write_json({**as_json(result), **facts})
+        for name, table in (("edges.csv", edges), ("bridges.csv", bridges)):
             (out / name).write(to_csv(list(table), zip(*table.values(), strict=True)))
-        write_geojson(out, _stacked(edge_table, bridge_table), np.concatenate([edges, bridges]), positions)
-        network = drawn_network(loaded, prepared, objective_spec, positions)
-        write_page(out, lambda: critical_page(facts, network, edge_table, edges, bridge_table, bridges), progress)
-    return result
+        write_geojson(out, _stacked(edges, bridges), np.concatenate([outcome.edges, outcome.bridges]), positions)
+        network = drawn_network(self.loaded, self.prepared, self.objective_spec, positions)
+        write_page(out, lambda: critical_page(facts, network, edges, outcome.edges, bridges, outcome.bridges), progress)
+
+
+def _doubts(ranking: _Ranking) -> list[str]:
+    if not ranking.unchecked:
+        return []
+    return [
+        f"{ranking.unchecked:,} further edges have estimates near those listed, and were not solved for. "
+        "Each listed increase is exact, but one of those edges may belong in the list."
+    ]
 
 
 def as_json(result: Critical) -> dict[str, Any]:
@@ -80,19 +145,6 @@ def as_json(result: Critical) -> dict[str, Any]:
         return [{**row._asdict(), "source": str(row.source), "target": str(row.target)} for row in listed]
 
     return {"edges": rows(result.edges), "bridges": rows(result.bridges)}
-
-
-def _free_folder(out: Files) -> Files:
-    try:
-        in_the_way = (
-            [] if (out / _MARKER).exists() else [name for name in ("run.json", *_OUTPUTS) if (out / name).exists()]
-        )
-    except OSError as error:
-        raise InputError(f"cannot write to {out.url} ({error}). Mend that, or choose another --out.") from None
-    if in_the_way or out.is_a_file():
-        has = f"already has {', '.join(in_the_way)}, which is not of `critical`" if in_the_way else "is a file"
-        raise InputError(f"{out.url} {has}. Choose another --out.")
-    return out
 
 
 def _columns(rows: list[Any], name: str, pairs: np.ndarray, positions: Positions | None) -> Columns:

@@ -1,41 +1,68 @@
-"""From a request's constraints to the `Problem` that a method solves; and whether k edges can meet them."""
+"""Turn a request's rules, caps and budget into the `Problem` that a method solves."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from kdist.driver.inputs.candidates import read_candidates
+from kdist.driver.inputs.prepare import Prepared
 from kdist.driver.inputs.rules import rules_of
 from kdist.errors import InputError
-from kdist.graph.graph import no_pairs, pair_keys
 from kdist.io.inputs import about
 from kdist.io.loaded import LEFT_OUT, LoadedGraph
-from kdist.io.tables.node_lists import read_nodes, read_pairs
+from kdist.io.tables.node_lists import read_nodes
 from kdist.options import OptimizeRequest, RuleOptions
+from kdist.problem.budget import COST_ROUNDING, affordable
 from kdist.problem.candidates import Candidates
 from kdist.problem.classes import Same
 from kdist.problem.feasibility import most_edges
 from kdist.problem.form import MOST_LISTED, with_form
-from kdist.problem.lengths import ABOVE_ZERO, NoLonger, NoShorter
+from kdist.problem.lengths import NoLonger, NoShorter
 from kdist.problem.new_edges import NewEdges
 from kdist.problem.positions import Positions
-from kdist.problem.problem import Problem
+from kdist.problem.problem import Constraints, GeneratedProblem, ListedProblem, Problem
 from kdist.progress import Progress
-from kdist.search.pair_search import affordable
 
 _UNLIMITED = 2**31  # edges, under a budget without -k
 
 
-def build_problem(
-    loaded: LoadedGraph,
-    new_edges: NewEdges,
-    scale: float,
-    component: np.ndarray | None,
-    request: OptimizeRequest,
-    progress: Progress,
-) -> Problem:
-    """`scale` is what the graph's conductances were divided by. New edges stay inside a `component`."""
-    n = loaded.graph.n
+def read_constraints(
+    prepared: Prepared, new_edges: NewEdges, request: OptimizeRequest, progress: Progress, cheapest_only: bool = False
+) -> Constraints:
+    """`new_edges` is in the input's terms, and the result in the solver's. `cheapest_only` is for `read_candidates`."""
+    loaded = prepared.loaded
+    new_edges = prepared.solver_new_edges(new_edges)
     positions = new_edges.positions
+    inside_components = [] if prepared.component is None else [Same(prepared.component)]
+    rules = (*inside_components, *rules_of(loaded, positions, request).values())
+    budget = _budget(request, new_edges)
+    capacity = _capacity(loaded, request, progress)
+    constraints = Constraints(
+        request.k or _UNLIMITED, loaded.graph, capacity, new_edges, rules, request.reinforce, budget
+    )
+
+    if request.candidates is not None:
+        candidates = read_candidates(request.candidates, prepared, constraints, progress, cheapest_only)
+        listed = ListedProblem(**constraints.as_keywords(), candidates=candidates)
+        return listed.after(Candidates.concatenate())  # This drops the rows that no cap or budget could admit.
+    if not new_edges.are_alike:
+        assert positions is not None
+        constraints = _without_shared_positions(constraints, positions, loaded, progress)
+        if new_edges.cost_is_length and not any(isinstance(rule, NoLonger) and rule.most <= budget for rule in rules):
+            constraints = replace(constraints, rules=(*constraints.rules, NoLonger(positions, budget * COST_ROUNDING)))
+    return constraints
+
+
+def _budget(request: OptimizeRequest, new_edges: NewEdges) -> float:
+    if request.budget is None:
+        return np.inf
+    if new_edges.cost_is_length and new_edges.positions:
+        return new_edges.positions.convert("--budget", request.budget)
+    return float(request.budget)
+
+
+def _capacity(loaded: LoadedGraph, request: OptimizeRequest, progress: Progress) -> np.ndarray:
+    n = loaded.graph.n
     capacity = np.full(n, min(request.max_per_node or n, n), np.int32)
     if request.nodes is not None:
         with about(request.nodes):
@@ -43,87 +70,44 @@ def build_problem(
         if left_out := np.count_nonzero(allowed == LEFT_OUT):
             progress.warn(f"skipping {left_out:,} listed nodes that lie outside the largest component")
         capacity *= np.isin(np.arange(n), allowed)
-
-    rules = [*([] if component is None else [Same(component)]), *rules_of(loaded, positions, request).values()]
-    budget = np.inf
-    if request.budget is not None:
-        budget = (
-            positions.convert("--budget", request.budget)
-            if new_edges.cost_is_length and positions
-            else float(request.budget)
-        )
-    problem = Problem(
-        request.k or _UNLIMITED, loaded.graph, capacity, new_edges, tuple(rules), request.reinforce, budget
-    )
-    if request.candidates is not None:
-        with about(request.candidates):
-            candidates = _read_candidates(loaded, problem, scale, request, progress)
-        problem = replace(problem, candidates=candidates).after(no_pairs())
-        return replace(problem, pair_count=len(problem.candidates or ()))
-    if not new_edges.are_alike:
-        assert positions is not None
-        problem = _apart(problem, positions, progress)
-        if new_edges.cost_is_length and not any(isinstance(rule, NoLonger) and rule.most <= budget for rule in rules):
-            problem = replace(problem, rules=(*problem.rules, NoLonger(positions, budget * (1 + 1e-12))))
-    return problem
+    return capacity
 
 
-def _apart(problem: Problem, positions: Positions, progress: Progress) -> Problem:
-    """Leave out the pairs that share a position: they would have no resistance, or no cost."""
-    _, spots, sizes = np.unique(positions.x + 1j * positions.y, return_inverse=True, return_counts=True)
-    count = int((sizes * (sizes - 1) // 2).sum())
+def _without_shared_positions(
+    constraints: Constraints, positions: Positions, loaded: LoadedGraph, progress: Progress
+) -> Constraints:
+    """Leave out the pairs that share a position, since they would have no resistance or no cost."""
+    together = NoLonger(positions, positions.resolution)
+    partners = together.partner_counts(np.arange(loaded.graph.n)) - 1
+    count = int(partners.sum()) // 2
     if not count:
-        return problem
-    if count <= MOST_LISTED:  # count only those that the other rules allow
-        together = replace(problem, new_edges=NewEdges(), budget=np.inf, reach=Same(spots))
-        count = sum(map(len, together.admissible_from(np.flatnonzero(sizes[spots] > 1))))
+        return constraints
+    example = ""
+    if count <= MOST_LISTED:  # Count only those that the other rules allow.
+        unpriced = replace(constraints, new_edges=NewEdges(), budget=np.inf)
+        sharing = GeneratedProblem(**unpriced.as_keywords(), generator=together, pair_count=count)
+        pairs = Candidates.concatenate(sharing.admissible_from(np.flatnonzero(partners))).pairs
+        count = len(pairs)
+        example = "".join(f", such as {loaded.name_of(u)} and {loaded.name_of(v)}" for u, v in pairs[:1])
     if count:
         progress.warn(
             f"leaving out {count:,} pair{'s' * (count > 1)} of nodes that share a position, and so have no length"
+            + example
         )
-    return replace(problem, rules=(*problem.rules, NoShorter(positions, ABOVE_ZERO)))
+    apart = NoShorter(positions, float(np.nextafter(positions.resolution, np.inf)))
+    return replace(constraints, rules=(*constraints.rules, apart))
 
 
-def _read_candidates(
-    loaded: LoadedGraph, problem: Problem, scale: float, request: OptimizeRequest, progress: Progress
-) -> Candidates:
-    listed = read_pairs(request.candidates, loaded, progress)
-    pairs = np.sort(listed.pairs, axis=1).astype(np.int64)
-    if request.budget is not None and listed.costs is None:
-        progress.warn("the candidates have no `cost` column, so each costs 1")
-    costs = np.ones(len(pairs)) if listed.costs is None else listed.costs
-    rows = np.arange(len(pairs))
+def build_problem(constraints: Constraints, request: OptimizeRequest, spent: int) -> Problem:
+    """Choose how the allowed pairs are listed, and cap k. `spent` edges have been used to join components.
 
-    def keep(kept: np.ndarray, why_not: str) -> np.ndarray:
-        if len(kept) < len(rows):
-            progress.warn(f"skipping {len(rows) - len(kept):,} of the candidates, which {why_not}")
-        return kept
-
-    rows = keep(rows[pairs[:, 0] != LEFT_OUT], "have an end outside the largest component")
-    is_new = (pairs[rows, 0] != pairs[rows, 1]) & (problem.reinforce | ~loaded.graph.has_edges(pairs[rows]))
-    rows = keep(rows[is_new], "are loops" if problem.reinforce else "are loops or edges of the graph already")
-    rows = keep(rows[problem.keeps_rules(*pairs[rows].T)], "break the other rules")
-    weights = np.zeros(len(pairs))
-    if listed.weights is not None:
-        weights = loaded.conductances(listed.weights) / scale
-    else:
-        if problem.new_edges.resistance_per_length is not None and (positions := problem.new_edges.positions):
-            rows = keep(rows[positions.lengths(*pairs[rows].T) > 0], "have ends that share a position")
-        weights[rows] = problem.new_edges.conductances(pairs[rows])
-
-    keys = pair_keys(*pairs[rows].T)
-    order = np.lexsort((-weights[rows], costs[rows], keys))
-    firsts = np.unique(keys[order], return_index=True)[1]
-    rows = keep(rows[order[firsts]], "repeat a pair (the cheapest, then strongest, is kept)")
-    return Candidates(pairs[rows], weights[rows], costs[rows])
-
-
-def settle_k(problem: Problem, request: OptimizeRequest, spent: int) -> Problem:
-    """With its pairs in their form, and a k that can be reached. `spent` edges have joined components."""
-    if problem.candidates is None:
-        problem = with_form(problem)
+    Raises `InputError` if fewer than k edges are admissible, unless the request has `at_most` or a budget.
+    """
+    problem = with_form(constraints)
     if np.isfinite(problem.budget):
-        problem, most = _within_budget(problem)
+        count, most = _count_within_budget(problem)
+        if not isinstance(problem, ListedProblem):
+            problem = replace(problem, pair_count=count, count_is_estimate=False)
         if not most and not (spent or request.at_most):
             raise InputError(
                 f"0 edges are admissible within the budget of {problem.budget:g}. Raise --budget, or relax the rules."
@@ -135,15 +119,15 @@ def settle_k(problem: Problem, request: OptimizeRequest, spent: int) -> Problem:
     return replace(problem, k=min(problem.k, most))
 
 
-def _within_budget(problem: Problem) -> tuple[Problem, int]:
-    """The problem with its exact count of pairs, and how many of the cheapest fit the budget."""
+def _count_within_budget(problem: Problem) -> tuple[int, int]:
+    """Count the admissible edges, and how many of the cheapest fit the budget together."""
     cheapest = np.empty(0)
     count = 0
     for batch in problem.admissible_from(np.arange(problem.graph.n)):
         count += len(batch)
-        cheapest = np.sort(np.concatenate([cheapest, batch.costs]))
+        cheapest = np.sort(np.concatenate([cheapest, batch.costs[batch.variants == 0]]))
         cheapest = cheapest[affordable(np.cumsum(cheapest), 0, problem.budget)]
-    return replace(problem, pair_count=count, count_is_estimate=False), len(cheapest)
+    return count, len(cheapest)
 
 
 def too_few(most: int, request: OptimizeRequest) -> str:

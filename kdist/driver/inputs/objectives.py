@@ -69,7 +69,7 @@ def _importance(context: _Context) -> ObjectiveSpec:
     name = str(context.options.importance)
     importance = node_values.masses(context.loaded, name, "--importance")
     if np.count_nonzero(importance) < 2:
-        raise InputError(f"--importance {name}: fewer than two nodes have any, so no pair counts. Check its values.")
+        raise InputError(f"--importance {name!r}: fewer than two nodes have any, so no pair counts. Check its values.")
     words = f"the effective resistance summed over all pairs of nodes, each weighted by the product of its ends' {name}"
     objective = Gravity.of_importance(importance, context.component)
     return ObjectiveSpec(objective, f"importance {name}", words, {name: importance}, (importance,))
@@ -130,7 +130,7 @@ def _balanced(context: _Context, name: str) -> np.ndarray:
         if context.component is not None:
             part = f"the component of {context.loaded.name_of(int((component == bad[0]).argmax()))}"
         raise InputError(
-            f"--injections {name} does not balance: over {part} it sums to {sums[bad[0]]:g}, which is "
+            f"--injections {name!r} does not balance: over {part} it sums to {sums[bad[0]]:g}, which is "
             f"{abs(sums[bad[0]]) / volumes[bad[0]]:.1%} of its absolute values, and at most {_BALANCED:.0%} is spread. "
             "Scale generation to meet the load, or use --supply and --load."
         )

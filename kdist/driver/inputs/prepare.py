@@ -2,19 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from kdist.driver.inputs.centres import star_of_centres
+from kdist.driver.joining.centres import star_of_centres
 from kdist.errors import InputError
 from kdist.graph.graph import Graph, no_pairs
 from kdist.io.inputs import load
-from kdist.io.loaded import LoadedGraph
+from kdist.io.loaded import LEFT_OUT, LoadedGraph
 from kdist.measures.operator import DENSE_NODES
 from kdist.network import unwrap
 from kdist.options import ReadRequest
+from kdist.problem.new_edges import NewEdges
 from kdist.progress import Progress
 from kdist.solvers.setup import suits_float32
+
+Amount = TypeVar("Amount", float, np.ndarray)
 
 WIDEST_SPREAD = 1e15
 
@@ -25,34 +29,65 @@ def load_request(request: ReadRequest, progress: Progress) -> LoadedGraph:
 
 @dataclass(frozen=True)
 class Prepared:
-    loaded: LoadedGraph  # in the new numbering
-    order: np.ndarray  # node i is the input's node order[i]
-    renumbered: np.ndarray  # the reverse; -1 for a node that is not used
-    scale: float  # true conductances are the graph's times this, and true indices the graph's over it
-    #: Under `--components each`, *ties* join the components, so that one solver serves all. Each is a
-    #: bridge, so it changes no resistance inside a component.
+    """The boundary between the user's graph and the solver's.
+
+    The solver's graph has other node numbers, and may have all conductances divided by one factor. Everything that
+    crosses in either direction goes through a method of this class.
+    """
+
+    loaded: LoadedGraph  # with the solver's graph, and with labels and attributes in its numbering
+    _order: np.ndarray  # The solver's node i is the input's node _order[i].
+    _renumbered: np.ndarray  # This is the reverse, with LEFT_OUT for a node that is not used.
+    _scale: float
+    #: Under `--components each`, helper edges connect the components, so that one solver serves all of them.
+    #: Each is a bridge, so it changes no resistance inside a component.
     helper_edges: np.ndarray
-    component: np.ndarray | None  # of each node, if there are ties
+    component: np.ndarray | None  # of each node, if there are helper edges
+
+    @classmethod
+    def unchanged(cls, loaded: LoadedGraph) -> "Prepared":
+        """For work on the graph as it was read."""
+        nodes = np.arange(loaded.graph.n)
+        return cls(loaded, nodes, nodes, 1.0, no_pairs(), None)
 
     @property
     def graph(self) -> Graph:
         return self.loaded.graph
 
-    def scaled(self, conductances: np.ndarray) -> np.ndarray:
-        """New edges' conductances, in the graph's units."""
-        scaled = conductances / self.scale
-        check_spread(self.graph, scaled)
-        return scaled
+    @property
+    def is_used(self) -> np.ndarray:
+        """Which of the input's nodes the solver's graph has."""
+        return self._renumbered != LEFT_OUT
 
-    def in_input_order(self, pairs: np.ndarray) -> np.ndarray:
-        """The input's nodes, each pair with the one first that the input has first."""
-        return np.sort(self.order[pairs], axis=1)
+    def solver_nodes(self, input_nodes: np.ndarray) -> np.ndarray:
+        return self._renumbered[input_nodes].astype(np.int64)
+
+    def solver_conductances(self, conductances: np.ndarray) -> np.ndarray:
+        return conductances / self._scale
+
+    def solver_new_edges(self, new_edges: NewEdges) -> NewEdges:
+        return new_edges.take(self._order, self._scale)
+
+    def input_pairs(self, pairs: np.ndarray) -> np.ndarray:
+        """Each pair comes back with its lower node first."""
+        return np.sort(self._order[pairs], axis=1)
+
+    def input_values(self, values: np.ndarray) -> np.ndarray:
+        """Reorder one value for each node. A node that is not used gets 0."""
+        return np.where(self.is_used, values[self._renumbered], 0)
+
+    def input_conductance(self, conductance: Amount) -> Amount:
+        return conductance * self._scale
+
+    def input_resistance(self, resistance: Amount) -> Amount:
+        """This also converts an objective or a gain, since those are sums of resistances."""
+        return resistance / self._scale
 
 
 def prepare(loaded: LoadedGraph, joined: Graph | None = None) -> Prepared:
     """`joined` is the graph with the edges that `--components connect` added. Its largest piece is used."""
     graph = joined or loaded.graph
-    check_spread(graph)
+    _check_spread(graph.weights.min(), graph.weights.max(), "the weights")
     helper_edges = no_pairs()
     component = None
     if loaded.components > 1 and loaded.options.components == "each":
@@ -78,7 +113,7 @@ def prepare(loaded: LoadedGraph, joined: Graph | None = None) -> Prepared:
         graph = graph.subgraph(local)
         order = local if len(order) == loaded.graph.n else order[local]
 
-    renumbered = np.full(loaded.graph.n, -1, np.int32)
+    renumbered = np.full(loaded.graph.n, LEFT_OUT, np.int32)
     renumbered[order] = np.arange(len(order))
     component = None if component is None else component[order]
     return Prepared(
@@ -86,10 +121,22 @@ def prepare(loaded: LoadedGraph, joined: Graph | None = None) -> Prepared:
     )
 
 
-def check_spread(graph: Graph, new: np.ndarray | None = None) -> None:
-    weights = np.append([graph.weights.min(), graph.weights.max()], [] if new is None else new)
-    if (spread := weights.max() / weights.min()) > WIDEST_SPREAD:
+def check_new_weights(prepared: Prepared, conductances: np.ndarray, pairs: np.ndarray | None = None) -> None:
+    """Refuse new edges that are too strong or too weak beside the graph's. Both arguments are in the solver's terms."""
+    if not len(conductances):
+        return
+    weights = prepared.graph.weights
+    farthest = int(np.abs(np.log(conductances / weights.mean())).argmax())
+    new_edge = "a new edge"
+    if pairs is not None:
+        new_edge = "the new edge from {} to {}".format(*map(prepared.loaded.name_of, pairs[farthest]))
+    lowest = min(weights.min(), conductances.min())
+    _check_spread(lowest, max(weights.max(), conductances.max()), f"the weights, with that of {new_edge},")
+
+
+def _check_spread(lowest: float, highest: float, what: str) -> None:
+    if highest / lowest > WIDEST_SPREAD:
         raise InputError(
-            f"the weights, those of new edges included, span a factor of {spread:.1e}, and float64 is reliable to "
-            f"{WIDEST_SPREAD:.0e}. Drop the weakest edges, merge the most strongly tied nodes, or set --new-weight."
+            f"{what} span a factor of {highest / lowest:.1e}, and float64 is reliable to {WIDEST_SPREAD:.0e}. "
+            "Drop the weakest edges, merge the most strongly tied nodes, or set --new-weight."
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kdist.errors import InputError
-from kdist.graph.labels import Labels
+from kdist.graph.labels import Labels, plain_label
 from kdist.io import node_values
 from kdist.io.loaded import LEFT_OUT, LoadedGraph
 from kdist.options import RuleOptions
@@ -42,7 +42,7 @@ def rules_of(loaded: LoadedGraph, positions: Positions | None, options: RuleOpti
 def _focus(context: _Context, label: Hashable) -> Rule:
     node = int(context.loaded.find(Labels.of_objects([label]), lambda _: "--focus")[0])
     if node == LEFT_OUT:
-        raise InputError(f"--focus: {label!r} lies outside the largest component. Try --components each.")
+        raise InputError(f"--focus: {plain_label(label)!r} lies outside the largest component. Try --components each.")
     return Focus(node, context.loaded.graph.n)
 
 

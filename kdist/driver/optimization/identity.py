@@ -1,13 +1,12 @@
 """What makes a job this job: its parameters, its fingerprint, and the command that repeats it."""
 
-import hashlib
 import os
 import shlex
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
+from kdist.driver.inputs.digests import digest, graph_identity
 from kdist.driver.optimization.job import Job
 from kdist.options import (
     NewEdgeOptions,
@@ -52,34 +51,30 @@ def parameters(job: Job) -> dict[str, Any]:
 def identity(job: Job) -> dict[str, Any]:
     """Everything that decides the edges. A run folder belongs to one identity."""
     request = job.request
-    graph = job.loaded.graph
     problem = job.problem
-    listed = problem.candidates if request.candidates is not None else None
+    listed = problem.listed().candidates if request.candidates is not None else None
     found = {
-        "graph": _digest(graph.indptr, graph.indices, graph.weights, *job.loaded.labels.encoded()),
-        "graph_nodes": graph.n,
-        "graph_edges": graph.m,
+        **graph_identity(job.loaded),
         **parameters(job),
-        "nodes": None if request.nodes is None else _digest(problem.capacity > 0),
-        "candidates": None if listed is None else _digest(listed.pairs, listed.weights, listed.costs),
+        "nodes": None if request.nodes is None else digest(problem.capacity > 0),
+        "candidates": None if listed is None else digest(listed.pairs, listed.weights, listed.costs),
     }
-    pa.default_memory_pool().release_unused()  # Arrow would keep the labels' text for the whole run
     del found["certify"]  # it can be added to a finished run
-    positions = job.new_edge_spec.new_edges.positions
+    positions = job.positions
     uses_positions = (
         not job.new_edge_spec.new_edges.are_alike or request.max_length is not None or request.min_length is not None
     )
     classes = [rule.classes for rule in problem.rules if hasattr(rule, "classes")]
     optional = {
         "node_table": job.loaded.node_table_digest,
-        "demand" if request.demand is not None else "objective": _digest(*job.objective_spec.data)
+        "demand" if request.demand is not None else "objective": digest(*job.objective_spec.data)
         if job.objective_spec.data
         else None,
-        "positions": _digest(positions.x, positions.y, np.array(positions.on_globe))
+        "positions": digest(positions.x, positions.y, np.array(positions.on_globe))
         if positions and uses_positions
         else None,
-        "classes": _digest(*classes) if classes else None,
-        "joins": _digest(job.joins.pairs, job.joins.weights)
+        "classes": digest(*classes) if classes else None,
+        "joins": digest(job.joins.pairs, job.joins.weights)
         if len(job.joins) and RuleOptions.given_in(request)
         else None,
     }
@@ -120,10 +115,3 @@ def _is_implied(name: str, value: Any, implied: Settings) -> bool:
 
 def _as_json(value: Any) -> Any:
     return ",".join(map(str, value)) if isinstance(value, tuple) else value
-
-
-def _digest(*arrays: np.ndarray) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()[:24]

@@ -4,19 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdist.driver.inputs.centres import star_of_centres
-from kdist.driver.inputs.constraints import build_problem, settle_k
-from kdist.driver.inputs.joining import join_under_rules
+from kdist.driver.inputs.constraints import build_problem, read_constraints
 from kdist.driver.inputs.new_edges import NewEdgeSpec, specify_new_edges
 from kdist.driver.inputs.objectives import ObjectiveSpec, read_objective
-from kdist.driver.inputs.prepare import Prepared, check_spread, load_request, prepare
+from kdist.driver.inputs.prepare import Prepared, check_new_weights, load_request, prepare
+from kdist.driver.joining.centres import star_of_centres
+from kdist.driver.joining.format_2 import join_as_in_format_2
+from kdist.driver.joining.greedy import join_under_rules
 from kdist.errors import InputError
-from kdist.graph.graph import pair_keys
-from kdist.io.loaded import LoadedGraph
+from kdist.io.loaded import LEFT_OUT, LoadedGraph
 from kdist.methods import BY_NAME
+from kdist.objective.objective import Objective
 from kdist.options import ObjectiveOptions, OptimizeRequest, RuleOptions, flag
 from kdist.problem.candidates import Candidates
-from kdist.problem.problem import Problem
+from kdist.problem.form import cheapest_source
+from kdist.problem.new_edges import NewEdges
+from kdist.problem.positions import Positions
+from kdist.problem.problem import Constraints, ListedProblem, Problem
 from kdist.progress import Progress, Quiet, RecordingProgress
 
 
@@ -30,7 +34,18 @@ class Job:
     joins: Candidates  # the edges spent on connecting components, in the input's numbering and units
     problem: Problem
     warnings: list[str]
+    #: If rules decide the joins, about how many pairs they allow before any is built. `problem` counts those left.
+    pairs_before_joining: int | None = None
     certifies_unasked: bool = True  # where that is cheap
+
+    @property
+    def objective(self) -> Objective:
+        return self.objective_spec.objective
+
+    @property
+    def positions(self) -> Positions | None:
+        """In the input's numbering."""
+        return self.new_edge_spec.new_edges.positions
 
     @property
     def connects(self) -> bool:
@@ -49,45 +64,62 @@ def check_method(request: OptimizeRequest, components: str) -> None:
         )
 
 
-def read_job(request: OptimizeRequest, progress: Progress, loaded: LoadedGraph | None = None) -> Job:
-    """`loaded` is the request's graph, if the caller has read it already."""
+def read_job(
+    request: OptimizeRequest, progress: Progress, loaded: LoadedGraph | None = None, as_in_format_2: bool = False
+) -> Job:
+    """Read and check all inputs. `loaded` is the request's graph, if the caller has read it already.
+
+    With `as_in_format_2`, candidates and joins are those that an earlier kdist took, so that its run can go on.
+    """
     check_method(request, request.components)
     loaded = loaded or load_request(request, progress)
-    check_method(request, loaded.options.components)  # a Network was read with its own
+    check_method(request, loaded.options.components)  # A `Network` has the option that it was read with.
     recording = RecordingProgress(progress)
     new_edge_spec = specify_new_edges(loaded, request, recording)
-    joins = Candidates.sorted_union([])
-    posing: Progress = recording
-    if loaded.components > 1 and loaded.options.components == "connect":
-        joins = _joins(loaded, new_edge_spec, request, recording)
+    new_edges = new_edge_spec.new_edges
+
+    joins = Candidates.concatenate()
+    pairs_before_joining = None
+    if loaded.components == 1 or loaded.options.components != "connect":
+        prepared = prepare(loaded)
+    else:
+        if RuleOptions.given_in(request) or not new_edges.are_alike:
+            apart = read_constraints(Prepared.unchanged(loaded), new_edges, request, recording, as_in_format_2)
+            join = join_as_in_format_2 if as_in_format_2 else join_under_rules
+            joins = join(apart, read_objective(loaded, request, None, Quiet()).objective)
+            is_listed = isinstance(apart, ListedProblem)
+            pairs_before_joining = apart.listed().pair_count if is_listed else cheapest_source(apart).admissible
+        else:
+            joins = _star(loaded, new_edges, request)
         prepared = prepare(loaded, loaded.graph.with_edges(joins.pairs, joins.weights))
         _report_joining(loaded, prepared, joins, request, recording)
-        posing = Quiet()  # `_joins` has read the constraints once
-    else:
-        prepared = prepare(loaded)
 
     objective_spec = read_objective(prepared.loaded, request, prepared.component, recording)
-    new_edges = new_edge_spec.new_edges.take(prepared.order, prepared.scale)
-    problem = build_problem(prepared.loaded, new_edges, prepared.scale, prepared.component, request, posing)
-    problem = settle_k(_after_joins(problem, joins, prepared), request, len(joins))
-    check_spread(prepared.graph, np.array([problem.weight]) if problem.is_of_nodes else _listed_weights(problem))
-    return Job(request, loaded, prepared, objective_spec, new_edge_spec, joins, problem, recording.warnings)
+    warns = recording if pairs_before_joining is None else Quiet()  # The constraints have been read once already.
+    constraints = read_constraints(prepared, new_edges, request, warns, as_in_format_2)
+    problem = build_problem(_after_joins(constraints, joins, prepared), request, len(joins))
+    if isinstance(problem, ListedProblem):
+        check_new_weights(prepared, problem.candidates.weights, problem.candidates.pairs)
+    elif problem.new_edges.resistance_per_length is None:
+        check_new_weights(prepared, np.array([problem.new_edges.conductance]))
+    return Job(
+        request,
+        loaded,
+        prepared,
+        objective_spec,
+        new_edge_spec,
+        joins,
+        problem,
+        recording.warnings,
+        pairs_before_joining,
+    )
 
 
-def _listed_weights(problem: Problem) -> np.ndarray | None:
-    return None if problem.candidates is None else problem.candidates.weights
-
-
-def _joins(loaded: LoadedGraph, new_edge_spec: NewEdgeSpec, request: OptimizeRequest, progress: Progress) -> Candidates:
-    if RuleOptions.given_in(request) or not new_edge_spec.new_edges.are_alike:
-        problem = build_problem(loaded, new_edge_spec.new_edges, 1.0, None, request, progress)
-        return join_under_rules(problem, read_objective(loaded, request, None, Quiet()).objective)
+def _star(loaded: LoadedGraph, new_edges: NewEdges, request: OptimizeRequest) -> Candidates:
     needed = loaded.components - 1
     if (request.k or 0) < needed:
         raise InputError(f"joining the {needed + 1} components needs {needed} edges, and k is {request.k}. Raise -k.")
-    return Candidates(
-        star_of_centres(loaded.graph), np.full(needed, new_edge_spec.new_edges.conductance), np.zeros(needed)
-    )
+    return Candidates.of(star_of_centres(loaded.graph), np.full(needed, new_edges.conductance), np.zeros(needed))
 
 
 def _report_joining(
@@ -96,7 +128,7 @@ def _report_joining(
     if request.certify:
         progress.warn("--certify gives no bound here: before its components are joined, the index is infinite")
     if left := loaded.components - 1 - len(joins):
-        outside = np.flatnonzero(prepared.renumbered < 0)
+        outside = np.flatnonzero(~prepared.is_used)
         progress.warn(
             f"{left:,} piece{'s' * (left > 1)} of the graph could not be joined to the largest within these "
             f"constraints, "
@@ -105,17 +137,13 @@ def _report_joining(
         )
 
 
-def _after_joins(problem: Problem, joins: Candidates, prepared: Prepared) -> Problem:
+def _after_joins(constraints: Constraints, joins: Candidates, prepared: Prepared) -> Constraints:
+    """All joins count against k and the budget. Those in the largest piece also use its nodes' capacity."""
     if not len(joins):
-        return problem
-    inside = np.sort(prepared.renumbered[joins.pairs], axis=1).astype(np.int64)
-    inside = inside[inside[:, 0] >= 0]
-    capacity = problem.capacity - np.bincount(inside.ravel(), minlength=len(problem.capacity)).astype(np.int32)
-    problem = replace(
-        problem, k=problem.k - len(joins), capacity=capacity, budget=problem.budget - joins.costs.sum(), added=inside
+        return constraints
+    pairs = np.sort(prepared.solver_nodes(joins.pairs), axis=1)
+    inside = pairs[pairs[:, 0] != LEFT_OUT]
+    paid = replace(
+        constraints, k=constraints.k - len(joins) + len(inside), budget=constraints.budget - joins.costs.sum()
     )
-    if problem.candidates is None:
-        return problem
-    untaken = problem.candidates[~np.isin(pair_keys(*problem.candidates.pairs.T), pair_keys(*inside.T))]
-    problem = replace(problem, candidates=untaken).after(inside[:0])
-    return replace(problem, pair_count=len(problem.candidates or ()))
+    return paid.after(Candidates.of(inside, np.ones(len(inside)), np.zeros(len(inside))))

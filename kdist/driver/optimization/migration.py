@@ -5,35 +5,25 @@ that neither would. So `run.json` names the build. Under another, the settled ed
 """
 
 import re
+from typing import Any
 
 from kdist.methods.paper.cloud import Farthest
 from kdist.methods.paper.epochs import summarise
 from kdist.methods.paper.pruning import Pruned
-from kdist.progress import Progress
 from kdist.runtime.store.files import Files
-from kdist.runtime.store.folder import RunFolder, read_manifest
+from kdist.runtime.store.folder import RunFolder
 from kdist.runtime.store.records import from_record, to_record
-from kdist.runtime.store.source_digest import computing_digest
 
 _SETTLED = re.compile(r"(wave|round|plain-round|epoch)-\d+\.npz")
 # Format 1 named no build. The steps of these methods are as it wrote them, and tests hold them to that.
 _AS_IN_FORMAT_1 = ("deter", "grad", "approx", "fastgrad", "fastgrad+", "oneconv", "colstochjlt")
 
 
-def migrate(folder: RunFolder, progress: Progress) -> None:
-    """Make the folder's scratch fit this build. It is safe to interrupt, since the manifest changes last."""
-    manifest = read_manifest(folder.files)
-    if manifest.get("build") == computing_digest():
-        return
-    is_usable = manifest["format"] == 1 and manifest["job"]["method"] in _AS_IN_FORMAT_1
-    names = folder.scratch.names_below()
-    if names and not is_usable:
-        settled = {*filter(_SETTLED.fullmatch, names), *_close_epochs(folder.scratch, names)}
-        folder.scratch.remove_scratch(keep=settled)
-        progress.say(
-            "Another build of kdist began this run. The edges that it settled are kept; the rest is computed again."
-        )
-    folder.write_manifest()
+def settled_steps(folder: RunFolder, manifest: dict[str, Any], names: list[str]) -> set[str]:
+    """Choose the files to keep, among the `names` in the scratch folder of another build."""
+    if manifest["format"] == 1 and manifest["job"]["method"] in _AS_IN_FORMAT_1:
+        return set(names)
+    return {*filter(_SETTLED.fullmatch, names), *_close_epochs(folder.scratch, names)}
 
 
 def _close_epochs(scratch: Files, names: list[str]) -> list[str]:

@@ -20,8 +20,10 @@ from kdist.measures.spectrum import spectrum_needs
 from kdist.methods import BY_NAME
 from kdist.methods.method import Choice
 from kdist.options import Settings
-from kdist.problem.feasibility import fill_up
-from kdist.runtime.execution.run import Run
+from kdist.problem.candidates import Candidates
+from kdist.problem.feasibility import builds_everything, fill_up
+from kdist.problem.problem import Problem
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.execution.threads import one_blas_thread
 from kdist.runtime.memory.needs import Needs, in_turn
@@ -53,6 +55,7 @@ class Outcome:
     allowed_bound: float | None = None  # on the sets that the constraints allow
     is_relaxed: bool = False  # whether the relaxation has had its turn
     is_optimal: bool = False
+    variants: list[int] | None = None  # of each pair; before format 3, all were the first
 
     @property
     def max_allowed_decrease(self) -> float | None:
@@ -62,15 +65,16 @@ class Outcome:
         bounds = [bound for bound in (self.max_decrease, self.allowed_bound) if bound is not None]
         return max(min(bounds), decrease) if bounds else None  # a tight bound may round to just below it
 
-    def array(self) -> np.ndarray:
-        return np.array(self.pairs, np.int64).reshape(-1, 2)
+    def edges_in(self, problem: Problem) -> Candidates:
+        pairs = np.array(self.pairs, np.int64).reshape(-1, 2)
+        return problem.edges(pairs, np.array(self.variants or [0] * len(pairs), np.int64))
 
     def to_record(self) -> Record:
         return {"json": np.frombuffer(json.dumps(asdict(self)).encode(), np.uint8)}
 
     @classmethod
-    def from_record(cls, record: Record | None) -> "Outcome | None":
-        return cls(**json.loads(record["json"].tobytes())) if record else None
+    def from_record(cls, record: Record) -> "Outcome":
+        return cls(**json.loads(record["json"].tobytes()))
 
 
 def wants_certificate(job: Job) -> bool:
@@ -100,7 +104,7 @@ def _lacks_relaxation(job: Job, outcome: Outcome) -> bool:
 
 
 def _wants_relaxation(job: Job) -> bool:
-    return job.request.certify and wants_certificate(job) and can_relax(job.problem, job.objective_spec.objective)
+    return job.request.certify and wants_certificate(job) and can_relax(job.problem, job.objective)
 
 
 def _wants_proof(job: Job, settings: Settings) -> bool:
@@ -109,7 +113,7 @@ def _wants_proof(job: Job, settings: Settings) -> bool:
 
 def job_needs(job: Job, settings: Settings) -> Needs:
     problem = job.problem
-    objective = job.objective_spec.objective
+    objective = job.objective
     stages = [
         BY_NAME[settings.method].needs(problem, objective, settings) if problem.k else Needs(0),
         gain_needs(objective, problem.k),
@@ -124,49 +128,49 @@ def job_needs(job: Job, settings: Settings) -> Needs:
     return in_turn(*stages)
 
 
-def compute_outcome(run: Run, job: Job) -> Outcome:
+def compute_outcome(run: GraphRun, job: Job) -> Outcome:
     request = job.request
     problem = job.problem
     method = BY_NAME[request.method]
     with nullcontext() if method.all_cores else one_blas_thread():
         choice = method.choose(run, problem, request) if problem.k else Choice()
     with one_blas_thread():
-        pairs = fill_up(problem, choice.array())
+        edges = fill_up(problem, choice.edges_in(problem))
         may_stop = request.at_most or np.isfinite(problem.budget)
-        if len(pairs) < problem.k and not may_stop:
-            raise InputError(too_few(len(pairs) + len(job.joins), request))
-        proof = Proof(pairs)
-        if _wants_proof(job, request):
-            proof = run.step("proof", Proof, search_exactly, run, problem, pairs, may_stop)
-        seconds_at = choice.seconds if np.array_equal(proof.pairs, pairs) else []
-        pairs = proof.pairs
-        weights = problem.edges(pairs).weights
-        gains = true_gains(run, pairs, weights)
-        before, after = _indices(run, run.system.with_edges(pairs, weights), float(gains.sum()))
-    scale = job.prepared.scale
+        if len(edges) < problem.k and not may_stop:
+            raise InputError(too_few(len(edges) + len(job.joins), request))
+        proof = Proof(edges.pairs, edges.variants, is_optimal=not job.connects and builds_everything(problem, edges))
+        if _wants_proof(job, request) and not proof.is_optimal:
+            proof = run.step("proof", Proof, search_exactly, run, problem, edges, may_stop)
+        seconds_at = choice.seconds if np.array_equal(proof.pairs, edges.pairs) else []
+        edges = problem.edges(proof.pairs, proof.variants)
+        gains = true_gains(run, edges.pairs, edges.weights)
+        before, after = _indices(run, run.system.with_edges(edges.pairs, edges.weights), float(gains.sum()))
+    in_users_units = job.prepared.input_resistance
     return Outcome(
-        pairs=pairs.tolist(),
-        decreases=(gains / scale).tolist(),
-        seconds_at=seconds_at + [run.tally.seconds()] * (len(pairs) - len(seconds_at)),
-        kirchhoff_before=before.kirchhoff / scale,
-        kirchhoff_after=after / scale,
-        kirchhoff_stderr=before.stderr / scale,
+        pairs=edges.pairs.tolist(),
+        variants=edges.variants.tolist(),
+        decreases=in_users_units(gains).tolist(),
+        seconds_at=seconds_at + [run.tally.seconds()] * (len(edges) - len(seconds_at)),
+        kirchhoff_before=in_users_units(before.kirchhoff),
+        kirchhoff_after=in_users_units(after),
+        kirchhoff_stderr=in_users_units(before.stderr),
         details=choice.details,
         warnings=choice.warnings,
-        allowed_bound=proof.bound / scale if np.isfinite(proof.bound) else None,
+        allowed_bound=in_users_units(proof.bound) if np.isfinite(proof.bound) else None,
         is_optimal=proof.is_optimal,
     )
 
 
-def certify(run: Run, job: Job, outcome: Outcome) -> None:
-    scale = job.prepared.scale
+def certify(run: GraphRun, job: Job, outcome: Outcome) -> None:
+    in_users_units = job.prepared.input_resistance
     if _lacks_spectral_bound(job, outcome):
         with _if_it_converges(run, "spectral bound"):  # under a budget, k is as many edges as the cheapest pairs allow
-            outcome.max_decrease = max_decrease(run, job.problem.k) / scale
+            outcome.max_decrease = in_users_units(max_decrease(run, job.problem.k))
             outcome.bound_is_checked = True
     if _lacks_relaxation(job, outcome):
         with _if_it_converges(run, "bound from the relaxation"):
-            bound = max_allowed_decrease(run, job.problem, outcome.array()) / scale
+            bound = in_users_units(max_allowed_decrease(run, job.problem, outcome.edges_in(job.problem)))
             outcome.allowed_bound = min(bound, outcome.allowed_bound or bound)
             outcome.is_relaxed = True
     elif job.request.certify and not _wants_relaxation(job):
@@ -174,7 +178,7 @@ def certify(run: Run, job: Job, outcome: Outcome) -> None:
 
 
 @contextmanager
-def _if_it_converges(run: Run, what: str) -> Iterator[None]:
+def _if_it_converges(run: GraphRun, what: str) -> Iterator[None]:
     try:
         with one_blas_thread():
             yield
@@ -182,7 +186,7 @@ def _if_it_converges(run: Run, what: str) -> Iterator[None]:
         run.tally.progress.warn(f"the edges stand, but have no {what} for a certificate: {error}")
 
 
-def _indices(run: Run, grown: System, decrease: float) -> tuple[Index, float]:
+def _indices(run: GraphRun, grown: System, decrease: float) -> tuple[Index, float]:
     """The objective before and after. One is measured; the exact decrease gives the other."""
 
     def measure(system: System) -> Index:

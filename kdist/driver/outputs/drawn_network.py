@@ -12,10 +12,6 @@ from kdist.report.drawing import DrawnNetwork
 def drawn_network(
     loaded: LoadedGraph, prepared: Prepared, objective_spec: ObjectiveSpec, positions: Positions | None
 ) -> DrawnNetwork:
-    node_weights = {
-        name: np.where(prepared.renumbered >= 0, values[prepared.renumbered], 0)
-        for name, values in objective_spec.node_weights.items()
-    }
-    return DrawnNetwork(
-        loaded.graph, positions, node_weights, prepared.graph, prepared.renumbered, prepared.helper_edges
-    )
+    node_weights = {name: prepared.input_values(values) for name, values in objective_spec.node_weights.items()}
+    renumbered = prepared.solver_nodes(np.arange(loaded.graph.n))
+    return DrawnNetwork(loaded.graph, positions, node_weights, prepared.graph, renumbered, prepared.helper_edges)

@@ -16,8 +16,9 @@ from kdist.report import wording
 from kdist.report.outputs import edge_columns, write_coordinate_labels, write_geojson, write_page, write_tables
 from kdist.report.page import notebook_view, run_page
 from kdist.result import Result
-from kdist.runtime.store.folder import RunFolder
+from kdist.runtime.store.files import Files
 
+COORDINATES = "coordinates.zarr"
 _MOST_DRAWN_EDGES = 2_000_000  # a result keeps its graph alive for a notebook's picture only up to this size
 
 
@@ -31,12 +32,12 @@ class _NewEdges(NamedTuple):
 
 
 def _new_edges(job: Job, outcome: Outcome) -> _NewEdges:
-    chosen = job.problem.edges(outcome.array())
-    pairs = np.concatenate([np.sort(job.joins.pairs, axis=1), job.prepared.in_input_order(chosen.pairs)])
-    conductances = np.concatenate([job.joins.weights, chosen.weights * job.prepared.scale])
+    chosen = outcome.edges_in(job.problem)
+    pairs = np.concatenate([np.sort(job.joins.pairs, axis=1), job.prepared.input_pairs(chosen.pairs)])
+    conductances = np.concatenate([job.joins.weights, job.prepared.input_conductance(chosen.weights)])
     weights = [float(f"{weight:.15g}") for weight in job.loaded.conductances(conductances)]
     costs = None if job.request.budget is None else np.concatenate([job.joins.costs, chosen.costs])
-    positions = job.new_edge_spec.new_edges.positions
+    positions = job.positions
     return _NewEdges(pairs, weights, costs, None if positions is None else positions.lengths(*pairs.T))
 
 
@@ -48,12 +49,17 @@ def question(job: Job, counted: int | None = None) -> dict[str, Any]:
         new_edge += ", unless the candidates give its weight"
     elif problem.new_edges.cost_is_length:
         new_edge += ", and costs its length"
-    positions = job.new_edge_spec.new_edges.positions
+    positions = job.positions
+    count = problem.pair_count if counted is None else counted
+    is_estimate = counted is None and problem.count_is_estimate
+    if job.pairs_before_joining is not None:
+        count = max(job.pairs_before_joining, len(job.joins) + count)
+        is_estimate = job.request.candidates is None
     return {
         "objective": job.objective_spec.name,
         "minimised": job.objective_spec.words,
-        "pairs_allowed": problem.pair_count if counted is None else counted,
-        "pairs_allowed_is_estimate": counted is None and problem.count_is_estimate,
+        "pairs_allowed": count,
+        "pairs_allowed_is_estimate": is_estimate,
         "new_edge": new_edge,
         "length_unit": None if positions is None else positions.unit,
     }
@@ -66,7 +72,7 @@ def to_result(job: Job, outcome: Outcome) -> Result:
     before = None if job.connects else outcome.kirchhoff_before
     stage_seconds = outcome.stage_seconds or {}
     details = dict(outcome.details)
-    used = job.prepared.renumbered >= 0
+    used = job.prepared.is_used
     summary = {
         "nodes": job.prepared.graph.n,
         "edges": int(job.loaded.graph.degrees[used].sum()) // 2,
@@ -109,20 +115,20 @@ def to_result(job: Job, outcome: Outcome) -> Result:
     )
 
 
-def write_results(job: Job, outcome: Outcome, folder: RunFolder, progress: Progress) -> None:
+def write_results(job: Job, outcome: Outcome, out: Files, progress: Progress) -> None:
     result = to_result(job, outcome)
     edges = _new_edges(job, outcome)
-    positions = job.new_edge_spec.new_edges.positions
+    positions = job.positions
     columns = edge_columns(result, edges.costs, edges.lengths)
-    write_tables(folder.files, result, columns)
-    write_geojson(folder.files, columns, edges.pairs, positions)
-    write_coordinate_labels(folder.coordinates, job.prepared.loaded.labels)
+    write_tables(out, result, columns)
+    write_geojson(out, columns, edges.pairs, positions)
+    write_coordinate_labels(out / COORDINATES, job.prepared.loaded.labels)
     network = drawn_network(job.loaded, job.prepared, job.objective_spec, positions)
-    write_page(folder.files, lambda: run_page(result, columns, network, edges.pairs), progress)
+    write_page(out, lambda: run_page(result, columns, network, edges.pairs), progress)
 
 
 def _notebook_html(job: Job, edges: _NewEdges, result: Result) -> str:
-    network = drawn_network(job.loaded, job.prepared, job.objective_spec, job.new_edge_spec.new_edges.positions)
+    network = drawn_network(job.loaded, job.prepared, job.objective_spec, job.positions)
     return notebook_view(result, edge_columns(result, edges.costs, edges.lengths), network, edges.pairs)
 
 

@@ -90,7 +90,7 @@ class NamedGraph:
         names = list({**self.weights, **self.default_weights})
         if len(names) > 1 and self.options.weight not in names:
             raise InputError(
-                f"--weight {self.options.weight} could be {' or '.join(map(repr, names))}. Spell it exactly."
+                f"--weight {self.options.weight!r} could be {' or '.join(map(repr, names))}. Spell it exactly."
             )
         name = str(self.options.weight) if len(names) != 1 else names[0]
         values = self.weights.get(name, {})

@@ -94,7 +94,7 @@ def _flow_column(options: ReadOptions) -> int:
     """The arcs of `p min` are `a FROM TO LOW CAP COST`."""
     column = {"none": 0, "cap": 1, "capacity": 1, "cost": 2}.get(str(options.weight).lower())
     if column is None:
-        raise InputError("each arc of a flow problem has several values. Pass --weight capacity or --weight cost.")
+        raise InputError("each arc of a flow problem has several values. Pass --weight 'capacity' or --weight 'cost'.")
     return column
 
 

@@ -43,6 +43,7 @@ class Grid:
     loads: Loads
     generators: Generators
     unrated_external_grids: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # their buses
+    slack_buses: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # They take the imbalance.
     positions: np.ndarray | None = None  # NaN where a bus has none
     crs: str | None = None
     warnings: list[str] = field(default_factory=list)
@@ -86,7 +87,11 @@ class Grid:
         dispatch = np.bincount(buses, set_points, n)
 
         columns = {"kv": self.kv, "load": load, "capacity": capacity}
-        columns["injection"] = _injections(_islands(n, ends), load, capacity, dispatch, fed_in)
+        island = _islands(n, ends)
+        is_slack = np.bincount(self.slack_buses, minlength=n) > 0
+        has_slack = np.bincount(island, is_slack)[island] > 0
+        scaled = _injections(island, load, capacity, dispatch, fed_in)
+        columns["injection"] = np.where(has_slack, _with_slack(island, dispatch + fed_in - load, is_slack), scaled)
         if self.positions is not None and not np.isnan(self.positions).all():
             columns |= {"x": self.positions[:, 0], "y": self.positions[:, 1]}
         return {name: column_of(np.asarray(values, float)) for name, values in columns.items()}
@@ -109,6 +114,12 @@ def at_least_smallest(resistances: np.ndarray, what: str, warnings: list[str]) -
 
 def _islands(n: int, ends: np.ndarray) -> np.ndarray:
     return Graph.from_keys(n, np.unique(pair_keys(*ends[ends[:, 0] != ends[:, 1]].T))).components()
+
+
+def _with_slack(island: np.ndarray, injections: np.ndarray, is_slack: np.ndarray) -> np.ndarray:
+    """The slack buses of each island share its imbalance equally."""
+    share = np.bincount(island, injections) / np.maximum(np.bincount(island, is_slack), 1)
+    return injections - is_slack * share[island]
 
 
 def _injections(

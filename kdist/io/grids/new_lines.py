@@ -25,5 +25,5 @@ def median_or(values: Any, default: float) -> float:
 def warn_of_unequal_voltages(voltages: list[tuple[float, float]]) -> None:
     if unequal := sum(first != second for first, second in voltages):
         Progress().warn(
-            f"{unequal} of the new lines join buses of unequal voltage, which takes a transformer. Use --same kv."
+            f"{unequal} of the new lines join buses of unequal voltage, which takes a transformer. Use --same 'kv'."
         )

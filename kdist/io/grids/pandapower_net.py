@@ -62,6 +62,7 @@ def pandapower_grid(net: Any, as_text: bool) -> Grid:
                 np.concatenate([_power(rows) for rows, _ in sources]),
             ),
             external_nodes[np.isnan(_ratings(external))],
+            external_nodes,
             _fused_positions(_positions(buses), node, len(firsts)),
             warnings=warnings,
         )

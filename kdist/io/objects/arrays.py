@@ -10,7 +10,7 @@ from kdist.errors import InputError
 from kdist.graph.labels import Labels, number_integers
 from kdist.io.edge_list import EdgeList, check_declared_nodes
 from kdist.io.formats import matrices
-from kdist.io.objects.common import Additions, fitted, is_instance, like, to_numpy
+from kdist.io.objects.common import Additions, declared_size, fitted, is_instance, like, to_numpy, with_size_of
 from kdist.io.objects.sequences import listed_edges
 from kdist.options import ReadOptions
 
@@ -42,6 +42,8 @@ def _is_edge_index(array: Any, options: ReadOptions) -> bool:
 
 
 def array_edges(array: Any, options: ReadOptions) -> EdgeList:
+    if options.num_nodes is None and (size := declared_size(array)):
+        options = replace(options, num_nodes=size)
     if is_adjacency(array, options):
         return dense_edges(to_numpy(array), options)
     rows = _edge_rows(array, options)
@@ -116,7 +118,7 @@ def grown_array(array: Any, additions: Additions) -> Any:
     triples = additions.triples_like(array_edges(array, options))
     new = np.array([triple[: rows.shape[1]] for triple in triples], object).reshape(-1, rows.shape[1])
     grown = np.concatenate([rows, new.astype(str) if rows.dtype.kind == "U" else fitted(new, rows.dtype)])
-    grown = like(array, np.ascontiguousarray(grown.T) if _is_edge_index(array, options) else grown)
+    grown = with_size_of(array, like(array, np.ascontiguousarray(grown.T) if _is_edge_index(array, options) else grown))
     if options.edge_weight is None:
         return grown
     weights = to_numpy(options.edge_weight)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kdist.errors import InputError
-from kdist.graph.labels import Labels
+from kdist.graph.labels import Labels, plain_label
 from kdist.io.edge_list import EdgeList
 from kdist.io.loaded import conductances
 from kdist.options import ReadOptions
@@ -76,7 +76,7 @@ def labelled_edges(nodes: Sequence[Hashable], triples: Sequence[Triple], weight:
     """Each triple ends in a value, a mapping of attributes, or None."""
 
     def where(edge: int) -> str:
-        return f"edge {triples[edge][:2]!r}"
+        return f"edge {plain_label(tuple(triples[edge][:2]))!r}"
 
     index_of = {node: number for number, node in enumerate(nodes)}
     ends = np.array([(index_of[u], index_of[v]) for u, v, _ in triples], np.int64).reshape(-1, 2)
@@ -105,7 +105,7 @@ def fitted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 def to_numpy(array: Any) -> np.ndarray:
     if is_instance(array, "torch.Tensor"):
-        array = array.detach().cpu()
+        array = (array.as_tensor() if is_instance(array, "torch_geometric.EdgeIndex") else array).detach().cpu()
         return (array.float() if str(array.dtype) == "torch.bfloat16" else array).numpy()
     return np.asarray(array)
 
@@ -119,3 +119,17 @@ def like(array: Any, values: np.ndarray) -> Any:
     if tensor.is_floating_point():
         tensor = tensor.to(array.dtype if array.is_floating_point() else torch.get_default_dtype())
     return tensor.to(array.device)
+
+
+def declared_size(array: Any) -> int | None:
+    """The number of nodes that PyG's `EdgeIndex` declares. None for any other array."""
+    if not is_instance(array, "torch_geometric.EdgeIndex"):
+        return None
+    return max(filter(None, array.sparse_size()), default=None)
+
+
+def with_size_of(array: Any, grown: Any) -> Any:
+    """If `array` is an `EdgeIndex`, make `grown` one with the same nodes."""
+    if not is_instance(array, "torch_geometric.EdgeIndex"):
+        return grown
+    return type(array)(grown, sparse_size=array.sparse_size())

@@ -12,18 +12,22 @@ from kdist.errors import InputError
 from kdist.graph.labels import Labels
 from kdist.io.edge_list import EdgeList
 from kdist.io.objects.arrays import array_edges
-from kdist.io.objects.common import Additions, fitted, is_instance, to_numpy
+from kdist.io.objects.common import Additions, declared_size, fitted, is_instance, to_numpy, with_size_of
 from kdist.options import ReadOptions
 
 _OF_EDGES = ("edge_attr", "edge_weight", "edge_type")
-_NEVER_OF_EDGES = ("edge_index", "x", "y", "pos", "batch", "ptr", "face", "num_nodes")
+_NEVER_OF_EDGES = ("edge_index", "x", "y", "pos", "batch", "ptr", "face", "num_nodes", "adj_t")
 
 
 def check_plain(data: Any) -> None:
     if not is_instance(data, "torch_geometric.data.Data"):
-        raise InputError(f"kdist takes homogeneous Data, not {type(data).__name__}. Call to_homogeneous() first.")
-    if "adj_t" in data and "edge_index" not in data:
-        raise InputError("this Data has adj_t and no edge_index. Add the edges before ToSparseTensor.")
+        raise InputError(
+            f"kdist takes homogeneous Data, not {type(data).__name__}. Rewire one relation between nodes of one type: "
+            "pass Data(edge_index=hetero[relation].edge_index, num_nodes=hetero[node_type].num_nodes), "
+            "and assign the result's edge_index to that relation."
+        )
+    if "adj_t" in data and ("edge_index" not in data or not is_instance(data.adj_t, "torch.Tensor")):
+        raise InputError("kdist cannot add edges to this Data's adj_t. Add the edges before ToSparseTensor.")
 
 
 def weight_key(weight: Any) -> str | None:
@@ -65,6 +69,8 @@ def node_count(data: Any) -> int:
         or any("node" in key for key in store)
     ):
         return int(data.num_nodes or 0)
+    if size := declared_size(data.edge_index):
+        return size
     return int(data.edge_index.max()) + 1 if data.edge_index is not None and data.edge_index.numel() else 0
 
 
@@ -93,14 +99,28 @@ def with_edges(data: Any, n: int, pairs: np.ndarray, weights: np.ndarray, key: s
         store["edge_weight"] = torch.ones(m, device=old.device)
     both = np.tile(weights, 2)
     for name, value in list(store.items()):
-        if _is_of_edges(name, value, n, m, key):
-            store[name] = _extended(value, m, len(both), both if name in (key, "edge_weight") else None)
+        if is_of_edges(name, value, n, m, key):
+            store[name] = extended(value, m, len(both), both if name in (key, "edge_weight") else None)
     new = torch.from_numpy(np.concatenate([pairs, pairs[:, ::-1]]).T).to(old.device, old.dtype)
-    store["edge_index"] = torch.cat([old, new], dim=1)
+    store["edge_index"] = with_size_of(old, torch.cat([old, new], dim=1))
+    if "adj_t" in store:
+        store["adj_t"] = _with_entries(store["adj_t"], new, both)
     return data
 
 
-def _is_of_edges(name: str, value: Any, n: int, m: int, weights: str | None) -> bool:
+def _with_entries(matrix: Any, arcs: Any, weights: np.ndarray) -> Any:
+    """Add the new arcs to an adjacency tensor. If its entries are vectors of features, the new ones are zero."""
+    torch = sys.modules["torch"]
+    features = matrix.shape[2:]
+    values = torch.zeros((len(weights), *features)) if features else torch.from_numpy(weights)
+    values = values.to(matrix.device, matrix.dtype)
+    new = torch.sparse_coo_tensor(arcs.long(), values, matrix.shape, check_invariants=False)
+    if matrix.layout == torch.strided:
+        return matrix + new
+    return (matrix.to_sparse_coo() + new).coalesce().to_sparse(layout=matrix.layout)
+
+
+def is_of_edges(name: str, value: Any, n: int, m: int, weights: str | None) -> bool:
     """PyG goes by length alone, which can take a graph's label or its nodes' features for the edges'."""
     has_length = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
     if not has_length or name in _NEVER_OF_EDGES or "label" in name.removesuffix("edge_labels") or "index" in name:
@@ -110,7 +130,7 @@ def _is_of_edges(name: str, value: Any, n: int, m: int, weights: str | None) -> 
     return len(value) == m and ("edge" in name or (m != n and m > 1))
 
 
-def _extended(value: Any, m: int, count: int, weights: np.ndarray | None) -> Any:
+def extended(value: Any, m: int, count: int, weights: np.ndarray | None) -> Any:
     """With zeros, or the weights. One that an earlier transform left short is first filled up to m."""
     short = max(m - len(value), 0)
     new = np.zeros(short + count) if weights is None else np.append(np.ones(short), weights)

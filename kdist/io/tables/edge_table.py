@@ -49,7 +49,7 @@ class Table(ABC):
         assert wanted is not None
         column = columns.find_column(wanted, self.names, self.width, "--weight")
         if column in self.ends:
-            raise InputError(f"--weight {wanted} is the column of one end of the edges. Name another.")
+            raise InputError(f"--weight {wanted!r} is the column of one end of the edges. Name another.")
         return column
 
     def weights(self) -> np.ndarray | None:

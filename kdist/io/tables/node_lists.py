@@ -1,6 +1,6 @@
 """Inputs that name a graph's nodes: pairs with weights and costs, demand, and plain lists."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,12 +62,19 @@ def read_demand(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePai
     if isinstance(found, Table):
         listed = _ends_of(found, found.numbers(_amount_column(found), "amount"), progress)
     else:
-        listed = found or objects.object_edges(source, ReadOptions(weight=True))
+        listed = found or _with_amounts(source)
         for warning in listed.warnings:
             progress.warn(warning)
     assert listed.weights is not None
     _check_not_negative(listed.weights, "amounts", listed.where)
     return NodePairs(_nodes_of(listed, loaded), listed.weights, None, listed.where)
+
+
+def _with_amounts(source: Any) -> EdgeList:
+    source = list(source) if isinstance(source, Iterator) else source
+    if isinstance(source, list | tuple | set) and any(isinstance(row, Sized) and len(row) == 2 for row in source):
+        raise InputError("each row of demand= needs an amount: (source, target, amount). Add it; 1 counts a pair once.")
+    return objects.object_edges(source, ReadOptions(weight=True))
 
 
 def read_nodes(source: Any, loaded: LoadedGraph) -> np.ndarray:

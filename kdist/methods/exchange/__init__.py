@@ -9,18 +9,18 @@ from kdist.methods.exchange.effort import Effort, choose_effort
 from kdist.methods.exchange.resources import KEPT_DIMENSIONS, needs
 from kdist.methods.exchange.search import SKETCH_TOLERANCE, Found, search, search_densely
 from kdist.methods.exchange.shortlist import Shortlist, shortlist, surroundings
-from kdist.methods.exchange.spaces import NodeSpace, PairSpace, space_of
+from kdist.methods.exchange.spaces import NodeSpace, PairSpace, Space, space_of
 from kdist.methods.exchange.top_pairs import TopPairs, find_top_pairs, pairs_around
 from kdist.methods.method import Choice, Method, Settled
 from kdist.methods.projection import gradient_coordinates
 from kdist.options import Settings
-from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.problem.problem import GeneratedProblem, Problem
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.records import Done
 
 
-def exchange(run: Run, problem: Problem, settings: Settings) -> Choice:
+def exchange(run: GraphRun, problem: Problem, settings: Settings) -> Choice:
     first = choose_effort(problem, run.objective, settings)
     choice = Choice(details={"pool": first.pool, "dimensions": 0 if first.dense else first.dimensions, "waves": 0})
     if settings.keep_coordinates:
@@ -30,42 +30,46 @@ def exchange(run: Run, problem: Problem, settings: Settings) -> Choice:
         wave = run.step(f"wave-{len(choice)}", Settled, _wave, run, system, problem, settings)
         if not len(wave.pairs):
             break
-        choice.add(wave.pairs, wave.seconds)
+        choice.add(wave.pairs, wave.seconds, wave.variants)
         choice.details["waves"] += 1
         if wave.pair_count:
             choice.details.setdefault("pairs_allowed", wave.pair_count)
-        system = system.with_edges(wave.pairs, problem.edges(wave.pairs).weights)
-        problem = problem.after(wave.pairs)
+        edges = problem.edges(wave.pairs, wave.variants)
+        system = system.with_edges(wave.pairs, edges.weights)
+        problem = problem.after(edges)
     return choice
 
 
-def _wave(run: Run, system: System, problem: Problem, settings: Settings) -> Settled:
+def _wave(run: GraphRun, system: System, problem: Problem, settings: Settings) -> Settled:
     effort = choose_effort(problem, run.objective, settings)
-    if problem.reach is not None:
+    if isinstance(problem, GeneratedProblem):
         top_pairs = run.step("leaders", TopPairs, find_top_pairs, run, system, problem, effort)
         pairs = _search_top_pairs(run, system, problem, top_pairs.pairs, effort)
         return Settled(pairs, run.tally.seconds(), top_pairs.pair_count)
-    if effort.dense:
-        pairs = search_densely(run, run.graph_of(system), space_of(problem), effort)
-    elif len(space := space_of(problem)) <= effort.shortlist:
-        pairs = run.step("search", Found, search, run, system, space, effort).pairs
-    else:
-        pairs = _search_shortlist(run, system, problem, effort)
-    return Settled(pairs, run.tally.seconds())
-
-
-def _search_shortlist(run: Run, system: System, problem: Problem, effort: Effort) -> np.ndarray:
     space = space_of(problem)
+    if effort.dense:
+        found = search_densely(run, run.graph_of(system), space, effort)
+    elif len(space) <= effort.shortlist:
+        found = run.step("search", Found, search, run, system, space, effort)
+    else:
+        found = _search_shortlist(run, system, space, effort)
+    return Settled(found.pairs, run.tally.seconds(), variants=found.variants)
+
+
+def _search_shortlist(run: GraphRun, system: System, space: Space, effort: Effort) -> Found:
+    """Search among a shortlist. If that was of nodes, search again among the nodes near the chosen ends."""
     rows = run.step("shortlist", Shortlist, shortlist, run, system, space, effort).rows
-    pairs = run.step("search", Found, search, run, system, space[rows], effort).pairs
+    found = run.step("search", Found, search, run, system, space[rows], effort)
     for number in range(effort.revisits if isinstance(space, NodeSpace) else 0):
-        around = space[surroundings(run.graph_of(system), space.probes, pairs, rows, effort.shortlist)]
-        start = np.searchsorted(around.probes, pairs)
-        pairs = run.step(f"revisit-{number}", Found, search, run, system, around, effort, start).pairs
-    return pairs
+        around = space[surroundings(run.graph_of(system), space.probes, found.pairs, rows, effort.shortlist)]
+        start = np.searchsorted(around.probes, found.pairs)
+        found = run.step(f"revisit-{number}", Found, search, run, system, around, effort, start)
+    return found
 
 
-def _search_top_pairs(run: Run, system: System, problem: Problem, top_pairs: np.ndarray, effort: Effort) -> np.ndarray:
+def _search_top_pairs(
+    run: GraphRun, system: System, problem: Problem, top_pairs: np.ndarray, effort: Effort
+) -> np.ndarray:
     if not len(top_pairs):
         return top_pairs
     pairs = run.step("search", Found, search, run, system, PairSpace(problem, problem.edges(top_pairs)), effort).pairs
@@ -76,7 +80,7 @@ def _search_top_pairs(run: Run, system: System, problem: Problem, top_pairs: np.
     return pairs
 
 
-def _keep_coordinates(run: Run) -> Done:
+def _keep_coordinates(run: GraphRun) -> Done:
     """The search's own sketches cover only some nodes, or none."""
     run.stage("project")
     gradient_coordinates(run, run.system, np.arange(run.graph.n), KEPT_DIMENSIONS, SKETCH_TOLERANCE, keep=True)

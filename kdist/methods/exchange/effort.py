@@ -8,7 +8,7 @@ import numpy as np
 from kdist.objective.objective import Objective
 from kdist.objective.plain import Plain
 from kdist.options import Settings
-from kdist.problem.problem import Problem
+from kdist.problem.problem import GeneratedProblem, NodeProblem, Problem
 from kdist.solvers.lanes import WIDTH
 
 
@@ -94,11 +94,12 @@ def choose_effort(problem: Problem, objective: Objective, settings: Settings) ->
     level = _LEVELS[settings.effort]
     n = problem.graph.n
     size = n + problem.graph.m
-    is_plain = isinstance(objective, Plain) and problem.is_of_nodes and not problem.rules
+    among_nodes = isinstance(problem, NodeProblem)
+    is_plain = isinstance(objective, Plain) and among_nodes and not problem.rules
 
     # The sketch is at its best on the plain problem. For the others, inverting pays for longer.
-    dense = problem.reach is None and n <= level.dense_nodes * (1 if is_plain else 2)
-    if not problem.is_of_nodes:
+    dense = not isinstance(problem, GeneratedProblem) and n <= level.dense_nodes * (1 if is_plain else 2)
+    if not among_nodes:
         wave = _DENSE_PAIR_WAVE if dense else _WIDE_WAVE
     else:
         wave = _WIDE_WAVE if dense or settings.effort == "best" else _NARROW_WAVE
@@ -116,15 +117,11 @@ def choose_effort(problem: Problem, objective: Objective, settings: Settings) ->
         refinement_batch = max(refinement_batch, _whole_blocks(refining / _FEW_REFINEMENTS))
     # The last 0.5% costs a third of the time on a large graph, and most of it on a tiny one.
     thorough = settings.effort == "best" or (n > TINY and size <= _LARGE)
-    restarts = (
-        level.restarts // 4
-        if dense and problem.pair_count > _MANY_PAIRS and not problem.is_of_nodes
-        else level.restarts
-    )
+    restarts = level.restarts // 4 if dense and problem.pair_count > _MANY_PAIRS and not among_nodes else level.restarts
     return Effort(
         edges=edges,
         dense=dense,
-        shortlist=level.shortlist * (1 if problem.is_of_nodes else _PAIRS_PER_NODE),
+        shortlist=level.shortlist * (1 if among_nodes else _PAIRS_PER_NODE),
         dimensions=2 * WIDTH * round(level.dimensions * breadth / (2 * WIDTH)),
         batch=batch,
         refinement_batch=refinement_batch,
@@ -132,7 +129,7 @@ def choose_effort(problem: Problem, objective: Objective, settings: Settings) ->
         refinements=max(1, round(refining / refinement_batch)),
         revisits=level.revisits * thorough,
         restarts=restarts * thorough,
-        seeds=0 if dense or not problem.is_of_nodes else _seeds(objective, growth + refining),
+        seeds=0 if dense or not among_nodes else _seeds(objective, growth + refining),
         is_thorough=thorough,
     )
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
 from kdist.runtime.store.shared import Shared
@@ -25,7 +25,7 @@ class Pool:
     A second solve gives PΛP, where a Gram matrix would need every column at every node.
     """
 
-    def __init__(self, run: Run, system: System, probes: np.ndarray, most_blocks: int) -> None:
+    def __init__(self, run: GraphRun, system: System, probes: np.ndarray, most_blocks: int) -> None:
         self._run = run
         self._tolerance = TOLERANCE
         self._system = system
@@ -51,7 +51,8 @@ class Pool:
         task = partial(solve_pool_columns, self._system, self._probes, self.columns, self.rows, self._tolerance)
         batches = np.split(rows, range(WIDTH, len(rows), WIDTH))
         tasks = {block: partial(task, block, batch) for block, batch in enumerate(batches, first_block)}
-        solved = self._run.blocks_returning(PoolMatrices, self.columns, tasks, solves=2 * WIDTH)
+        solves = self._run.solves(self._system, 2 * WIDTH)
+        solved = self._run.blocks_returning(PoolMatrices, self.columns, tasks, solves)
         self.matrices = PoolMatrices(
             _bordered(self.matrices.inverse, np.hstack([new.inverse for new in solved])),
             _bordered(self.matrices.squared, np.hstack([new.squared for new in solved])),
@@ -84,7 +85,7 @@ def solve_pool_columns(
     once = voltages(potentials, probe_solver.probes)  # Pb
     twice = probe_solver.voltages(system.objective().weigh(potentials), tolerance)  # PΛPb
     columns.write(block, np.concatenate([once, twice], axis=1, dtype=np.float32))
-    noise = EXACT_NOISE if system.solver().name == "direct" else tolerance
+    noise = EXACT_NOISE if system.solver().core_solver.is_exact else tolerance
     return PoolMatrices(once[pooled, : len(batch)], twice[pooled, : len(batch)], noise)
 
 

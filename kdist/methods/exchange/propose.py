@@ -8,7 +8,7 @@ from kdist.methods.exchange.offers import Call, Movable, Offer, Partition, Targe
 from kdist.methods.exchange.pool import Pool
 from kdist.methods.exchange.spaces import NodeSpace, Space
 from kdist.methods.projection import Sketch
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.search.diversity import diverse, top
 from kdist.search.pool_search import PoolSearch
@@ -19,7 +19,7 @@ _FOR_MOVES = 3 / 8  # of a refinement's proposals go to near moves, and as many 
 
 
 class Proposer:
-    def __init__(self, run: Run, system: System, space: Space, sketch: Sketch, pool: Pool) -> None:
+    def __init__(self, run: GraphRun, system: System, space: Space, sketch: Sketch, pool: Pool) -> None:
         self._run = run
         self._system = system
         self._space = space

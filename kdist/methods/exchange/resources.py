@@ -5,7 +5,7 @@ from kdist.methods.exchange.shortlist import DIMENSIONS
 from kdist.methods.exchange.top_pairs import MOST_OFFERED
 from kdist.objective.objective import Objective
 from kdist.options import Settings
-from kdist.problem.problem import Problem
+from kdist.problem.problem import GeneratedProblem, ListedProblem, NodeProblem, Problem
 from kdist.problem.rule import BATCH_PAIRS
 from kdist.runtime.memory.needs import DOUBLE, SINGLE, Needs, block_count, in_turn, stored_bytes
 from kdist.runtime.store.arrays import MOST_PARTITION_ROWS
@@ -24,7 +24,7 @@ _SHORTLIST_STEPS = 2
 def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
     effort = choose_effort(problem, objective, settings)
     stages = [_dense(problem, effort) if effort.dense else _sketched(problem, effort)]
-    if problem.reach is not None:
+    if isinstance(problem, GeneratedProblem):
         stages.append(_top_pairs(problem))
     found = in_turn(*stages)
     kept = stored_bytes(problem.graph.n, KEPT_DIMENSIONS) if settings.keep_coordinates else 0
@@ -39,18 +39,18 @@ def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
 
 
 def _dense(problem: Problem, effort: Effort) -> Needs:
-    pairs = 0 if problem.candidates is None else len(problem.candidates)
+    pairs = problem.pair_count if isinstance(problem, ListedProblem) else 0
     tables = DOUBLE * _POOL_TABLES * problem.graph.n**2
     return Needs(1, driver_bytes=tables + _BYTES_A_SEARCHED_PAIR * pairs, solves=False)
 
 
 def _sketched(problem: Problem, effort: Effort) -> Needs:
-    probes = problem.graph.n if problem.is_of_nodes else problem.pair_count
-    probes = probes if problem.reach is None else effort.shortlist
+    probes = problem.graph.n if isinstance(problem, NodeProblem) else problem.pair_count
+    probes = effort.shortlist if isinstance(problem, GeneratedProblem) else probes
     rows = min(probes, effort.shortlist)
     pool = min(effort.pool + effort.seeds, probes)
     tables = DOUBLE * _POOL_TABLES * pool**2
-    searches = 1 + effort.revisits * (probes > rows or problem.reach is not None)
+    searches = 1 + effort.revisits * (probes > rows or isinstance(problem, GeneratedProblem))
     search_steps = 2 * block_count(effort.dimensions) + block_count(pool) + effort.growth_rounds + effort.refinements
     columns_read = 4 * pool + 6 * effort.dimensions + _MOVE_TABLES * effort.edges
     spare_block = DOUBLE * WIDTH * problem.graph.n  # which a worker keeps between the pool's solves
@@ -77,6 +77,6 @@ def _top_pairs(problem: Problem) -> Needs:
 
 def _problem_bytes(problem: Problem) -> float:
     """Tasks that apply rules get the graph again, and for each node a position, a place in a tree and a class."""
-    if problem.candidates is not None or (problem.is_of_nodes and not problem.rules):
+    if isinstance(problem, ListedProblem) or (isinstance(problem, NodeProblem) and not problem.rules):
         return 0
     return 16 * DOUBLE * problem.graph.n + 3 * DOUBLE * problem.graph.m

@@ -13,7 +13,7 @@ from kdist.methods.exchange.propose import Proposer
 from kdist.methods.exchange.spaces import NodeSpace, Space
 from kdist.methods.projection import sketch
 from kdist.objective.plain import Plain
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import block_count
 from kdist.search.diversity import top
@@ -26,6 +26,7 @@ SKETCH_TOLERANCE = 1e-2  # far below the sketch's own noise
 
 class Found(NamedTuple):
     pairs: np.ndarray
+    variants: np.ndarray
 
 
 class _Round(NamedTuple):
@@ -33,7 +34,7 @@ class _Round(NamedTuple):
     rows: np.ndarray  # of the space, to pool next
 
 
-def search(run: Run, system: System, space: Space, effort: Effort, start: np.ndarray | None = None) -> Found:
+def search(run: GraphRun, system: System, space: Space, effort: Effort, start: np.ndarray | None = None) -> Found:
     """The best edges found in a space. Given `start`, edges as rows of the space, only refine those."""
     most_pooled = effort.pool + effort.seeds + 2 * effort.edges
     pool = Pool(run, system, space.probes, block_count(most_pooled) + 2)
@@ -49,17 +50,17 @@ def search(run: Run, system: System, space: Space, effort: Effort, start: np.nda
             pool.extend(_seeds(run, space, effort.seeds))
         edges = _fill_pool(run, system, space, pool, edges, effort, grow=start is None)
     pooled = space[pool.rows]
-    return Found(_finish(run, pooled, pooled.search(pool.matrices, effort.edges), edges, effort))
+    return _finish(run, pooled, pooled.search(pool.matrices, effort.edges), edges, effort)
 
 
-def _seeds(run: Run, space: Space, count: int) -> np.ndarray:
+def _seeds(run: GraphRun, space: Space, count: int) -> np.ndarray:
     demand = run.objective.diagonal()[space.probes]
     rows = top(demand, count)
     return rows[demand[rows] > 0]
 
 
 def _fill_pool(
-    run: Run, system: System, space: Space, pool: Pool, edges: np.ndarray, effort: Effort, grow: bool
+    run: GraphRun, system: System, space: Space, pool: Pool, edges: np.ndarray, effort: Effort, grow: bool
 ) -> np.ndarray:
     """Returns the tentative edges."""
     run.stage("sketch")
@@ -86,7 +87,7 @@ def _fill_pool(
     return edges
 
 
-def search_densely(run: Run, graph: Graph, space: Space, effort: Effort) -> np.ndarray:
+def search_densely(run: GraphRun, graph: Graph, space: Space, effort: Effort) -> Found:
     """Pool everything. The search begins with exact greedy, so it can only do better."""
     run.stage("invert")
     nodes, indices = np.unique(space.probes, return_inverse=True)
@@ -103,9 +104,10 @@ def search_densely(run: Run, graph: Graph, space: Space, effort: Effort) -> np.n
     return _finish(run, space, pool_search, space.no_edges(), effort)
 
 
-def _finish(run: Run, pooled: Space, pool_search: PoolSearch, edges: np.ndarray, effort: Effort) -> np.ndarray:
+def _finish(run: GraphRun, pooled: Space, pool_search: PoolSearch, edges: np.ndarray, effort: Effort) -> Found:
     run.stage("swap")
     edges = pool_search.complete(edges, effort.edges)
     if effort.restarts:
         edges = pool_search.polish(edges, effort.edges, effort.restarts, run.random("kicks"))
-    return pooled.pairs(pool_search.best_first(edges))
+    edges = pool_search.best_first(edges)
+    return Found(pooled.pairs(edges), pooled.variants(edges))

@@ -10,7 +10,7 @@ from kdist.methods.exchange.effort import Effort
 from kdist.methods.exchange.search import SKETCH_TOLERANCE
 from kdist.methods.exchange.spaces import NodeSpace, Space
 from kdist.methods.projection import squared_lengths
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.search.diversity import top
 
@@ -22,7 +22,7 @@ class Shortlist(NamedTuple):
     rows: np.ndarray
 
 
-def shortlist(run: Run, system: System, space: Space, effort: Effort) -> Shortlist:
+def shortlist(run: GraphRun, system: System, space: Space, effort: Effort) -> Shortlist:
     """Rows with the top scores, and a weighted sample of the rest, for regions that matter only later."""
     run.stage("shortlist")
     score = _scores(run, system, space)
@@ -42,7 +42,7 @@ def shortlist(run: Run, system: System, space: Space, effort: Effort) -> Shortli
     return Shortlist(np.sort(top(priority, effort.shortlist)))
 
 
-def _scores(run: Run, system: System, space: Space) -> np.ndarray:
+def _scores(run: GraphRun, system: System, space: Space) -> np.ndarray:
     """‖x‖² / (series + ‖z‖²) for each probe, per unit of its price."""
     lengths = squared_lengths(run, system, space.probes, DIMENSIONS, SKETCH_TOLERANCE)
     series = (space.resistances() * space.kind.share_of_edge).astype(np.float32)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kdist.problem.candidates import Candidates
-from kdist.problem.problem import Problem
+from kdist.problem.problem import ListedProblem, NodeProblem, Problem
 from kdist.search.node_search import NodeSearch
 from kdist.search.pair_search import PairSearch
 from kdist.search.pool_search import PoolMatrices, PoolSearch
@@ -40,7 +40,7 @@ ProbeKind = type[NodeProbes] | type[PairProbes]
 
 @dataclass(frozen=True, eq=False)
 class NodeSpace:
-    problem: Problem
+    problem: NodeProblem
     probes: np.ndarray  # nodes
 
     kind = NodeProbes
@@ -67,6 +67,9 @@ class NodeSpace:
 
     def pairs(self, edges: np.ndarray) -> np.ndarray:
         return self.probes[edges]
+
+    def variants(self, edges: np.ndarray) -> np.ndarray:
+        return np.zeros(len(edges), np.int32)
 
     def search(self, matrices: PoolMatrices, count: int) -> NodeSearch:
         """The search for `count` edges, with all of this space as its pool."""
@@ -112,6 +115,9 @@ class PairSpace:
     def pairs(self, edges: np.ndarray) -> np.ndarray:
         return self.probes[edges]
 
+    def variants(self, edges: np.ndarray) -> np.ndarray:
+        return self.candidates.variants[edges]
+
     def search(self, matrices: PoolMatrices, count: int) -> PoolSearch:
         """`matrices` are among the pairs. Each pair is then its own probe, less one more probe that is zero."""
         padded = PoolMatrices(np.pad(matrices.inverse, (0, 1)), np.pad(matrices.squared, (0, 1)), matrices.noise)
@@ -123,7 +129,14 @@ class PairSpace:
         candidates = self.candidates
         ends, indices = np.unique(candidates.pairs, return_inverse=True)
         search = PairSearch(
-            matrices, problem.capacity[ends], probes, indices, candidates.weights, candidates.costs, problem.budget
+            matrices,
+            problem.capacity[ends],
+            probes,
+            indices,
+            candidates.weights,
+            candidates.costs,
+            problem.budget,
+            candidates.groups(),
         )
         if (
             0 < count < problem.k
@@ -138,7 +151,7 @@ class PairSpace:
 Space = NodeSpace | PairSpace
 
 
-def space_of(problem: Problem) -> Space:
-    if problem.candidates is None:
+def space_of(problem: NodeProblem | ListedProblem) -> Space:
+    if isinstance(problem, NodeProblem):
         return NodeSpace(problem, np.flatnonzero(problem.capacity))
     return PairSpace(problem, problem.candidates)

@@ -13,7 +13,7 @@ from kdist.methods.exchange.shortlist import DIMENSIONS
 from kdist.methods.projection import Sketch
 from kdist.problem.candidates import Candidates
 from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.shared import Shared
 from kdist.search.diversity import top
@@ -39,7 +39,7 @@ class _Offer(NamedTuple):
         return cls(keys[best], priorities[best], sum(part.pair_count for part in parts))
 
 
-def find_top_pairs(run: Run, system: System, problem: Problem, effort: Effort) -> TopPairs:
+def find_top_pairs(run: GraphRun, system: System, problem: Problem, effort: Effort) -> TopPairs:
     run.stage("shortlist")
     sketch = projection.sketch(run, system, np.arange(system.n), DIMENSIONS, SKETCH_TOLERANCE)
     partitions = sketch.x.partitions

@@ -11,13 +11,13 @@ from kdist.methods.paper.scan import scan
 from kdist.methods.projection import gradient_coordinates, resistance_coordinates
 from kdist.objective.objective import Objective
 from kdist.options import Settings
-from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.problem.problem import NodeProblem
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import Needs
 
 
-def approx(run: Run, problem: Problem, settings: Settings) -> Choice:
+def approx(run: GraphRun, problem: NodeProblem, settings: Settings) -> Choice:
     nodes = np.arange(run.graph.n)
     _, t, gamma = parameters(len(nodes), settings)
 
@@ -35,7 +35,7 @@ def approx(run: Run, problem: Problem, settings: Settings) -> Choice:
     return solution.choice
 
 
-def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+def needs(problem: NodeProblem, objective: Objective, settings: Settings) -> Needs:
     return scan_needs(problem.graph.n, problem.k, parameters(problem.graph.n, settings).t)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from kdist.methods.paper.points import Points, Selection, read_selection
 from kdist.methods.paper.triangle import Polytope
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.store.shared import Shared
 from kdist.search.diversity import diverse, top
 
@@ -34,7 +34,7 @@ class _Checked(NamedTuple):
 
 
 def approx_conv(
-    run: Run,
+    run: GraphRun,
     points: Points,
     nodes: np.ndarray,
     rows: np.ndarray,
@@ -88,7 +88,7 @@ def _at_most(count: int, directions: np.ndarray, depths: np.ndarray) -> tuple[np
     return directions[picks], depths[picks]
 
 
-def _extremes(run: Run, points: Points, selections: list[Selection], directions: np.ndarray) -> np.ndarray:
+def _extremes(run: GraphRun, points: Points, selections: list[Selection], directions: np.ndarray) -> np.ndarray:
     """The rows that reach farthest along some direction."""
     found = run.map(find_extremes, selections, points, run.share("directions", directions))
     rows, reaches = (np.array(field) for field in zip(*found, strict=True))
@@ -102,6 +102,6 @@ def find_extremes(
     return selection.rows[reaches.argmax(axis=1)], reaches.max(axis=1)
 
 
-def read_points(run: Run, points: Points, nodes: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def read_points(run: GraphRun, points: Points, nodes: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The coordinates of a few sorted rows."""
     return np.concatenate(run.map(read_selection, points.select(rows, nodes), points))

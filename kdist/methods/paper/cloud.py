@@ -15,7 +15,7 @@ from kdist.methods.paper.survey import survey
 from kdist.methods.paper.updates import Shift
 from kdist.methods.paper.vertices import MovingPoints
 from kdist.methods.projection import gradient_coordinates
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import MOST_PARTITION_ROWS
 
@@ -51,7 +51,7 @@ class Cloud:
     A resumed run starts without bounds, and reads all points once.
     """
 
-    def __init__(self, run: Run, points: Points, nodes: np.ndarray) -> None:
+    def __init__(self, run: GraphRun, points: Points, nodes: np.ndarray) -> None:
         self.points = points
         self.nodes = nodes  # of the rows
         self._run = run
@@ -61,7 +61,7 @@ class Cloud:
         self._kept: _Kept | None = None
 
     @classmethod
-    def project(cls, run: Run, graph: System, nodes: np.ndarray, t: int, gamma: float) -> "Cloud":
+    def project(cls, run: GraphRun, graph: System, nodes: np.ndarray, t: int, gamma: float) -> "Cloud":
         """Rows are sorted by a cheap estimate of their norm, so the few that matter share a few partitions."""
         run.stage("project")
         if len(nodes) > MOST_PARTITION_ROWS:
@@ -134,7 +134,7 @@ class Cloud:
         return Farthest(nodes[None], ends[0] - ends[1], hull_size, mu_reached, self._run.tally.seconds())
 
 
-def _by_falling_norm(run: Run, graph: System, nodes: np.ndarray) -> _Order:
+def _by_falling_norm(run: GraphRun, graph: System, nodes: np.ndarray) -> _Order:
     pilot = gradient_coordinates(run, graph, nodes, _PILOT_DIMENSIONS, _PILOT_TOLERANCE)
     norms = np.concatenate(run.map(measure_rows, pilot.partitions, pilot))
     return _Order(nodes[np.argsort(-norms, kind="stable")])

@@ -16,8 +16,8 @@ from kdist.methods.paper.scan import scan
 from kdist.methods.projection import gradient_coordinates, resistance_coordinates
 from kdist.objective.objective import Objective
 from kdist.options import Settings
-from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.problem.problem import NodeProblem
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import Needs
 from kdist.search.diversity import top
@@ -29,7 +29,7 @@ _TOLERANCE = 1e-3  # the solver's
 _MOST_SAMPLED_K = 20  # for a larger k, their code takes nearly all nodes
 
 
-def colstochjlt(run: Run, problem: Problem, settings: Settings) -> Choice:
+def colstochjlt(run: GraphRun, problem: NodeProblem, settings: Settings) -> Choice:
     nodes = np.arange(run.graph.n)
     sample_size, dimensions = _sizes(len(nodes), problem.k, settings)
 
@@ -68,7 +68,7 @@ def _sample(diagonal: np.ndarray, size: int, random: np.random.Generator) -> np.
     return np.sort(top(priority, size))
 
 
-def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+def needs(problem: NodeProblem, objective: Objective, settings: Settings) -> Needs:
     n = problem.graph.n
     return scan_needs(n, problem.k, _sizes(n, problem.k, settings)[1])
 

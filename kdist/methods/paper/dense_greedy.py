@@ -9,8 +9,8 @@ from kdist.methods.method import Choice, Method
 from kdist.methods.paper.dense_state import Best, DenseState, Score
 from kdist.objective.objective import Objective
 from kdist.options import Settings
-from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.problem.problem import GeneratedProblem, NodeProblem, Problem
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.memory.needs import Needs
 from kdist.search.distances import TIE
 
@@ -18,7 +18,7 @@ _BYTES_A_NODE_PAIR = 17.5  # two tables of float64, a mask, and the inversion's 
 _BYTES_A_LISTED_PAIR = 120  # the list twice, and the temporaries of its scores
 
 
-def greedy(run: Run, problem: Problem, score: Score, step_name: str = "round") -> tuple[Choice, float]:
+def greedy(run: GraphRun, problem: Problem, score: Score, step_name: str = "round") -> tuple[Choice, float]:
     """Algorithm 1, which is Algorithm 3 if it scores by the gradient. Returns T and its gain."""
     state = DenseState(run)  # lines 1 and 2: L† and its square
     solution = Choice()  # line 3
@@ -27,15 +27,16 @@ def greedy(run: Run, problem: Problem, score: Score, step_name: str = "round") -
         edge = run.step(f"{step_name}-{len(solution)}", Best, state.best, problem, score)  # lines 5 and 6
         if not len(edge.pairs):
             break
-        solution.add(edge.pairs, edge.seconds)  # line 7
-        state.add(edge, problem.edges(edge.pairs).weights)  # lines 8 to 10
-        problem = problem.after(edge.pairs)  # line 12
+        solution.add(edge.pairs, edge.seconds, edge.variants)  # line 7
+        chosen = problem.edges(edge.pairs, edge.variants)
+        state.add(edge, chosen.weights)  # lines 8 to 10
+        problem = problem.after(chosen)  # line 12
         gain += edge.gain
     return solution, gain
 
 
-def deter(run: Run, problem: Problem, settings: Settings) -> Choice:
-    if problem.reach is not None:
+def deter(run: GraphRun, problem: Problem, settings: Settings) -> Choice:
+    if isinstance(problem, GeneratedProblem):
         problem = problem.listed()
         choice = deter(run, problem, settings)
         choice.details["pairs_allowed"] = problem.pair_count
@@ -48,13 +49,13 @@ def deter(run: Run, problem: Problem, settings: Settings) -> Choice:
     return plain if plain_gain > gain_by_cost * (1 + TIE) else by_gain_per_cost
 
 
-def grad(run: Run, problem: Problem, settings: Settings) -> Choice:
+def grad(run: GraphRun, problem: Problem, settings: Settings) -> Choice:
     return greedy(run, problem, Score.GRADIENT)[0]
 
 
 def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
     passes = 2 if np.isfinite(problem.budget) else 1
-    listed = 0 if problem.is_of_nodes else problem.pair_count
+    listed = 0 if isinstance(problem, NodeProblem) else problem.pair_count
     memory = _BYTES_A_NODE_PAIR * problem.graph.n**2 + _BYTES_A_LISTED_PAIR * listed
     return Needs(passes * problem.k, driver_bytes=memory, solves=False)
 

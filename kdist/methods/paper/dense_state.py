@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import no_pairs
-from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.problem.candidates import Candidates
+from kdist.problem.problem import ListedProblem, Problem
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.search.dense_inverse import inverse_and_square
 from kdist.search.distances import TIE, Distances
 
@@ -25,12 +26,13 @@ class Best(NamedTuple):
     gain: float = 0.0
     inverted: bool = False  # whether this round inverted afresh
     seconds: float = 0.0
+    variants: np.ndarray | int = 0
 
 
 class DenseState:
     """A resumed run only notes the edges of its committed rounds, and applies them when it reaches a new one."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: GraphRun) -> None:
         self._run = run
         self._graph = run.graph  # as last inverted
         self._added: list[tuple[np.ndarray, np.ndarray]] = []  # since then: pairs and weights
@@ -44,20 +46,21 @@ class DenseState:
         self._added.append((edge.pairs, weights))
 
     def best(self, problem: Problem, score: Score) -> Best:
-        pair = _best_pair(self._current(problem), problem, score)
-        has_cancelled = (
-            pair is not None and self._current(problem).gradient[pair] < _CANCELLATION * self._largest_gradient
-        )
-        inverted = bool(has_cancelled and self._added)
+        edge = _best_edge(self._current(problem), problem, score)
+        inverted = bool(edge and self._added and self._has_lost_digits(edge))
         if inverted:
             self._fold()
-            pair = _best_pair(self._current(problem), problem, score)
-        if pair is None:
+            edge = _best_edge(self._current(problem), problem, score)
+        if edge is None:
             return Best(no_pairs())
         distances = self._current(problem)
-        pairs = np.array([pair], np.int64)
-        gain = distances.gradient[pair] / (1 / problem.edges(pairs).weights[0] + distances.resistance[pair])
-        return Best(pairs, gain, inverted, self._run.tally.seconds())
+        pair = tuple(edge.pairs[0])
+        gain = distances.gradient[pair] / (1 / edge.weights[0] + distances.resistance[pair])
+        return Best(edge.pairs, gain, inverted, self._run.tally.seconds(), edge.variants)
+
+    def _has_lost_digits(self, edge: Candidates) -> bool:
+        assert self._distances is not None
+        return bool(self._distances.gradient[tuple(edge.pairs[0])] < _CANCELLATION * self._largest_gradient)
 
     def _fold(self) -> None:
         """Make the added edges part of the graph, which is then inverted again."""
@@ -73,7 +76,9 @@ class DenseState:
             inverse, squared = inverse_and_square(self._graph, self._run.objective)
             self._largest_gradient = squared.diagonal().max()
             nodes = np.arange(self._graph.n)
-            blocked = problem.blocked(nodes, nodes) if problem.is_of_nodes else np.zeros(inverse.shape, bool)
+            blocked = (
+                np.zeros(inverse.shape, bool) if isinstance(problem, ListedProblem) else problem.blocked(nodes, nodes)
+            )
             self._distances = Distances(inverse, squared, blocked)
         self._run.stage("rounds")
         for ((u, v),), (weight,) in self._added[self._applied :]:
@@ -82,13 +87,14 @@ class DenseState:
         return self._distances
 
 
-def _best_pair(distances: Distances, problem: Problem, score: Score) -> tuple[int, int] | None:
+def _best_edge(distances: Distances, problem: Problem, score: Score) -> Candidates | None:
+    if not isinstance(problem, ListedProblem):
+        pair = distances.best(0.0 if score is Score.GRADIENT else problem.new_edges.conductance, problem.capacity > 0)
+        return None if pair is None else problem.edges(np.array([pair], np.int64))
     candidates = problem.candidates
-    if candidates is None:
-        return distances.best(0.0 if score is Score.GRADIENT else problem.weight, problem.capacity > 0)
     low, high = candidates.pairs.T
     scores = distances.gradient[low, high] / (1 / candidates.weights + distances.resistance[low, high])
     if score is Score.GAIN_PER_COST:
         scores /= np.maximum(candidates.costs, 1e-12 * candidates.costs.max() + 1e-300)
     best = int((scores >= scores.max() - TIE * abs(scores.max())).argmax())
-    return low[best], high[best]
+    return candidates[np.array([best])]

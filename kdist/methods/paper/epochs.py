@@ -16,8 +16,8 @@ from kdist.methods.paper.hull import Hull, note_hull, warn_if_short
 from kdist.methods.paper.parameters import parameters
 from kdist.methods.paper.pruning import Pruned, outer_nodes, warn_if_unresolved
 from kdist.options import Settings
-from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.problem.problem import NodeProblem
+from kdist.runtime.execution.graph_run import GraphRun
 
 LONGEST = 256  # rounds; applying more corrections would cost more than projecting again
 PRUNING_STEPS = 16  # about, for the plan
@@ -36,7 +36,7 @@ class EpochSummary(NamedTuple):
 class Epoch:
     """The paper's T, for as long as one projection lasts."""
 
-    def __init__(self, run: Run, problem: Problem, added: np.ndarray) -> None:
+    def __init__(self, run: GraphRun, problem: NodeProblem, added: np.ndarray) -> None:
         self.graph = run.system.with_edges(added, problem.weight)
         self.weight = problem.weight
         self.most_rounds = min(problem.k - len(added), LONGEST)
@@ -77,7 +77,7 @@ def summarise(edges: list[Farthest], pruned: Pruned) -> EpochSummary:
 
 
 def in_epochs(
-    algorithm: Callable[[Run, Epoch, Settings], None], run: Run, problem: Problem, settings: Settings
+    algorithm: Callable[[GraphRun, Epoch, Settings], None], run: GraphRun, problem: NodeProblem, settings: Settings
 ) -> Choice:
     mu, t, _ = parameters(run.graph.n, settings)
     choice = Choice(details={"dimensions": t, "projections": 0})

@@ -15,7 +15,7 @@ from kdist.methods.paper.balls import Balls, Split, groups_of, leading_direction
 from kdist.methods.paper.pairs import NO_PAIR, ROUNDING, TILE, Pair, best_of, best_pair, squared_distances
 from kdist.methods.paper.points import Points, Selection
 from kdist.methods.paper.scan import blocker
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.store.arrays import Chunked
 from kdist.search.diversity import diverse, top
 from kdist.search.sketch_scores import squared_norms
@@ -89,7 +89,7 @@ class _Found(NamedTuple):
 
 
 def proven_pair(
-    run: Run, graph: Graph, points: Points, nodes: np.ndarray, norms: np.ndarray, known: Marked, mu: float
+    run: GraphRun, graph: Graph, points: Points, nodes: np.ndarray, norms: np.ndarray, known: Marked, mu: float
 ) -> Proven:
     """`known` are the hull's vertices and a sample, which give a first pair and the leading directions.
 
@@ -141,7 +141,7 @@ def _found(rows: np.ndarray, ends: np.ndarray) -> _Found:
 class _Groups:
     """The partitions that a round has read so far."""
 
-    def __init__(self, run: Run, points: Points, norms: np.ndarray, directions: np.ndarray) -> None:
+    def __init__(self, run: GraphRun, points: Points, norms: np.ndarray, directions: np.ndarray) -> None:
         self._run = run
         self._partitions = points.x.partitions
         self._norms = norms
@@ -159,7 +159,7 @@ class _Groups:
             return [number for number, bound in enumerate(largest) if bound * ROUNDING >= norm]
 
         tasks = {number: partial(self._task, number) for number in by_the_bounds() if number not in self._read}
-        for part in self._run.blocks_returning(_Grouped, self.heads, tasks, solves=0):
+        for part in self._run.blocks_returning(_Grouped, self.heads, tasks):
             self._norms[part.partition.start : part.partition.stop] = part.norms
             self._read[part.number] = part
         return [self._read[number] for number in by_the_bounds()]

@@ -10,13 +10,13 @@ from kdist.methods.paper.projection_memory import hull_needs, partition_count
 from kdist.methods.paper.rounds import Solution
 from kdist.objective.objective import Objective
 from kdist.options import Settings
-from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.problem.problem import NodeProblem
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import Needs, block_count
 
 
-def fastgrad(run: Run, problem: Problem, settings: Settings) -> Choice:
+def fastgrad(run: GraphRun, problem: NodeProblem, settings: Settings) -> Choice:
     n = run.graph.n
     mu, t, gamma = parameters(n, settings)  # lines 2 to 4
 
@@ -32,7 +32,7 @@ def fastgrad(run: Run, problem: Problem, settings: Settings) -> Choice:
     return warn_if_short(solution.choice, mu, is_proven=True)
 
 
-def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+def needs(problem: NodeProblem, objective: Objective, settings: Settings) -> Needs:
     n = problem.graph.n
     t = parameters(n, settings).t
     return hull_needs(n, t, updates=0, steps=problem.k * (block_count(t) + partition_count(n) + 1))

@@ -11,12 +11,12 @@ from kdist.methods.paper.projection_memory import hull_needs, partition_count
 from kdist.methods.paper.updates import Updates
 from kdist.objective.objective import Objective
 from kdist.options import Settings
-from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.problem.problem import NodeProblem
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.memory.needs import Needs, block_count
 
 
-def fastgrad_plus(run: Run, solution: Epoch, settings: Settings) -> None:
+def fastgrad_plus(run: GraphRun, solution: Epoch, settings: Settings) -> None:
     mu, t, gamma = parameters(run.graph.n, settings)  # lines 2 to 4
     outer_nodes = solution.prune()  # lines 5 to 9: Y
     cloud = Cloud.project(run, solution.graph, outer_nodes, t, gamma)  # lines 11 to 14: X = L†Q
@@ -28,7 +28,7 @@ def fastgrad_plus(run: Run, solution: Epoch, settings: Settings) -> None:
         cloud.move(updates.shift(y, edge.difference))  # lines 20 and 21: X ← X - y·(X_u - X_v)ᵀ / (1/w + bᵀy)
 
 
-def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+def needs(problem: NodeProblem, objective: Objective, settings: Settings) -> Needs:
     n = problem.graph.n
     t = parameters(n, settings).t
     return hull_needs(

@@ -12,12 +12,12 @@ from kdist.methods.paper.updates import Updates
 from kdist.methods.paper.vertices import MovingPoints
 from kdist.objective.objective import Objective
 from kdist.options import Settings
-from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.problem.problem import NodeProblem
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.memory.needs import Needs, block_count
 
 
-def oneconv(run: Run, solution: Epoch, settings: Settings) -> None:
+def oneconv(run: GraphRun, solution: Epoch, settings: Settings) -> None:
     mu, t, gamma = parameters(run.graph.n, settings)  # lines 2 to 4
     outer_nodes = solution.prune()  # Y, as in Algorithm 5
     cloud = Cloud.project(run, solution.graph, outer_nodes, t, gamma)  # lines 5 to 9: X = L†Q
@@ -33,7 +33,7 @@ def oneconv(run: Run, solution: Epoch, settings: Settings) -> None:
         vertices.move(updates.shift(y, edge.difference))  # lines 14 and 15, as in Algorithm 5
 
 
-def needs(problem: Problem, objective: Objective, settings: Settings) -> Needs:
+def needs(problem: NodeProblem, objective: Objective, settings: Settings) -> Needs:
     n = problem.graph.n
     t = parameters(n, settings).t
     return hull_needs(n, t, updates=0, steps=PRUNING_STEPS + 1 + block_count(t) + 2 * problem.k)

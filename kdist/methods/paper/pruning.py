@@ -8,7 +8,7 @@ import numpy as np
 from kdist.graph.eccentricity import bounds_from, proven_central, tighten
 from kdist.graph.graph import Graph
 from kdist.methods.method import Choice
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
 from kdist.runtime.store.shared import Shared
@@ -27,7 +27,7 @@ def search_budget(graph: Graph) -> int:
     return min(graph.n, max(128, int(_SEARCH_WORK / (graph.n + 2 * graph.m))))
 
 
-def eccentricity_bounds(run: Run, system: System, graph: Graph, budget: int) -> tuple[np.ndarray, np.ndarray]:
+def eccentricity_bounds(run: GraphRun, system: System, graph: Graph, budget: int) -> tuple[np.ndarray, np.ndarray]:
     """Search from the top-degree node, then from those farthest from it, until the bounds meet."""
     order, hops = graph.breadth_first([int(graph.degrees.argmax())])
     sources = order[::-1]
@@ -38,7 +38,7 @@ def eccentricity_bounds(run: Run, system: System, graph: Graph, budget: int) -> 
         stop = min(budget, max(2 * done, 8 * BATCH))
         batches = np.array_split(sources[done:stop], BATCH)
         array = run.array(f"bounds-{done}", graph.n, 2 * BATCH, width=2)
-        run.blocks(array, {b: partial(search_from, system, array, b, batch) for b, batch in enumerate(batches)}, 0)
+        run.blocks(array, {b: partial(search_from, system, array, b, batch) for b, batch in enumerate(batches)})
         merged = np.concatenate(run.map(merge_bounds, array.partitions, array))
         lower = np.maximum(lower, merged[:, 0])
         upper = np.minimum(upper, merged[:, 1])
@@ -56,13 +56,13 @@ def merge_bounds(partition: range, array: Chunked) -> np.ndarray:
     return np.column_stack([bounds[:, 0::2].max(axis=1), bounds[:, 1::2].min(axis=1)])
 
 
-def outer_nodes(run: Run, system: System) -> Pruned:
+def outer_nodes(run: GraphRun, system: System) -> Pruned:
     """All nodes are kept if the outer ones could take no new edge."""
     run.stage("prune")
     return run.step("prune", Pruned, _prune, run, system)
 
 
-def _prune(run: Run, system: System) -> Pruned:
+def _prune(run: GraphRun, system: System) -> Pruned:
     graph = run.graph_of(system)
     lower, upper = eccentricity_bounds(run, system, graph, search_budget(graph))  # line 5 of Algorithm 5
     spans = [range(start, min(start + _NODES_PER_TASK, graph.n)) for start in range(0, graph.n, _NODES_PER_TASK)]

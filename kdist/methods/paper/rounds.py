@@ -5,8 +5,8 @@ from typing import TypeVar
 
 from kdist.methods.method import Choice, Settled
 from kdist.methods.paper.cloud import Farthest
-from kdist.problem.problem import Problem
-from kdist.runtime.execution.run import Run
+from kdist.problem.problem import NodeProblem
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 
 Round = TypeVar("Round", Settled, Farthest)
@@ -15,7 +15,7 @@ Round = TypeVar("Round", Settled, Farthest)
 class Solution:
     """The paper's T, and its graph G with T added. Each round is a committed step."""
 
-    def __init__(self, run: Run, problem: Problem, **details: float) -> None:
+    def __init__(self, run: GraphRun, problem: NodeProblem, **details: float) -> None:
         self._run = run
         self._weight = problem.weight
         self.choice = Choice(details=details)

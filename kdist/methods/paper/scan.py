@@ -8,7 +8,7 @@ import numpy as np
 from kdist.graph.graph import Graph
 from kdist.methods.paper.pairs import NO_PAIR, Pair, best_of, best_pair
 from kdist.methods.paper.points import Points, Selection
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.store.arrays import Chunked
 from kdist.solvers.setup import suits_float32
 
@@ -28,7 +28,7 @@ def blocker(
 
 
 def scan(
-    run: Run, points: Points, nodes: np.ndarray, rows: np.ndarray, z: Chunked | None = None, weight: float = 1.0
+    run: GraphRun, points: Points, nodes: np.ndarray, rows: np.ndarray, z: Chunked | None = None, weight: float = 1.0
 ) -> Pair:
     """Among `rows`, the pair of largest estimated gain; without `z`, of largest gradient."""
     tiles = combinations_with_replacement(points.select(rows, nodes), 2)

@@ -7,7 +7,7 @@ import numpy as np
 from kdist.methods.paper.pairs import NO_PAIR, ROUNDING, Pair, best_of, best_pair
 from kdist.methods.paper.points import Points, Selection
 from kdist.methods.paper.scan import blocker
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.search.diversity import diverse
 from kdist.search.sketch_scores import squared_norms
 
@@ -26,7 +26,7 @@ class _Surveyed(NamedTuple):
     anchors: _Anchors | None  # if the partition chose them
 
 
-def survey(run: Run, points: Points, nodes: np.ndarray, norms: np.ndarray) -> Pair:
+def survey(run: GraphRun, points: Points, nodes: np.ndarray, norms: np.ndarray) -> Pair:
     """Refreshes `norms`, which are upper bounds on the rows' norms.
 
     A partition is read, and its norms made exact, unless the bounds show that none of its rows can be in

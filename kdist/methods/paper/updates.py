@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.methods.paper.points import Points
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
 from kdist.runtime.store.shared import Shared
@@ -38,7 +38,7 @@ class _Solved(NamedTuple):
 
 
 class Updates:
-    def __init__(self, run: Run, points: Points, nodes: np.ndarray, most: int) -> None:
+    def __init__(self, run: GraphRun, points: Points, nodes: np.ndarray, most: int) -> None:
         """Columns of C are kept at `nodes`."""
         self._run = run
         self._points = points
@@ -53,7 +53,8 @@ class Updates:
         block = len(self._added)
         self._added = np.vstack([self._added, pair])
         task = partial(solve_update, self._points.system, self._nodes, self._columns, self._added)
-        (solved,) = self._run.blocks_returning(_Solved, self._columns, {block: task}, solves=1)
+        solves = self._run.solves(self._points.system, 1)
+        (solved,) = self._run.blocks_returning(_Solved, self._columns, {block: task}, solves)
         earlier = solved.voltages[:-1]
         mixture = np.append(-np.linalg.solve(self._coupling, earlier), 1)
         self._coupling = np.block([[self._coupling, earlier[:, None]], [earlier, solved.voltages[-1] + 1 / weight]])

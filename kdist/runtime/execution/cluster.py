@@ -43,7 +43,8 @@ def local_cluster(workers: int, memory: int | None, progress: Progress) -> Itera
         "distributed.worker.multiprocessing-method": spawning.start_method(),
         "distributed.nanny.pre-spawn-environ": {},  # it would leave them set in our own process
     }
-    if spawning.start_method() == "forkserver":  # ours runs already; Dask would import pandas here to prepare its own
+    if spawning.start_method() == "forkserver":
+        # Our fork server runs already. This private flag only saves Dask the imports for preparing its own.
         distributed.utils._forkserver_preload_set = True
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="kdist-", ignore_cleanup_errors=True))
@@ -60,7 +61,8 @@ def local_cluster(workers: int, memory: int | None, progress: Progress) -> Itera
             )
             stack.callback(_close, cluster, progress)
         client = stack.enter_context(Client(cluster, set_as_default=False))
-        client.scheduler_comm.interval = 0  # or each wave waits 10 ms for more messages to send with it
+        with suppress(AttributeError):  # This is private. Without it, each wave waits 10 ms for further messages.
+            client.scheduler_comm.interval = 0
         yield client
 
 

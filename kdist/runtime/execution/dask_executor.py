@@ -15,7 +15,7 @@ from distributed import Client, KilledWorker
 from kdist.errors import KdistError, RunError
 from kdist.runtime.execution import worker_check
 from kdist.runtime.execution.executor import Task, attempt
-from kdist.runtime.execution.monitor import LOST, POLL_SECONDS, ClusterMonitor, begin
+from kdist.runtime.execution.monitor import CHANGED_API, LOST, POLL_SECONDS, ClusterMonitor, begin
 from kdist.runtime.execution.worker_check import WorkerCheck
 
 _BROADCAST_SECONDS = 2
@@ -169,7 +169,10 @@ async def _fetch(client: Client, future: Any) -> Any:
             raise error
         if future.cancelled():
             raise ConnectionError  # a CancelledError would come out as asyncio's, which is no Exception
-        answer = await client.scheduler.gather(keys=[future.key])
-        if answer["status"] == "OK":
-            return answer["data"][future.key]
+        try:
+            answer = await client.scheduler.gather(keys=[future.key])
+            if answer["status"] == "OK":
+                return answer["data"][future.key]
+        except CHANGED_API:
+            return await client.gather(future, asynchronous=True)
         await asyncio.sleep(_RETRY_SECONDS)  # its worker has left, and the scheduler runs the task again

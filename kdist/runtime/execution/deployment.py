@@ -16,14 +16,13 @@ from kdist.objective.objective import Objective
 from kdist.options import Compute, MeasureRequest, Solving
 from kdist.progress import Progress
 from kdist.runtime.execution.executor import Executor, ThreadExecutor
-from kdist.runtime.execution.run import Run
+from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.tally import Tally
 from kdist.runtime.execution.threads import one_blas_thread
 from kdist.runtime.execution.worker_check import WorkerCheck
-from kdist.runtime.memory.footprint import Footprint
 from kdist.runtime.memory.machine import cores
 from kdist.runtime.memory.needs import Needs
-from kdist.runtime.memory.plan import Plan
+from kdist.runtime.memory.plan import Plan, Workload
 from kdist.runtime.store.files import Files
 from kdist.sizes import parse_bytes
 
@@ -56,12 +55,12 @@ class Deployment:
         tally: Tally,
         store: Files | None,
         kept: Files | None = None,
-    ) -> Run:
-        run = Run(graph, objective, solving, self._executor(store), tally, store, kept)
+    ) -> GraphRun:
+        run = GraphRun(graph, objective, solving, self.executor(store), tally, store, kept)
         self.stack.callback(run.close)
         return run
 
-    def _executor(self, store: Files | None) -> Executor:
+    def executor(self, store: Files | None) -> Executor:
         if not self.plan.workers:
             return ThreadExecutor(self.plan.threads)
         from kdist.runtime.execution import cluster
@@ -83,12 +82,12 @@ class Deployment:
 
 @contextmanager
 def deploy(
-    graph: Graph, needs: Needs, compute: Compute, progress: Progress, has_folder: bool = False, wait: bool = True
+    workload: Workload, compute: Compute, progress: Progress, has_folder: bool = False, wait: bool = True
 ) -> Iterator[Deployment]:
     """Decide, and join the user's cluster if there is one. A `LocalCluster` waits for `Deployment.start`."""
     memory = None if compute.memory is None else parse_bytes(compute.memory)
-    plan = Plan(Footprint.of(graph), needs, workers=0, threads=1, memory=memory, has_folder=has_folder)
-    size = graph.n + graph.m
+    plan = Plan(workload.footprint, workload.needs, workers=0, threads=1, memory=memory, has_folder=has_folder)
+    size = workload.size
     may_shrink = True
     with ExitStack() as stack:
         client = _users_client(compute, stack)
@@ -109,11 +108,12 @@ def deploy(
         elif compute.workers:
             plan = replace(plan, workers=compute.workers)
             may_shrink = False
-        elif compute.picks_cluster and needs.solves and size > _WORTH_A_CLUSTER:
+        elif compute.picks_cluster and workload.needs.solves and size > _WORTH_A_CLUSTER:
             plan = replace(plan, workers=cores())
         elif size > _WORTH_THREADS:
             plan = replace(plan, threads=min(cores(), _MOST_THREADS))
-        plan = plan.with_measured_core(graph)
+        if workload.graph is not None:
+            plan = plan.with_measured_core(workload.graph)
         yield Deployment(plan.shrunk_to_fit() if may_shrink else plan, compute, client, stack, progress)
 
 
@@ -135,11 +135,12 @@ def _users_client(compute: Compute, stack: ExitStack) -> Any:
 @contextmanager
 def temporary_run(
     what: str, graph: Graph, objective: Objective, needs: Needs, request: MeasureRequest, progress: Progress
-) -> Iterator[Run]:
+) -> Iterator[GraphRun]:
     """A run that leaves nothing behind, for a measurement."""
-    with deploy(graph, needs, request, progress) as deployment:
+    workload = Workload.on_graph(what, graph, needs, request.solver)
+    with deploy(workload, request, progress) as deployment:
         store = deployment.temporary_store()
-        deployment.plan.check(what, store, remedies=lambda fits: [])
+        deployment.plan.check(workload.name, store, remedies=lambda fits: [])
         deployment.stack.callback(progress.close)
         run = deployment.start(graph, objective, request, Tally(progress, needs.steps), store)
         with one_blas_thread():

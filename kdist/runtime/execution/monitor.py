@@ -1,9 +1,12 @@
 """Questions to a scheduler that may never answer, and what its answers say of the workers."""
 
 import asyncio
+import inspect
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import CancelledError, Future, wait
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from distributed import Client
@@ -17,6 +20,8 @@ T = TypeVar("T")
 POLL_SECONDS = 1.0
 SILENT_POLLS = 15  # Dask's heartbeats are at most 5 s apart
 MOST_SILENT_POLLS = 90  # of the scheduler
+#: What a call to a private part of Dask raises if a release has changed or removed that part.
+CHANGED_API = (AttributeError, KeyError, TypeError, ValueError)
 LOST = "the connection to the Dask scheduler was lost. Start it again, then run the same command to resume."
 
 
@@ -32,6 +37,19 @@ def begin(client: Client, call: Callable[[], Awaitable[T]]) -> "Future[T]":
     return asyncio.run_coroutine_threadsafe(awaited(), loop.asyncio_loop)
 
 
+async def _describe_cluster(client: Client) -> dict[str, Any]:
+    """Ask the scheduler about all its workers.
+
+    The scheduler's own handler is private, but can be awaited. The public method takes a thread while it waits.
+    Newer versions of both list only five workers unless they get `n_workers`, which older ones refuse.
+    """
+    keywords = {"n_workers": -1} if "n_workers" in inspect.signature(client.scheduler_info).parameters else {}
+    try:
+        return await client.scheduler.identity(**keywords)
+    except CHANGED_API:
+        return await asyncio.to_thread(client.scheduler_info, **keywords)
+
+
 class ClusterMonitor:
     """Call `poll` often. It never blocks, and names whatever has stopped answering."""
 
@@ -45,7 +63,8 @@ class ClusterMonitor:
         self._polled_at = 0.0
         self._scheduler_silence = 0
         self._silence: dict[str, int] = {}
-        self._polls_short_of_workers = 0
+        self._missing = 0
+        self._polls_with_missing = 0  # since that number last changed
 
     @property
     def healthy(self) -> list[str]:
@@ -77,13 +96,14 @@ class ClusterMonitor:
         if self._asked is not None and not self._asked.done():
             self._note_silent_scheduler()
             return
-        if self._asked is not None and not self._asked.cancelled() and self._asked.exception() is None:
-            self._scheduler_silence = 0
-            self._note(self._asked.result()["workers"])
+        if self._asked is not None and not self._asked.cancelled():
+            with suppress(OSError):  # The next question will tell whether the connection is lost for good.
+                self._note(self._asked.result()["workers"])
+                self._scheduler_silence = 0
         self._asked = self._ask()
 
     def _ask(self) -> "Future[Any]":
-        return begin(self._client, lambda: self._client.scheduler.identity(n_workers=-1))
+        return begin(self._client, partial(_describe_cluster, self._client))
 
     def _note_silent_scheduler(self) -> None:
         self._scheduler_silence += 1
@@ -110,8 +130,9 @@ class ClusterMonitor:
         self.stalled = set(troubles)
 
         missing = self._least_workers - len(workers)
-        self._polls_short_of_workers = self._polls_short_of_workers + 1 if missing > 0 else 0
-        if self._polls_short_of_workers == SILENT_POLLS:
+        self._polls_with_missing = self._polls_with_missing + 1 if missing == self._missing else 1
+        self._missing = missing
+        if missing > 0 and self._polls_with_missing == SILENT_POLLS:
             self._progress.warn(
                 f"{missing} of {self._least_workers} workers did not restart, and may be frozen; the others go on"
                 if workers

@@ -6,22 +6,16 @@ once. On the way the run learns how each stored block was made, so it can remake
 """
 
 import hashlib
-import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
 from kdist.errors import RunError
-from kdist.graph.graph import Graph
-from kdist.objective.objective import Objective
-from kdist.options import Solving
 from kdist.runtime.execution.executor import Executor, ThreadExecutor
-from kdist.runtime.execution.stored_solver import LEAST_SIZE
-from kdist.runtime.execution.system import StoredGraph, System, forget, set_up_solver
 from kdist.runtime.execution.tally import Tally
 from kdist.runtime.store.arrays import Chunked, Damaged, InMemory, InZarr
 from kdist.runtime.store.files import Files, Record
@@ -37,45 +31,28 @@ _FEW_COLUMNS = 1_024  # over all partitions; the driver reads these from a local
 _REPAIRS = 3  # of one block; more means that the disk or the mount is at fault
 
 
+class Solves(NamedTuple):
+    """The Laplacian solves that each task of a wave makes."""
+
+    per_task: int
+    prepare: Callable[[], None]  # This runs before the wave, unless all its tasks are committed already.
+
+
 class Run:
-    def __init__(
-        self,
-        graph: Graph,
-        objective: Objective,
-        solving: Solving,
-        executor: Executor,
-        tally: Tally,
-        scratch: Files | None = None,
-        coordinates: Files | None = None,
-    ) -> None:
-        """Without `scratch`, arrays stay in memory and nothing is committed."""
-        self.graph = graph
-        self.objective = objective
+    def __init__(self, seed: int, executor: Executor, tally: Tally, scratch: Files | None = None) -> None:
+        """Without a `scratch` folder, arrays stay in memory and nothing is committed."""
         self.tally = tally
-        self._seed = solving.seed
+        self._seed = seed
         self._executor = executor
         self._scratch = scratch
-        self._coordinates = coordinates
         self._scope = ""  # the names of the enclosing steps
         self._creators: dict[str, Callable[[], None]] = {}
         self._writers: dict[str, dict[int, partial[Any]]] = {}
         self._repairs: Counter[tuple[str, int]] = Counter()
         self._stored = None if scratch is None or scratch.is_local else set(scratch.names_below())  # spares GETs
-        self._set_up: list[Files] = []  # the stored set-ups: the input graph's, and that of the latest other one
-        is_sent = executor.remote and scratch is not None and not scratch.is_local
-        omit_weights = is_sent and (graph.weights == 1).all()
-        base = self.share("graph", StoredGraph(graph.indptr, graph.indices, None if omit_weights else graph.weights))
-        setups = scratch if executor.remote and graph.n + graph.m >= LEAST_SIZE else None
-        self.system = System(
-            uuid.uuid4().hex, base, self.share("objective", objective), graph.n, solving.solver, setups
-        )
 
     def close(self) -> None:
-        self._executor.broadcast(partial(forget, self.system.token))
-
-    def graph_of(self, system: System) -> Graph:
-        """A system's graph, for the driver. `System.graph` is for tasks, and would evict their solver."""
-        return self.graph.with_edges(system.pairs, system.weights)
+        """Free what the workers still hold of this run."""
 
     def stage(self, name: str) -> None:
         self.tally.enter(name)
@@ -114,13 +91,6 @@ class Run:
             return InMemory(self._url(name), rows, columns, width, dtype)
         return self._create(InZarr(self._url(f"{name}.zarr"), rows, columns, width, dtype))
 
-    def coordinates(self, nodes: np.ndarray, columns: int) -> Chunked | None:
-        """The array that outlives the run, with a row for each of `nodes`, if the user asked for one."""
-        if self._coordinates is None:
-            return None
-        (self._coordinates / "nodes.npz").write_record({"nodes": nodes})
-        return self._create(InZarr(self._coordinates.url, len(nodes), columns, WIDTH, "float32"))
-
     def share(self, name: str, value: T) -> Shared[T]:
         """A handle that many tasks can carry, however large the value's arrays are."""
         if not self._executor.remote:
@@ -134,33 +104,41 @@ class Run:
         write()
         return Shared(None, outline, files)
 
-    def blocks(self, array: Chunked, tasks: Mapping[int, partial[None]], solves: int = WIDTH) -> None:
-        """Run the tasks that each write one block of `array`. Each is a step of `solves` solves."""
+    def blocks(self, array: Chunked, tasks: Mapping[int, partial[None]], solves: Solves | None = None) -> None:
+        """Run tasks that each write one block of `array`, and commit each as a step. `tasks` is by block."""
         self.blocks_returning(Done, array, tasks, solves)
 
     def blocks_returning(
-        self, kind: type[R], array: Chunked, tasks: Mapping[int, partial[Any]], solves: int = WIDTH
+        self, kind: type[R], array: Chunked, tasks: Mapping[int, partial[Any]], solves: Solves | None = None
     ) -> list[R]:
-        """As `blocks`, for tasks that also return a small result."""
+        """As `blocks`, for tasks that also return a small record of the type `kind`."""
         return [from_record(kind, record) for record in self.wave({array: tasks}, solves)]
 
-    def wave(self, writers: Mapping[Chunked, Mapping[int, partial[Any]]], solves: int = WIDTH) -> list[Record]:
-        """As `blocks`, for several arrays at once."""
-        names = []
-        tasks: list[partial[Any]] = []
+    def wave(self, writers: Mapping[Chunked, Mapping[int, partial[Any]]], solves: Solves | None = None) -> list[Record]:
+        """As `blocks`, for the tasks of several arrays at once."""
+        tasks: dict[str, partial[Any]] = {}
         for array, of_array in writers.items():
             self._writers.setdefault(array.url, {}).update(of_array)
             stem = array.url.rpartition("/")[2].removesuffix(".zarr")
-            names += [f"{stem}-{block}" for block in of_array]
-            tasks += of_array.values()
+            tasks |= {f"{stem}-{block}": task for block, task in of_array.items()}
+        return self._commit_each(tasks, solves)
+
+    def steps(self, kind: type[R], tasks: Mapping[str, partial[R]], solves: Solves | None = None) -> list[R]:
+        """Run tasks that only return a small record, and commit each as a step. `tasks` is by the step's name."""
+        return [from_record(kind, record) for record in self._commit_each(tasks, solves)]
+
+    def _commit_each(self, tasks: Mapping[str, partial[Any]], solves: Solves | None) -> list[Record]:
+        names = list(tasks)
         records = [self._recall(name) for name in names]
+        count = solves.per_task if solves else 0
 
         def commit(number: int, result: Any) -> None:
             record = records[number] = {} if result is None else to_record(result)
-            self.tally.solves += solves
-            self._commit(names[number], record, 0, solves)
+            self.tally.solves += count
+            self._commit(names[number], record, 0, count)
 
-        self._execute({number: task for number, task in enumerate(tasks) if records[number] is None}, commit, solves)
+        missing = {number: tasks[name] for number, name in enumerate(names) if records[number] is None}
+        self._execute(missing, commit, solves)
         return [record or {} for record in records]
 
     def map(
@@ -168,17 +146,17 @@ class Run:
         function: Callable[..., T],
         items: Iterable[Any],
         *common: Any,
-        solves: int = 0,
+        solves: Solves | None = None,
         keeps_buffers: bool = False,
     ) -> list[T]:
-        """`function(item, *common)` for each item, as tasks. Results come in order, and are not committed.
+        """Run `function(item, *common)` as a task for each item. Results come in order, and are not committed.
 
-        Light tasks leave a worker the blocks of its last solve, for the next one.
+        Tasks that need little memory may set `keeps_buffers`. A worker then keeps the buffers of its last solve.
         """
         tasks = {number: partial(function, item, *common) for number, item in enumerate(items)}
         results: dict[int, T] = {}
         self._execute(tasks, results.__setitem__, solves, keeps_buffers=keeps_buffers)
-        self.tally.solves += solves * len(tasks)
+        self.tally.solves += solves.per_task * len(tasks) if solves else 0
         return [results[number] for number in tasks]
 
     def gather(self, arrays: Sequence[Chunked], rows: np.ndarray) -> list[np.ndarray]:
@@ -226,28 +204,17 @@ class Run:
         self.tally.steps += 1
         self.tally.publish()
 
-    def set_up(self, system: System) -> None:
-        """Have one task set up the solver for all. Tasks that count solves need not ask for this."""
-        if (file := system.setup_file) is None or file in self._set_up:
-            return
-        for old in [old for old in self._set_up if len(system.pairs) and old != self.system.setup_file]:
-            old.remove()
-            self._set_up.remove(old)
-        self._execute({0: partial(set_up_solver, system)}, lambda *_: None)
-        self._set_up.append(file)
-
     def _execute(
         self,
         tasks: Mapping[int, partial[Any]],
         deliver: Callable[[int, Any], None],
-        solves: int = 0,
+        solves: Solves | None = None,
         executor: Executor | None = None,
         keeps_buffers: bool = False,
     ) -> None:
         pending = dict(tasks)
         if pending and solves:
-            for system in [each for each in next(iter(pending.values())).args if isinstance(each, System)]:
-                self.set_up(system)
+            solves.prepare()
         while pending:
             name = next(iter(pending.values())).func.__name__.strip("_").replace("_", "-")
             damage: dict[str, set[int]] = {}

@@ -8,11 +8,13 @@ from kdist.runtime.store.lease import Lease
 
 
 class Tally:
-    def __init__(self, progress: Progress, expected_steps: int, lease: Lease | None = None) -> None:
+    def __init__(
+        self, progress: Progress, expected_steps: int, lease: Lease | None = None, resumes: bool = True
+    ) -> None:
         self.progress = progress
         self.expected_steps = expected_steps
         self.lease = lease
-        previous = lease.previous if lease else {}
+        previous = lease.previous if lease and resumes else {}
         self.steps = self.solves = 0
         self.stage_seconds: dict[str, float] = dict(previous.get("stage_seconds", {}))
         self._steps_before: int = previous.get("steps_done", 0)

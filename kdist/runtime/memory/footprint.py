@@ -1,6 +1,7 @@
-"""The memory that a graph and its solver take. The figures are measured peaks, rounded up.
+"""The memory that a graph and its solver take.
 
-They were taken on social graphs, roads, grids of two and three dimensions, and random regular graphs.
+The figures are measured peaks, rounded up. They were taken on social graphs, roads, grids of two and three
+dimensions, and random regular graphs. Each core solver gives the figures for its own part.
 """
 
 from dataclasses import dataclass, replace
@@ -8,33 +9,51 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kdist.graph.graph import Graph
+from kdist.solvers.cores import CORE_SOLVERS
+from kdist.solvers.cores.core import CoreBytes
 from kdist.solvers.elimination import eliminate
+from kdist.solvers.setup import suits_float32
 
-_MOST_FILL = 200e6  # bytes; exact elimination's fill and its dense core take at most this,
-_FILL_PER_EDGE = 3_000  # and on a small graph this for each edge
-_MARGIN = 1.1  # elimination may add edges
+# The fill of exact elimination, with a dense core, takes at most the smaller of these two.
+_MOST_FILL = 200e6  # bytes
+_FILL_PER_EDGE = 3_000  # bytes
+_MARGIN = 1.1  # Elimination may add edges.
 
 
 @dataclass(frozen=True)
 class Footprint:
-    """In bytes. Most of it grows with the *core*, which is what exact elimination leaves of the graph."""
+    """Sizes in bytes. Most of them grow with the core, which is what exact elimination leaves of the graph."""
 
-    n: int
-    m: int
-    core_nodes: float
-    core_edges: float
+    n: int = 0
+    m: int = 0
+    core_nodes: float = 0
+    core_edges: float = 0
     is_weighted: bool = False
-    is_measured: bool = False  # or else the core's size is a bound
+    is_measured: bool = False  # If not, the core's size is an upper bound.
+    core_solver: str = "cholesky"
+    allows_float32: bool = True
 
     @classmethod
-    def of(cls, graph: Graph) -> "Footprint":
-        """Nodes of degree 1 and 2 leave the core, and about half of those of degree 3."""
+    def of(cls, graph: Graph, solver: str = "auto") -> "Footprint":
+        """Bound the core from the degrees.
+
+        Nodes of degree 1 and 2 are eliminated, and each takes an edge with it. So are half of those of degree 3.
+        """
         degrees = graph.degrees
         core_nodes = np.count_nonzero(degrees > 3) + _MARGIN * np.count_nonzero(degrees == 3) / 2
-        return cls(graph.n, graph.m, float(core_nodes), _MARGIN * graph.m, bool(np.ptp(graph.weights)))
+        core_edges = _MARGIN * max(graph.m - int(np.count_nonzero(degrees < 3)), 0)
+        return cls(
+            graph.n,
+            graph.m,
+            float(core_nodes),
+            float(core_edges),
+            is_weighted=bool(np.ptp(graph.weights)),
+            core_solver="cholesky" if solver == "auto" else solver,  # The dense core of `auto` counts as fill.
+            allows_float32=suits_float32(graph),
+        )
 
     def measured(self, graph: Graph) -> "Footprint":
-        """This takes half as long as the solver's set-up."""
+        """Find the core's true size by eliminating, which takes half as long as the solver's set-up."""
         core = eliminate(graph).core
         return replace(self, core_nodes=core.n, core_edges=core.m, is_measured=True)
 
@@ -49,24 +68,41 @@ class Footprint:
 
     @property
     def after_reading(self) -> float:
-        """The labels, and the graph in two numberings, which share their weights if those are alike."""
+        """The labels, and the graph in two numberings. The two share their weights if all are equal."""
         return 58 * self.n + (24 if self.is_weighted else 8) * self.m + self.graph
 
     @property
+    def eliminating(self) -> float:
+        """The peak of exact elimination, which holds the graph before and after a round."""
+        return 40 * self.n + 50 * self.m + 50 * self.core_edges + self._fill
+
+    @property
     def setting_up(self) -> float:
-        """The peak of the solver's set-up, with a copy of the graph that has the new edges."""
-        return self.graph + 70 * self.n + 40 * self.m + 280 * self.core_edges + self._fill
+        """The peak of the solver's set-up. The core solver starts when elimination has freed its temporaries."""
+        return max(self.eliminating, self._reduction + self._core.setting_up)
 
     @property
     def solver(self) -> float:
-        """Both factors, and the core."""
-        return 24 * self.n + 24 * self.m + 125 * self.core_edges + self._fill
+        """What is stored of a solver, and shared by the workers of one host."""
+        return self._reduction + self._core.stored
+
+    @property
+    def solver_in_each_process(self) -> float:
+        return self._core.in_each_process
 
     @property
     def solving(self) -> float:
-        """One thread's float64 block of 16 columns, and CG's blocks on the core."""
-        own_edges = 12 * self.core_edges * self.is_weighted  # CG's, if the weights need float64; those are not stored
-        return 135 * self.n + 600 * self.core_nodes + own_edges
+        """One thread's float64 block of 16 columns, and the core solver's own blocks."""
+        return 135 * self.n + self._core.in_each_solve
+
+    @property
+    def _reduction(self) -> float:
+        """The exact factor and the core."""
+        return 28 * self.n + 14 * self.m + 24 * self.core_edges + self._fill
+
+    @property
+    def _core(self) -> CoreBytes:
+        return CORE_SOLVERS[self.core_solver].memory(self.core_nodes, self.core_edges, self.allows_float32)
 
     @property
     def _fill(self) -> float:

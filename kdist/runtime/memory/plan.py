@@ -21,6 +21,25 @@ _MOST_SCRATCH_IN_MEMORY = 500e6  # a job without a folder or workers keeps its a
 
 
 @dataclass(frozen=True)
+class Workload:
+    """What a job will ask of the machine."""
+
+    name: str  # for messages, such as "exchange on 5,000 nodes"
+    needs: Needs
+    size: int  # nodes plus edges; this decides whether threads or a cluster are worth starting
+    graph: Graph | None = None  # if every worker holds a graph and its solver
+    solver: str = "auto"
+
+    @classmethod
+    def on_graph(cls, what: str, graph: Graph, needs: Needs, solver: str) -> "Workload":
+        return cls(f"{what} on {graph.n:,} nodes", needs, graph.n + graph.m, graph, solver)
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint() if self.graph is None else Footprint.of(self.graph, self.solver)
+
+
+@dataclass(frozen=True)
 class Plan:
     footprint: Footprint
     needs: Needs
@@ -43,7 +62,7 @@ class Plan:
     @property
     def driver_bytes(self) -> float:
         sizes = self.footprint
-        own = max(sizes.reading, sizes.after_reading + sizes.is_measured * sizes.setting_up)
+        own = max(sizes.reading, sizes.after_reading + sizes.is_measured * sizes.eliminating)
         own += _PROCESS + self.needs.driver_bytes + self.needs.shared_bytes
         if self.workers:
             return own
@@ -58,7 +77,7 @@ class Plan:
         idle_workers = self.workers * (_PROCESS + self.needs.shared_bytes)
         idle_driver = _PROCESS + sizes.after_reading + self.needs.shared_bytes
         setting_up = sizes.graph + sizes.setting_up
-        solving = sizes.solver + self.workers * self._thread_bytes
+        solving = sizes.solver + self.workers * (sizes.solver_in_each_process + self._thread_bytes)
         return idle_workers + max(self.driver_bytes, idle_driver + max(setting_up, solving))
 
     @property
@@ -75,7 +94,8 @@ class Plan:
     @property
     def _task_side_bytes(self) -> float:
         sizes = self.footprint
-        return self.needs.shared_bytes + max(sizes.setting_up, sizes.solver + self.threads * self._thread_bytes)
+        solving = sizes.solver + sizes.solver_in_each_process + self.threads * self._thread_bytes
+        return self.needs.shared_bytes + max(sizes.setting_up, solving)
 
     def with_measured_core(self, graph: Graph) -> "Plan":
         """If the bound on the solver's core is all that keeps the job from fitting, measure that core."""
@@ -143,9 +163,7 @@ class Plan:
             flags = ["--out (or --scratch) on a larger disk"]
         else:
             return
-        raise DoesNotFit(
-            f"{what} on {self.footprint.n:,} nodes {cause}. Use {', or '.join([*remedies(fits), *flags])}."
-        )
+        raise DoesNotFit(f"{what} {cause}. Use {', or '.join([*remedies(fits), *flags])}.")
 
 
 def _free_space(store: Files | None) -> float:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from kdist.errors import InputError
@@ -11,9 +11,9 @@ from kdist.runtime.store.files import Files
 from kdist.runtime.store.lease import driver_lives
 from kdist.runtime.store.source_digest import computing_digest
 
-FORMAT_VERSION = 2
-OUTPUTS = ("edges.csv", "edges.parquet", "result.json", "report.html")
-_OUR_NAMES = (*OUTPUTS, "outcome.npz", "scratch", "coordinates.zarr")
+FORMAT_VERSION = 3
+_WORKING_FILES = ("outcome.npz", "scratch")
+_CRITICAL_OF_FORMAT_2 = "critical.json"  # Such a folder had no run.json.
 _DIGESTS = {
     "graph": "the graph differs",
     "nodes": "the allowed nodes differ",
@@ -27,80 +27,127 @@ _DIGESTS = {
 }
 
 
-class RunFolder:
-    """The folder of one job, which is a JSON object of everything that decides the result."""
+@dataclass(frozen=True)
+class FolderSpec:
+    """What a command says about its run folder."""
 
-    def __init__(
-        self, files: Files, job: dict[str, Any], has_geojson: bool = False, corrections: Sequence[str] = ()
-    ) -> None:
-        """`corrections` say why an earlier kdist read another graph from the same input."""
-        self._corrections = corrections
+    command: str
+    job: dict[str, Any]  # everything that decides the result, as JSON
+    outputs: tuple[str, ...]  # the files that a finished run has
+    optional_outputs: tuple[str, ...] = ()  # those that it may have
+    replaces_finished: bool = False  # whether it may overwrite another finished run of the same command
+    corrections: tuple[str, ...] = ()  # why an earlier kdist read another graph from the same input
+
+
+class RunFolder:
+    """The folder of one job."""
+
+    def __init__(self, files: Files, spec: FolderSpec) -> None:
         self.files = files
-        self.job = job
-        self._geojson = ["edges.geojson"] * has_geojson
-        fingerprint = hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
-        # Late tasks of another job, in a folder deleted and used again, can then never write into ours.
+        self.spec = spec
+        fingerprint = hashlib.sha256(json.dumps(spec.job, sort_keys=True).encode()).hexdigest()
+        # If a folder is deleted and used again, late tasks of its old job still write under their own fingerprint.
         self.scratch = files / "scratch" / fingerprint[:16]
         self.manifest = files / "run.json"
         self.outcome = files / "outcome.npz"
-        self.coordinates = files / "coordinates.zarr"
 
-    def check(self) -> None:
-        """Refuse a folder that holds another job or files that we would overwrite. Touches nothing."""
-        url = self.files.url
+    def check(self) -> bool:
+        """Return whether the folder holds this job already. It changes nothing.
+
+        Raises `InputError` if it holds another job that must stay, or files of the user's that would be overwritten.
+        """
         if self.files.is_a_file():
-            raise InputError(f"{url} is a file, not a folder. Choose another --out.")
+            raise InputError(f"{self.files.url} is a file, not a folder. Choose another --out.")
         self.files.check_bucket()
         if not self.manifest.exists():
-            in_the_way = [name for name in (*_OUR_NAMES, *self._geojson) if (self.files / name).exists()]
-            status = self.files / "status.json"
-            if status.exists() and "driver" not in (status.read_json() or {}):
-                in_the_way.append("status.json")
-            if in_the_way:
-                raise InputError(
-                    f"{url} is not a kdist run folder, and already has {', '.join(in_the_way)}, which kdist "
-                    "would overwrite. Choose another --out."
-                )
-            return
+            self._check_for_users_files()
+            return False
         manifest = read_manifest(self.files)
+        if (command := manifest.get("command", "optimize")) != self.spec.command:
+            raise self._refusal(f"it is a run of `kdist {command}`")
         stored = manifest["job"]
-        if manifest["format"] == 1 and stored.get("graph") != self.job["graph"]:
-            reason = "; ".join(self._corrections) or "if the file is the same, that one misread it"
-            raise InputError(
-                f"{url} holds a different job: the graph differs from the one that an earlier kdist read ({reason}). "
-                "Nothing was touched, and its results stay as they are. Choose another --out."
-            )
+        job = self.spec.job
         differences = [
-            _difference(name, stored.get(name), ours)
-            for name in {**self.job, **stored}
-            if stored.get(name) != (ours := self.job.get(name))
+            _difference(name, stored.get(name), job.get(name))
+            for name in {**job, **stored}
+            if stored.get(name) != job.get(name)
         ]
-        if differences:
+        if not differences:
+            return True
+        if self.spec.replaces_finished and read_status(self.files)["state"] in ("done", "failed"):
+            return False
+        may_have_misread = manifest["format"] == 1 or (manifest["format"] < FORMAT_VERSION and self.spec.corrections)
+        if may_have_misread and stored.get("graph") != job.get("graph"):
+            reason = "; ".join(self.spec.corrections) or "if the file is the same, that one misread it"
             raise InputError(
-                f"{url} holds a different job: {'; '.join(differences)}. Nothing was touched. "
-                "Choose another --out, or repeat the first command to resume it."
+                f"{self.files.url} holds a different job: the graph differs from the one that an earlier kdist read "
+                f"({reason}). Nothing was touched, and its results stay as they are. Choose another --out."
+            )
+        raise self._refusal("; ".join(differences))
+
+    def _refusal(self, difference: str) -> InputError:
+        return InputError(
+            f"{self.files.url} holds a different job: {difference}. Nothing was touched. "
+            "Choose another --out, or repeat the first command to resume it."
+        )
+
+    def _check_for_users_files(self) -> None:
+        is_older_run = self.spec.command == "critical" and (self.files / _CRITICAL_OF_FORMAT_2).exists()
+        outputs = () if is_older_run else (*self.spec.outputs, *self.spec.optional_outputs)
+        in_the_way = [name for name in (*outputs, *_WORKING_FILES) if (self.files / name).exists()]
+        status = self.files / "status.json"
+        if status.exists() and "driver" not in (status.read_json() or {}):
+            in_the_way.append("status.json")
+        if in_the_way:
+            raise InputError(
+                f"{self.files.url} is not a kdist run folder, and already has {', '.join(in_the_way)}, which kdist "
+                "would overwrite. Choose another --out."
             )
 
-    def claim(self) -> None:
-        """Mark the folder as this job's. Call it while holding the lease."""
-        self.check()
-        if not self.manifest.exists():
-            self.write_manifest()
+    def claim(self, replaces: bool) -> None:
+        """Mark the folder as this job's. Call it while holding the lease.
 
-    def write_manifest(self) -> None:
-        self.manifest.write_json({"format": FORMAT_VERSION, "build": computing_digest(), "job": self.job}, sync=True)
+        `replaces` says that `check`, before the lease was taken, found no run here that must stay.
+        """
+        if not replaces and self.check():
+            return
+        if self.manifest.exists():  # The job that it replaces goes first, so that none of its numbers is reused.
+            self.outcome.remove()
+            self.scratch.parent.remove_scratch()
+            for name in {*read_manifest(self.files).get("outputs", ())} & {*self.spec.optional_outputs}:
+                (self.files / name).remove()
+        self.write_manifest()
 
-    def is_complete(self) -> bool:
-        """Whether a finished run also wrote all its outputs and cleared up."""
+    def write_manifest(self, begun_in_format: int = FORMAT_VERSION) -> None:
+        manifest = {
+            "format": FORMAT_VERSION,
+            "begun_in_format": begun_in_format,
+            "build": computing_digest(),
+            "command": self.spec.command,
+            "outputs": self.spec.outputs,
+            "job": self.spec.job,
+        }
+        self.manifest.write_json(manifest, sync=True)
+
+    def has_outputs(self) -> bool:
+        """Whether a finished run also wrote all its files."""
         status = (self.files / "status.json").read_json() or {}
-        expected = [*OUTPUTS, *(self._geojson if read_manifest(self.files)["format"] > 1 else [])]
+        is_format_1 = read_manifest(self.files)["format"] == 1  # which wrote no GeoJSON
+        expected = [name for name in self.spec.outputs if not (is_format_1 and name.endswith(".geojson"))]
         return status.get("state") == "done" and all((self.files / name).exists() for name in expected)
 
     def remove_scratch(self) -> None:
         self.scratch.remove_scratch()
-        parent = (self.files / "scratch").url
+        parent = self.scratch.parent.url
         if os.path.isdir(parent) and not os.listdir(parent):
             os.rmdir(parent)
+
+
+def begun_in_format(files: Files) -> int:
+    """The format in which the folder's run was begun. For a new folder, that is today's."""
+    manifest = (files / "run.json").read_json() or {}
+    begun = manifest.get("begun_in_format", manifest.get("format"))
+    return begun if isinstance(begun, int) else FORMAT_VERSION
 
 
 def _difference(name: str, stored: Any, ours: Any) -> str:
@@ -123,9 +170,11 @@ def read_manifest(files: Files) -> dict[str, Any]:
 
 
 def read_status(files: Files) -> dict[str, Any]:
-    job = read_manifest(files)["job"]
+    is_older_critical = not (files / "run.json").exists() and (files / _CRITICAL_OF_FORMAT_2).exists()
+    manifest: dict[str, Any] = {"command": "critical", "job": {}} if is_older_critical else read_manifest(files)
+    job = manifest["job"]
     status = (files / "status.json").read_json() or {}
-    state = status.get("state", "done" if (files / "result.json").exists() else "interrupted")
+    state = status.get("state", "done" if is_older_critical or (files / "result.json").exists() else "interrupted")
     return {
         "state": "interrupted" if state == "running" and not driver_lives(status) else state,
         "steps_done": status.get("steps_done", 0),
@@ -135,4 +184,5 @@ def read_status(files: Files) -> dict[str, Any]:
         "k": job.get("k"),
         "seconds": sum(status.get("stage_seconds", {}).values()),
         "error": status.get("error"),
+        "command": manifest.get("command", "optimize"),
     }

@@ -9,11 +9,8 @@ import kdist
 
 _PACKAGE = Path(kdist.__file__).parent
 _COMPUTING = ("graph", "solvers", "objective", "problem", "search", "methods", "measures")
-_NUMBERING = (
-    "runtime/execution/run.py",
-    "runtime/store/arrays.py",
-    "driver/inputs/prepare.py",
-)  # of seeds, partitions and nodes
+# These files decide the seeds, the partitions and the numbering of nodes.
+_NUMBERING = ("runtime/execution/run.py", "runtime/store/arrays.py", "driver/inputs/prepare.py")
 
 
 @cache

@@ -1,22 +1,27 @@
-"""The edges that `--components connect` spends on joining a graph's pieces."""
+"""How runs of format 2 joined components under rules.
+
+A run folder does not store its joining edges, and its other edges were chosen on top of them. So a run that was
+begun in format 2 needs these very edges to go on. New runs use `greedy.py`.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
+from kdist.driver.joining.links import crossing, ranks_in_groups
 from kdist.graph.graph import pair_keys
 from kdist.objective.objective import Objective
 from kdist.objective.plain import Plain
+from kdist.problem.budget import affordable
 from kdist.problem.candidates import Candidates
 from kdist.problem.classes import Different
 from kdist.problem.form import ALWAYS_LISTED_NODES, with_form
-from kdist.problem.problem import Problem
-from kdist.search.pair_search import affordable
+from kdist.problem.problem import Constraints, ListedProblem, NodeProblem
 
 _KEPT_LINKS = 64  # between two pieces; more than one, since a cap may fill the ends of the best
 
 
-def join_under_rules(problem: Problem, objective: Objective) -> Candidates:
+def join_as_in_format_2(problem: Constraints, objective: Objective) -> Candidates:
     """Greedily, by the most pair weight joined for its cost, until no admissible edge joins two pieces."""
     component = problem.graph.components()
     count = int(component.max()) + 1
@@ -43,36 +48,31 @@ def join_under_rules(problem: Problem, objective: Objective) -> Candidates:
     return links[np.array(chosen, np.int64)]
 
 
-def _links(problem: Problem, component: np.ndarray) -> Candidates:
+def _links(problem: Constraints, component: np.ndarray) -> Candidates:
     """For each two pieces, their best few admissible pairs, best first."""
-    if problem.candidates is None:
-        problem = with_form(replace(problem, rules=(*problem.rules, Different(component)), reach=None))
-    if problem.is_of_nodes:
+    if not isinstance(problem, ListedProblem):
+        problem = with_form(replace(problem, rules=(*problem.rules, Different(component))))
+    if isinstance(problem, NodeProblem):
         problem = replace(problem, capacity=problem.capacity * _representatives(problem, component))
     degrees = problem.graph.degrees
-    kept = Candidates.sorted_union([])
+    kept = Candidates.concatenate()
     for batch in problem.admissible_from(np.arange(problem.graph.n)):
-        links = Candidates.sorted_union([kept, batch[component[batch.pairs[:, 0]] != component[batch.pairs[:, 1]]]])
+        links = Candidates.concatenate([kept, crossing(batch, component)]).sorted()
         pieces = pair_keys(*component[links.pairs].T)
         positions = problem.new_edges.positions
         lengths = np.zeros(len(links)) if positions is None else positions.lengths(*links.pairs.T)
         # The cheapest, then the strongest, then the shortest, then between the best-connected nodes.
         order = np.lexsort((-degrees[links.pairs].sum(axis=1), lengths, -links.weights, links.costs, pieces))
-        kept = links[order[_ranks(pieces[order]) < _KEPT_LINKS]]
+        kept = links[order[ranks_in_groups(pieces[order]) < _KEPT_LINKS]]
     return kept
 
 
-def _representatives(problem: Problem, component: np.ndarray) -> np.ndarray:
+def _representatives(problem: Constraints, component: np.ndarray) -> np.ndarray:
     """Where most pairs are allowed, the best-connected nodes of the largest pieces offer enough of them."""
     sizes = np.bincount(component)
     largest = np.argsort(-sizes, kind="stable")[: 4 * (problem.k + 1)]
     nodes = np.flatnonzero((problem.capacity > 0) & np.isin(component, largest))
     nodes = nodes[np.lexsort((-problem.graph.degrees[nodes], component[nodes]))]
     count = max(ALWAYS_LISTED_NODES, min(problem.k + 1, len(largest)))
-    chosen = nodes[np.lexsort((-sizes[component[nodes]], _ranks(component[nodes])))[:count]]
+    chosen = nodes[np.lexsort((-sizes[component[nodes]], ranks_in_groups(component[nodes])))[:count]]
     return np.isin(np.arange(problem.graph.n), chosen)
-
-
-def _ranks(groups: np.ndarray) -> np.ndarray:
-    """Each item's place within its group, for sorted groups."""
-    return np.arange(len(groups)) - np.searchsorted(groups, groups)

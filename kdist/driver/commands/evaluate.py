@@ -1,0 +1,109 @@
+"""`kdist evaluate`: the exact decrease from edges that the user proposes."""
+
+from typing import Any
+
+import numpy as np
+
+from kdist.driver.inputs.new_edges import specify_new_edges
+from kdist.driver.inputs.objectives import read_objective
+from kdist.driver.inputs.prepare import check_new_weights, load_request, prepare
+from kdist.errors import InputError
+from kdist.graph.graph import pair_keys
+from kdist.io.inputs import about
+from kdist.io.loaded import LEFT_OUT, LoadedGraph, conductances
+from kdist.io.tables.node_lists import NodePairs, read_pairs
+from kdist.measures.gains import gain_needs, true_gains
+from kdist.options import EvaluateRequest
+from kdist.progress import Progress
+from kdist.result import Evaluation, Result
+from kdist.runtime.execution.deployment import temporary_run
+
+
+def evaluate(request: EvaluateRequest, progress: Progress) -> Evaluation:
+    loaded = load_request(request, progress)
+    with about(request.edges):
+        listed = read_pairs(_as_pairs(request.edges, loaded), loaded, progress)
+        _check_new(loaded, listed, request.reinforce)
+        joins = _joining_prefix(loaded, listed.pairs)
+    pairs = listed.pairs
+    weights = _conductances(loaded, listed, request, progress)
+    connects = loaded.options.components == "connect"
+    prepared = prepare(loaded, loaded.graph.with_edges(pairs[:joins], weights[:joins]) if connects else None)
+    rest = prepared.solver_nodes(pairs[joins:])
+    if not prepared.is_used.all():
+        is_outside = np.append(np.zeros(joins, bool), rest[:, 0] == LEFT_OUT)
+        _refuse(listed, is_outside, "it lies in a piece that these edges do not join to the largest. Remove it.")
+        progress.warn(
+            f"these edges leave {np.count_nonzero(~prepared.is_used):,} nodes outside the largest piece of the graph. "
+            "The figures are of the largest."
+        )
+    scaled = prepared.solver_conductances(weights[joins:])
+    check_new_weights(prepared, scaled, rest)
+    objective = read_objective(prepared.loaded, request, prepared.component, progress).objective
+    needs = gain_needs(objective, len(pairs))
+    with temporary_run("evaluate", prepared.graph, objective, needs, request, progress) as run:
+        gains = prepared.input_resistance(true_gains(run, rest, scaled))
+    return Evaluation(loaded.labels.of_pairs(pairs), [*[None] * joins, *gains.tolist()], float(gains.sum()))
+
+
+def _as_pairs(edges: Any, loaded: LoadedGraph) -> Any:
+    """A result stands for its own edges, with their weights if it has any."""
+    if not isinstance(edges, Result):
+        return edges.edges if isinstance(edges, Evaluation) else edges
+    weights = loaded.conductances(conductances(np.array(edges.weights), edges.summary["parameters"]["weight_is"]))
+    return [(u, v, weight) for (u, v), weight in zip(edges.edges, weights.tolist(), strict=True)]
+
+
+def _conductances(loaded: LoadedGraph, listed: NodePairs, request: EvaluateRequest, progress: Progress) -> np.ndarray:
+    if listed.weights is not None:
+        return loaded.conductances(listed.weights)
+    new_edge_spec = specify_new_edges(loaded, request, progress)
+    progress.say(f"A new edge {new_edge_spec.words}")
+    if (positions := new_edge_spec.new_edges.positions) is not None:
+        _refuse(
+            listed,
+            positions.lengths(*listed.pairs.T) <= positions.resolution,
+            "its ends share a position, so it has no length. Remove it.",
+        )
+    return new_edge_spec.new_edges.conductances(listed.pairs)
+
+
+def _refuse(listed: NodePairs, bad: np.ndarray, cause: str) -> None:
+    if bad.any():
+        raise InputError(f"{listed.where(int(bad.argmax()))}: {cause}")
+
+
+def _check_new(loaded: LoadedGraph, listed: NodePairs, reinforce: bool) -> None:
+    pairs = listed.pairs
+    u, v = pairs.T
+    _refuse(
+        listed, (pairs == LEFT_OUT).any(axis=1), "an end lies outside the largest component. Try --components connect."
+    )
+    _refuse(listed, u == v, "it is a loop, which changes nothing. Remove it.")
+    if not reinforce:
+        _refuse(
+            listed, loaded.graph.has_edges(pairs), "the graph has this edge already. Remove it, or pass --reinforce."
+        )
+    if loaded.options.components == "each":
+        component = loaded.graph.components()
+        _refuse(
+            listed, component[u] != component[v], "it joins two components. Remove it, or use --components connect."
+        )
+    repeated = np.ones(len(pairs), bool)
+    repeated[np.unique(pair_keys(u, v), return_index=True)[1]] = False
+    _refuse(listed, repeated, "this edge is listed twice. Remove one.")
+
+
+def _joining_prefix(loaded: LoadedGraph, pairs: np.ndarray) -> int:
+    """Count the edges up to the last one that joins two components. The objective is measured from there on."""
+    if loaded.components == 1 or loaded.options.components == "each":
+        return 0
+    component = loaded.graph.components()
+    piece = np.arange(loaded.components)  # of each component
+    last = 0
+    for count, ends in enumerate(component[pairs], 1):
+        first, second = piece[ends]
+        if first != second:
+            piece[piece == second] = first
+            last = count
+    return last

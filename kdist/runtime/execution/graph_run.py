@@ -1,0 +1,74 @@
+"""`GraphRun`: a `Run` whose tasks solve with the Laplacian of one graph."""
+
+import uuid
+from functools import partial
+
+import numpy as np
+
+from kdist.graph.graph import Graph
+from kdist.objective.objective import Objective
+from kdist.options import Solving
+from kdist.runtime.execution.executor import Executor
+from kdist.runtime.execution.run import Run, Solves
+from kdist.runtime.execution.stored_solver import LEAST_SIZE
+from kdist.runtime.execution.system import StoredGraph, System, forget, set_up_solver
+from kdist.runtime.execution.tally import Tally
+from kdist.runtime.store.arrays import Chunked, InZarr
+from kdist.runtime.store.files import Files
+from kdist.solvers.lanes import WIDTH
+
+
+class GraphRun(Run):
+    """Tasks get `system`, a small handle from which each worker loads the graph, the objective and the solver."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        objective: Objective,
+        solving: Solving,
+        executor: Executor,
+        tally: Tally,
+        scratch: Files | None = None,
+        coordinates: Files | None = None,
+    ) -> None:
+        """`coordinates` is where `--keep-coordinates` keeps its array."""
+        super().__init__(solving.seed, executor, tally, scratch)
+        self.graph = graph
+        self.objective = objective
+        self._coordinates = coordinates
+        self._stored_setups: list[Files] = []  # those of the input graph, and of the latest graph with new edges
+
+        is_sent = executor.remote and scratch is not None and not scratch.is_local
+        omit_weights = is_sent and (graph.weights == 1).all()
+        base = self.share("graph", StoredGraph(graph.indptr, graph.indices, None if omit_weights else graph.weights))
+        setups = scratch if executor.remote and graph.n + graph.m >= LEAST_SIZE else None
+        shared_objective = self.share("objective", objective)
+        self.system = System(uuid.uuid4().hex, base, shared_objective, graph.n, solving.solver, setups)
+
+    def close(self) -> None:
+        self._executor.broadcast(partial(forget, self.system.token))
+
+    def graph_of(self, system: System) -> Graph:
+        """Build a system's graph in the driver. Tasks use `System.graph`, which here would evict their solver."""
+        return self.graph.with_edges(system.pairs, system.weights)
+
+    def solves(self, system: System, count: int = WIDTH) -> Solves:
+        """Declare that each task of a wave makes `count` solves with this system."""
+        return Solves(count, partial(self._set_up, system))
+
+    def coordinates(self, nodes: np.ndarray, columns: int) -> Chunked | None:
+        """Create the array of `--keep-coordinates`, with a row for each of `nodes`. None if it was not asked for."""
+        if self._coordinates is None:
+            return None
+        (self._coordinates / "nodes.npz").write_record({"nodes": nodes})
+        return self._create(InZarr(self._coordinates.url, len(nodes), columns, WIDTH, "float32"))
+
+    def _set_up(self, system: System) -> None:
+        """Have one task set up the solver and store it, so that the other workers only load it."""
+        if (file := system.setup_file) is None or file in self._stored_setups:
+            return
+        for old in [old for old in self._stored_setups if len(system.pairs) and old != self.system.setup_file]:
+            old.remove()
+            self._stored_setups.remove(old)
+        self._execute({0: partial(set_up_solver, system)}, lambda *_: None)
+        self._stored_setups.append(file)
