@@ -1,4 +1,7 @@
-"""Telling the user why a first run is slow. Apart from `jit`, so that `--help` imports no numba."""
+"""Tell the user when kernels are being compiled, since that makes a first run slow.
+
+This is separate from `jit/`, so that `kdist --help` does not import numba.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,7 +14,7 @@ def announce_through(say: Callable[[str], None]) -> None:
 
 
 def announce() -> None:
-    """Once for each listener."""
+    """Tell the listener that compiling has begun, unless it has been told already."""
     while _listener:
         _listener.pop()("Compiling the kernels that this job needs. That takes some seconds, and only the first time.")
 
@@ -22,7 +25,7 @@ class _NotStored(Exception):
 
 @contextmanager
 def only_stored_kernels() -> Iterator[None]:
-    """Leave the block, quietly, at the first kernel that would have to be compiled."""
+    """Run the block with cached kernels only. It ends, without an error, at the first one that is not cached."""
 
     def refuse(_: str) -> None:
         raise _NotStored

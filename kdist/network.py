@@ -1,4 +1,4 @@
-"""`Network`, the public face of a graph that has been read."""
+"""`Network`, which is what `kdist.read_graph` returns."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -35,7 +35,7 @@ class Network:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What about the input changes the meaning of results."""
+        """Warnings about the input that change what the results mean."""
         return tuple(map(in_keywords, self._loaded.warnings))
 
     def adjacency(self) -> Any:
@@ -50,5 +50,5 @@ class Network:
 
 
 def unwrap(graph: Any) -> Any:
-    """What is behind a `Network`. Anything else comes back as it is."""
+    """Return the `LoadedGraph` inside a `Network`. Any other value is returned as it is."""
     return graph._loaded if isinstance(graph, Network) else graph

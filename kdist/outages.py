@@ -1,4 +1,4 @@
-"""A remote store that is away for a while is waited for."""
+"""Wait for a remote store that is unreachable for a while."""
 
 import errno
 import logging
@@ -11,17 +11,17 @@ from kdist.errors import RunError
 T = TypeVar("T")
 RETRY_SECONDS = 120
 _PAUSE_SECONDS = 2
-# Each client library has errors of its own, and none of those libraries need be installed.
+# Errors are matched by name, since the libraries that define them may not be installed.
 _AWAY = {"ConnectionError", "TimeoutError", "HTTPClientError", "ClientConnectionError", "ClientPayloadError"}
 _OVERLOADED = (errno.EBUSY, getattr(errno, "EREMOTEIO", errno.EIO))  # as s3fs reports a 503 and a 500
 _TRY_AGAIN = (429, 500, 502, 503, 504)  # HTTP statuses
 
-#: Any thread may be the one that waits, so this is not a run's own `Progress`. The command replaces it.
+#: This prints the notice. It is not a run's `Progress`, since any thread may call it. The CLI replaces it.
 announce: Callable[[str], None] = logging.getLogger("kdist").warning
 
 
 def retry_during_outage(url: str, request: Callable[[], T]) -> T:
-    """`request()`, which must be safe to repeat."""
+    """Call `request` until it succeeds, fails for another reason, or runs out of time. It must be safe to repeat."""
     deadline = None
     while True:
         try:

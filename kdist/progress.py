@@ -1,4 +1,4 @@
-"""How a run talks to its user. The library is silent; the command line subclasses this."""
+"""How a run reports to its user. The base class prints nothing, and the command line subclasses it."""
 
 import contextlib
 import os
@@ -17,10 +17,10 @@ class KdistWarning(UserWarning):
 
 class Progress:
     def say(self, text: str) -> None:
-        """A line of information."""
+        """Report a line of information."""
 
     def warn(self, text: str) -> None:
-        """As a Python warning, which names keywords and points at the caller's line."""
+        """Issue a Python warning that names keywords instead of flags, and points at the caller's line."""
         warnings.warn(in_keywords(text), KdistWarning, stacklevel=_depth_of_caller())
 
     def advance(self, stage: str, done: int, total: int) -> None:
@@ -31,14 +31,14 @@ class Progress:
 
 
 class Quiet(Progress):
-    """For going over what has been reported already."""
+    """Drops warnings too. Use it when input is read for a second time."""
 
     def warn(self, text: str) -> None:
         pass
 
 
 class RecordingProgress(Progress):
-    """Passes everything on, and keeps the warnings for the run's record."""
+    """Passes messages on, and keeps the warnings so that the run's outputs can repeat them."""
 
     def __init__(self, progress: Progress) -> None:
         self.warnings: list[str] = []

@@ -31,7 +31,8 @@ __all__ = ["AddKirchhoffEdges"]
 _DEFAULTS = {"components": "each", "at_most": True}
 _OF_THE_SHORT_PATH = {*_DEFAULTS, "new_weight", "max_per_node", "seed", "weight_is"}
 _SHORT_PATH_NODES = 1_000
-_ONE_THREAD_ANYWAY = 100  # nodes; BLAS starts no threads below this, and limiting it costs more than the search
+# Nodes. BLAS starts no threads for fewer, and limiting it would cost more than the search.
+_ONE_THREAD_ANYWAY = 100
 
 
 class AddKirchhoffEdges(BaseTransform):
@@ -82,7 +83,8 @@ class AddKirchhoffEdges(BaseTransform):
         data = with_edges(data, n, pairs, weights, self._weight_key, self._needs_weights)
         if own_types is None:
             data.edge_type = torch.zeros(m + 2 * len(pairs), dtype=torch.long, device=data.edge_index.device)
-        data.edge_type[m:] = self.new_type  # a new tensor in either case
+        # In both cases this tensor is new, so the input is not changed.
+        data.edge_type[m:] = self.new_type
         return data
 
     def _choose(self, data: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +111,7 @@ class AddKirchhoffEdges(BaseTransform):
 
 
 def _shown(value: Any) -> str:
-    """In full, and the same in every process."""
+    """Write a value in full, and in the same way in every process."""
     if is_path(value):
         return repr(str(value))
     return repr(value.tolist() if hasattr(value, "tolist") else value.to_dict() if hasattr(value, "to_dict") else value)

@@ -88,7 +88,8 @@ class Result(Evaluation):
         return super()._repr_html_() if self._as_html is None else self._as_html(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_as_html": None}  # which holds the whole graph
+        # That function would pickle the whole graph.
+        return {**vars(self), "_as_html": None}
 
 
 def _grown(loaded: LoadedGraph, additions: Additions) -> LoadedGraph:
@@ -106,7 +107,7 @@ class CriticalEdge(NamedTuple):
 
 
 class Bridge(NamedTuple):
-    """An edge whose loss splits the network, and the summed weight of the pairs that it would part."""
+    """An edge whose loss splits the network, and the total weight of the pairs that it would separate."""
 
     source: Hashable
     target: Hashable

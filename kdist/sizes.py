@@ -1,4 +1,4 @@
-"""Byte counts, as people write them."""
+"""Parse and print sizes such as 8GB."""
 
 import re
 

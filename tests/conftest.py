@@ -63,7 +63,7 @@ def small_partitions(monkeypatch):
     """Call with a number of rows, to cut even tiny arrays into several partitions."""
 
     def use(rows):
-        for limit in ("runtime.arrays.LEAST", "runtime.arrays.MOST", "methods.paper.cloud.MOST"):
+        for limit in ("runtime.store.arrays.LEAST", "runtime.store.arrays.MOST", "methods.paper.cloud.MOST"):
             monkeypatch.setattr(f"kdist.{limit}_PARTITION_ROWS", rows)
 
     return use

@@ -15,6 +15,7 @@ from kdist import outages
 from kdist.cli import signals
 from kdist.cli.commands import kdist
 from kdist.errors import InputError, KdistError
+from kdist.options.keywords import in_flags
 from kdist.report.wording import printable
 
 
@@ -45,12 +46,12 @@ def main() -> NoReturn:
 
 def _explain(error: Exception) -> str:
     if isinstance(error, KdistError):
-        return str(error)
+        return in_flags(str(error))
     if isinstance(error, MemoryError):
         return "out of memory. Use fewer --workers or a larger machine; the same command resumes."
     if isinstance(error, OSError):
         return (
-            f"{error}. {'Free some space' if error.errno == errno.ENOSPC else 'Mend that'}, then run the command again."
+            f"{error}. {'Free some space' if error.errno == errno.ENOSPC else 'Fix that'}, then run the command again."
         )
     return f"unexpected {type(error).__name__}: {error}. Run it again with KDIST_DEBUG=1, and report the traceback."
 

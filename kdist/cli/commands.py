@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 Request = TypeVar("Request", bound=MeasureRequest)
 
 _SHOWN_EDGES = 5
-_LIKELY_A_CLUSTER = 3e6  # bytes of a graph's file; a wrong guess only wastes a second of another core
+# Bytes of a graph's file. A wrong guess only wastes a second of another core.
+_LIKELY_A_CLUSTER = 3e6
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -48,10 +49,14 @@ kdist.command_class = flags.Command
 @kdist.command()
 @click.argument("graph")
 @click.option("--out", required=True, metavar="DIR", help="Folder or URL for results and checkpoints.")
-@click.option("--dry-run", is_flag=True, help="Print the plan for memory and disk, and stop.")
+@click.option("--dry-run", is_flag=True, help="Print the memory and disk that the job would need, and stop.")
 @flags.of(OptimizeRequest, without=("out", "scratch"))
 def optimize(dry_run: bool, **options: Any) -> None:
-    """Choose the edges. The same command resumes an unfinished run."""
+    """Choose the new edges that lower the Kirchhoff index most.
+
+    The Kirchhoff index is the effective resistance summed over all pairs of nodes. L† is the pseudoinverse of the
+    graph's Laplacian. If a run is interrupted, the same command resumes it.
+    """
     request = _request(OptimizeRequest, options)
     from kdist.driver.commands import optimize as optimizer
 
@@ -129,7 +134,7 @@ def evaluate(as_json: bool, **options: Any) -> None:
 @flags.as_json
 @flags.of(BoundsRequest)
 def bounds(as_json: bool, **options: Any) -> None:
-    """Bound what k edges can gain, and what greedy is sure to."""
+    """Bound the decrease that any k edges can give, and the share of it that greedy is sure to reach."""
     request = _request(BoundsRequest, options)
     from kdist.driver.commands.bounds import bounds as run_bounds
 

@@ -33,7 +33,7 @@ class Command(click.Command):
 
 
 def of(request: type[Group], without: Collection[str] = ()) -> Decorator:
-    """A flag for each option of the request. One that is not given comes as None."""
+    """Give a command a flag for each option of a request. A flag that the user leaves out is passed as None."""
     defaults = {field.name: field.default for field in fields(request)}
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:

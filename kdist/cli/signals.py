@@ -12,8 +12,10 @@ from typing import NoReturn
 
 INTERRUPTED = "Interrupted. If the run has a folder, the same command resumes it."
 EXIT_CODE = 130
-_GRACE_SECONDS = 7  # for an orderly end; ending abruptly is safe too, since every commit is atomic
-_ENDING = {signal.SIGINT, signal.SIGTERM}  # the latter is a batch system's time limit
+# The command has this long to end in order. Ending abruptly is safe too, since every commit is atomic.
+_GRACE_SECONDS = 7
+# A batch system sends SIGTERM at its time limit.
+_ENDING = {signal.SIGINT, signal.SIGTERM}
 
 
 @contextlib.contextmanager
@@ -45,7 +47,8 @@ def _end_by_force(ear: socket.socket) -> None:
         import psutil
 
         time.sleep(_GRACE_SECONDS)
-        for child in psutil.Process().children(recursive=True):  # a frozen worker would never notice our end
+        # A frozen worker would never notice that the driver has ended.
+        for child in psutil.Process().children(recursive=True):
             with contextlib.suppress(psutil.Error):
                 child.kill()
         with contextlib.suppress(OSError):

@@ -1,4 +1,4 @@
-"""What is known of each node, kept as it came until an option asks for it."""
+"""Node attributes. They stay as they were read until an option asks for one."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -19,7 +19,7 @@ def take(attributes: Attributes, nodes: np.ndarray) -> Attributes:
 
 
 def column_of(values: Sequence[Any] | np.ndarray) -> pa.Array:
-    """Python's values, of any types. None and NaN are missing."""
+    """Make a column from Python values of any types. None and NaN count as missing."""
     try:
         return pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError):
@@ -27,6 +27,6 @@ def column_of(values: Sequence[Any] | np.ndarray) -> pa.Array:
 
 
 def of_records(records: Sequence[Mapping[Hashable, Any]]) -> Attributes:
-    """From a mapping for each node."""
+    """Make the attributes from one mapping for each node."""
     names = dict.fromkeys(name for record in records for name in record)
     return {str(name): column_of([record.get(name) for record in records]) for name in names}

@@ -6,7 +6,7 @@ from kdist.graph.graph import Graph
 
 
 def bounds_from(graph: Graph, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What searches from these nodes prove, by the triangle inequality: (lower, upper) for every node."""
+    """Search from each source, and return the lower and upper bounds that this gives for every node's eccentricity."""
     lower = np.zeros(graph.n, np.int32)
     upper = np.full(graph.n, 2 * graph.n, np.int32)
     for source in sources:
@@ -26,7 +26,7 @@ def tighten(lower: np.ndarray, upper: np.ndarray, hops: np.ndarray, unsearched: 
 
 
 def proven_central(graph: Graph, nodes: range, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Which of `nodes` surely have a neighbour of greater eccentricity."""
+    """Tell which of `nodes` are certain to have a neighbour of greater eccentricity."""
     starts = graph.indptr[nodes.start : nodes.stop + 1]
     outermost = np.maximum.reduceat(lower[graph.indices[starts[0] : starts[-1]]], starts[:-1] - starts[0])
     return upper[nodes.start : nodes.stop] < outermost

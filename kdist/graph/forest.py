@@ -20,11 +20,11 @@ class Forest:
         return cls(order, _parents(graph.indptr, graph.indices, depths), depths)
 
     def subtree_sums(self, values: np.ndarray) -> np.ndarray:
-        """For each node, the sum over it and all below it."""
+        """For each node, sum the values of the node and of all its descendants."""
         return _subtree_sums(self.order, self.parents, values.astype(np.float64))
 
     def crossing(self, pairs: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-        """For each node's subtree, the amount of the pairs that have just one end in it."""
+        """For each node, sum the amounts of the pairs that have exactly one end in its subtree."""
         n = len(self.order)
         meeting = _common_ancestors(self.order, self.parents, self.depths, pairs.astype(np.int64))
         # A pair counts from each end upwards, until both ends are inside.
@@ -62,7 +62,9 @@ def _subtree_sums(order: np.ndarray, parents: np.ndarray, sums: np.ndarray) -> n
 @interpreted_when_small
 @kernel
 def _common_ancestors(order: np.ndarray, parents: np.ndarray, depths: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """The lowest of each pair, which must lie in one tree. Jump pointers (Myers 1983) make a climb O(log n)."""
+    """Find each pair's lowest common ancestor; both ends must lie in one tree. Jump pointers (Myers 1983) take O(log
+    n).
+    """
     jumps = parents.copy()
     for node in order:
         parent = parents[node]

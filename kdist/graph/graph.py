@@ -64,7 +64,7 @@ class Graph:
         return kernels.are_adjacent(self.indptr, self.indices, np.array(pairs, np.int64, order="C"))
 
     def joined(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Which of `rows` × `columns` cannot take a new edge: the edges, and a node with itself."""
+        """Mark the entries of `rows` × `columns` that are edges already, or that pair a node with itself."""
         column_of = np.full(self.n, -1, np.int32)
         column_of[columns] = np.arange(len(columns))
         degrees = self.indptr[rows + 1] - self.indptr[rows]
@@ -76,7 +76,7 @@ class Graph:
         return joined
 
     def with_edges(self, pairs: np.ndarray, weights: np.ndarray) -> "Graph":
-        """A copy that also has these distinct edges. One that it has already is a parallel line, and adds."""
+        """Return a copy with these distinct edges added. If the graph has one of them already, the conductances add."""
         if not len(pairs):
             return self
         rows, columns = np.concatenate([pairs, pairs[:, ::-1]]).T
@@ -144,7 +144,7 @@ class Graph:
 
 
 def pair_keys(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """One int64 for each unordered pair; they sort by lower node, then by higher."""
+    """Encode each unordered pair as one int64. The keys sort by the lower node, and then by the higher."""
     keys = np.minimum(u, v).astype(np.int64)
     keys <<= 32
     keys |= np.maximum(u, v)

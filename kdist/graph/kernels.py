@@ -45,7 +45,7 @@ def fill_subgraph(
     new_indices: np.ndarray,
     new_weights: np.ndarray,
 ) -> None:
-    """Enter each of `nodes` in its neighbours' new rows, which so come out sorted.
+    """Fill a subgraph's rows. Each of `nodes` is entered in its neighbours' rows in turn, so the rows come out sorted.
 
     `columns` has the neighbours' new numbers, or -1. `cursor` starts at each new row's first slot. With an
     empty `weights`, `new_weights` is left alone.
@@ -89,7 +89,10 @@ def component_roots(indptr: np.ndarray, indices: np.ndarray, root: np.ndarray) -
 @interpreted_when_small
 @kernel
 def breadth_first(indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray, hops: np.ndarray) -> np.ndarray:
-    """The nodes reached, in the order reached. `hops` starts as -1, and gets those from the nearest source."""
+    """Return the nodes in the order reached.
+
+    `hops` must start as -1, and gets the distances from the nearest source.
+    """
     queue = np.empty(len(hops), np.int32)
     head = 0
     tail = len(sources)

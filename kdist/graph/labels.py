@@ -66,7 +66,7 @@ class Labels:
         return np.diff(bounds), np.frombuffer(data, np.uint8)[bounds[0] : bounds[-1]]
 
     def find(self, wanted: "Labels") -> np.ndarray:
-        """The node that bears each wanted label, or -1. Labels match as objects, else by their text."""
+        """Find the node with each wanted label, or -1. Labels match if they are equal as objects, or else as text."""
         nodes = pc.index_in(wanted.text(), value_set=self.text()).fill_null(-1).to_numpy().astype(np.int64)
         if self._holds_objects:
             node_of = {label: node for node, label in enumerate(self.values)}
@@ -90,7 +90,7 @@ def arrow_numbers(values: np.ndarray) -> pa.Array:
 
 
 def number_integers(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct ids in ascending order, and each id's place among them."""
+    """Return the distinct ids in ascending order, and each id's index among them."""
     if not len(ids) or ids.min() < 0 or ids.max() > 8 * len(ids):
         return np.unique(ids, return_inverse=True)
     seen = np.zeros(int(ids.max()) + 1, bool)
@@ -99,6 +99,6 @@ def number_integers(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def number_text(texts: pa.Array) -> tuple[Labels, np.ndarray]:
-    """The distinct labels in order of appearance, and each one's place among them."""
+    """Return the distinct labels in order of appearance, and each text's index among them."""
     encoded = texts.dictionary_encode()
     return Labels(encoded.dictionary), encoded.indices.to_numpy()

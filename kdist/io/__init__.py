@@ -1,1 +1,1 @@
-"""Files and Python objects in; grown objects out."""
+"""Read graphs from files and Python objects, and add new edges to such objects."""

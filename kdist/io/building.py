@@ -1,4 +1,4 @@
-"""From edges as listed to a simple graph with labels, with an account of what was dropped."""
+"""Turn a list of edges into a simple graph with labels, and describe what was dropped."""
 
 import re
 from dataclasses import replace

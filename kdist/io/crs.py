@@ -26,7 +26,7 @@ def is_off_the_globe(longitudes: np.ndarray, latitudes: np.ndarray) -> np.ndarra
 
 
 def in_crs(x: np.ndarray, y: np.ndarray, crs: Any) -> Positions:
-    """A projection distorts lengths, so its points go back to the globe. They are not checked."""
+    """Convert projected coordinates to the globe, since a projection distorts lengths. The result is not checked."""
     if plain(str(crs)) in _DEGREES:
         return Positions(x, y, True, 1.0)
     pyproj = import_extra("pyproj", "geo", f"the coordinate system {str(crs)[:40]}")

@@ -18,11 +18,11 @@ MOST_ISOLATED_NODES = 5_000_000
 @dataclass
 class EdgeList:
     labels: Labels
-    sources: np.ndarray  # places in `labels`
+    sources: np.ndarray  # indices into `labels`
     targets: np.ndarray
     weights: np.ndarray | None  # as written; None unless they were asked for
     description: str  # such as "CSV with a header, columns From and To"
-    where: Callable[[int], str]  # an edge's place in the input, such as "line 7"
+    where: Callable[[int], str]  # says where an edge is in the input, such as "line 7"
     unused_weights: str | None = None  # a value for --weight that would use a column we ignored
     warnings: list[str] = field(default_factory=list)
     attributes: Attributes = field(default_factory=dict)  # in the order of `labels`
@@ -33,7 +33,7 @@ class EdgeList:
     weights_are_chosen: bool = False  # and whether --weight has named others
     parallels_are_usual: bool = False  # so that they need no warning
     is_table: bool = False  # which does not say whether its rows are arcs or lines
-    if_disconnected: str = ""  # advice
+    if_disconnected: str = ""  # what to advise if the graph is disconnected
     corrections: list[str] = field(default_factory=list)  # why kdist 0.1 read another graph from this input
 
 
@@ -42,7 +42,7 @@ def at_lines(lines: np.ndarray | list[int]) -> Callable[[int], str]:
 
 
 def wants_values(options: ReadOptions, has_values: bool, kind: str) -> bool:
-    """Whether to weight the edges of a format that has at most one unnamed value for each."""
+    """Decide whether to weight the edges, for a format that has at most one unnamed value on each."""
     if options.weight is None:
         return False
     if not has_values:

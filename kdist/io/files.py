@@ -1,4 +1,4 @@
-"""Reading files. The format is told by content, since extensions lie."""
+"""Read files. The format is recognised by content, since extensions are often wrong."""
 
 import os
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ class _Text(NamedTuple):
 
 @contextmanager
 def about(path: PathOrUrl) -> Iterator[None]:
-    """Put the file's name in front of what is wrong with it."""
+    """Put the file's name in front of any `InputError` raised in this block."""
     name = "standard input" if path == "-" else os.fspath(path)
     try:
         yield

@@ -43,7 +43,10 @@ def load(source: Any, reading: ReadOptions, nodes: NodeOptions, progress: Progre
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """Readers make millions of objects and no cycles. The collector's passes over them would grow faster."""
+    """Pause the garbage collector.
+
+    Readers make millions of objects and no cycles, so its passes would only waste time.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:

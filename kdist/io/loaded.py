@@ -40,7 +40,10 @@ class LoadedGraph:
         return conductances(weights, self.weight_is)
 
     def take(self, nodes: np.ndarray, graph: Graph) -> "LoadedGraph":
-        """With node i in place of `nodes[i]`, and `graph` among those. Any other nodes are left out."""
+        """Renumber, so that node i is the old `nodes[i]`.
+
+        `graph` is the graph among those; other nodes are left out.
+        """
         left_out = self.left_out
         if len(nodes) < self.graph.n:
             left_out += (self.labels.take(np.setdiff1d(np.arange(self.graph.n), nodes)),)

@@ -1,4 +1,4 @@
-"""From node attributes and a coordinate system to `Positions`."""
+"""Find the nodes' positions among their attributes."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The one place that configures numba."""
+"""The decorators that compile kernels. This is the only module that configures numba."""
 
 import functools
 import threading
@@ -14,7 +14,8 @@ from kdist.jit.cache import KernelCache, enable_cache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SMALL = 6_000  # elements in a kernel's largest argument; beyond that, interpreting is slower than compiling
-_INTERPRETED_SECONDS = 1.0  # in all; a process that goes on calling is better off compiling
+# In total. A process that calls kernels for longer than this is faster with compiled ones.
+_INTERPRETED_SECONDS = 1.0
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -32,7 +33,9 @@ def reordering_kernel(function: Function) -> Function:
 
 
 def inlined_kernel(function: Function) -> Function:
-    """As `kernel`, for a part of another's inner loop. It may make no array, and so counts no references."""
+    """As `kernel`, for a function inside another's inner loop. It must not create arrays, since it counts no
+    references.
+    """
     return kernel(function, **_inlining_options())
 
 
@@ -47,9 +50,9 @@ def _inlining_options() -> dict[str, bool]:
 
 
 def interpreted_when_small(compiled: Function) -> Function:
-    """For a kernel that small jobs need: until it is in the cache, small arguments go to plain Python.
+    """Run a kernel as plain Python while its arguments are small and it is not cached, so tiny jobs compile nothing.
 
-    It must use no lanes, and give the same result either way but for rounding that decides nothing.
+    The kernel must not use `lanes.py`, and both ways must give the same result but for rounding that decides nothing.
     """
     return cast(Function, _InterpretedUntilCached(compiled)) if hasattr(compiled, "_numba_type_") else compiled
 

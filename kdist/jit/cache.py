@@ -111,7 +111,7 @@ class KernelCache:
                 _remove(partial)
 
     def flush(self) -> None:
-        """Nothing is ever stale: changed code has another name."""
+        """Do nothing. No file is ever stale, since changed code gets another file name."""
 
     def _prefix(self) -> str:
         return f"{self._name}-{kernel_digest(self._function)}-"
@@ -123,7 +123,7 @@ class KernelCache:
 
 @cache
 def _folders() -> list[Path]:
-    """All are read. The first that can be is written."""
+    """List the cache's folders. All are read, and the first writable one is written."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, "kdist")]
     users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")

@@ -1,4 +1,4 @@
-"""Asking for memory ahead of its use. On a large graph, kernels spend most of their time waiting for it.
+"""Prefetch memory before it is used. On a large graph, kernels spend most of their time waiting for memory.
 
 A prefetch changes no result, and an address that is out of bounds does no harm. Large arrays are best
 made outside a kernel: NumPy asks for huge pages, which makes scattered reads cheaper, and numba does not.
@@ -11,7 +11,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import overload
 
-AHEAD = 64  # turns of a loop; fewer do not hide the wait, and more gain nothing
+# Iterations of a loop. Fewer do not hide the wait, and more gain nothing.
+AHEAD = 64
 
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which mypy cannot know
 

@@ -39,7 +39,7 @@ def max_decrease(run: GraphRun, k: int) -> float:
 
 
 def compute_bounds(run: GraphRun, k: int, new_weight: float, component: np.ndarray | None) -> Bounds:
-    """`component` numbers the pieces of a graph that was only joined to be solved."""
+    """Under `--components each`, `component` gives each node's component."""
     centring = _centring(run.graph.n, component)
     system = replace(run.system, shared_objective=run.share("centring", centring))
     largest = largest_eigenvalue(run, system, centring)
@@ -54,7 +54,7 @@ def compute_bounds(run: GraphRun, k: int, new_weight: float, component: np.ndarr
 
 
 def _centring(n: int, component: np.ndarray | None) -> Objective:
-    """The objective whose Λ subtracts each component's mean; times n, if there is only one."""
+    """Build the objective whose Λ subtracts each component's mean. For a connected graph, Λ is n times that."""
     if component is None:
         return Plain(n)
     return Gravity(np.ones(n), 0.5 / np.bincount(component)[component], component)

@@ -29,8 +29,10 @@ _SKETCH_TOLERANCE = 1e-4
 # An estimate is a ratio of two χ² of 128 degrees of freedom. It is lower than the truth by more than this
 # factor with a chance below 1e-5.
 _MARGIN = 2.2
-_LEAST_SOLVED = 2_048  # edges; where more look alike than this, solving stops, and the run says so
-_ALWAYS_VISITED = 2e9  # unless all those solves together visit fewer nodes and edges than this
+# Edges. If more than this have similar estimates, solving stops with a warning.
+_LEAST_SOLVED = 2_048
+# But solving goes on until it has visited this many nodes and edges in total.
+_ALWAYS_VISITED = 2e9
 _WAVE = 8 * WIDTH
 
 
@@ -51,7 +53,7 @@ class CriticalEdges(NamedTuple):
 
 
 def critical_edges(run: GraphRun, own: Graph, count: int) -> CriticalEdges:
-    """`own` is the run's graph, less any edges that only join its components."""
+    """Rank the `count` worst edges and bridges. `own` is the run's graph without any helper edges."""
     run.stage("bridges")
     forest = Forest.spanning(own)
     below = forest.below_bridges(own)
@@ -103,7 +105,7 @@ def solve_losses(edges: np.ndarray, system: System) -> _Losses:
 
 
 def _estimates(run: GraphRun) -> np.ndarray:
-    """For every edge. Each block of either sketch leaves one column of sums."""
+    """Estimate every edge's increase from two sketches: one for the numerator, and one for 1 - wR."""
     run.stage("sketch")
     blocks = _DIMENSIONS // WIDTH
     array = run.array("edge-sums", run.graph.m, 2 * blocks, width=2)

@@ -37,7 +37,10 @@ class _Products(NamedTuple):
 
 
 def estimate_trace(run: GraphRun, system: System, relative_error: float | None) -> Trace:
-    """Doubles the probes until the error is met. Even blocks deflate and odd ones sample, so every solve is kept."""
+    """Double the number of probes until the error is small enough.
+
+    Even blocks build the low-rank part and odd blocks sample the rest, so no solve is wasted by doubling.
+    """
     array = run.array("probes", run.objective.rank, _MOST_BLOCKS * WIDTH)
     keys = [run.key(f"probe-{block}") for block in array.blocks]
     forms: list[np.ndarray] = []

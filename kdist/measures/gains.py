@@ -19,8 +19,10 @@ from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.reduced import Reduced
 
 SEGMENT = 128  # edges solved for at once, which bounds the scratch space at any k
-_MANY_ROWS = 100_000  # of potentials; fewer are stored sooner than a task can count the reduced ones
-_LEAST_SHARE = 1e-5  # of a gradient that earlier edges may leave; the gain then still has four digits to spare
+# With fewer rows of potentials than this, storing them all is quicker than counting the reduced ones.
+_MANY_ROWS = 100_000
+# A segment ends where earlier edges leave less than this share of an edge's gradient.
+_LEAST_SHARE = 1e-5
 
 
 class _Segment(NamedTuple):
@@ -47,7 +49,7 @@ def true_gains(run: GraphRun, pairs: np.ndarray, weights: np.ndarray) -> np.ndar
 
 
 def _segment(run: GraphRun, system: System, pairs: np.ndarray, weights: np.ndarray) -> _Segment:
-    """The gains of a leading part of these edges: it ends where cancellation would cost accuracy."""
+    """Compute the gains of the first of these edges, up to where subtraction would cost accuracy."""
     if system.n <= DENSE_NODES:
         columns = across(pseudoinverse(run.graph_of(system)), pairs)  # PB
         resistances = across(columns.T, pairs)
@@ -60,14 +62,15 @@ def _segment(run: GraphRun, system: System, pairs: np.ndarray, weights: np.ndarr
         else:
             resistances, gram = _from_potentials(run, system, pairs, width)
     coupling = np.diag(1 / weights) + (resistances + resistances.T) / 2
-    with np.errstate(divide="ignore", invalid="ignore"):  # past the cut, anything may happen
+    # Gains beyond the end of the segment may be garbage, and are dropped.
+    with np.errstate(divide="ignore", invalid="ignore"):
         added = add_in_turn(coupling, gram)
     accurate = int(np.append(added.shares_left >= _LEAST_SHARE, False).argmin())
     return _Segment(added.gains[: max(1, accurate)])
 
 
 def _from_potentials(run: GraphRun, system: System, pairs: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """BᵀPB and BᵀPΛPB."""
+    """Return BᵀPB and BᵀPΛPB, where B has a column for each pair."""
     array = run.array("potentials", run.objective.rank, len(pairs), "float64", width)  # FPB
     resistances = np.hstack(_solve_into(run, array, solve_edges, system, pairs))
     return resistances, gram_matrix(run, array)
@@ -89,7 +92,7 @@ def solve_edges(system: System, array: Chunked, pairs: np.ndarray, block: int) -
 
 
 def _reduced_rows(run: GraphRun, system: System, pairs: np.ndarray) -> int:
-    """Their number, if storing them twice over is far less than storing the potentials. Else 0."""
+    """Count the rows that `Reduced` would store. Return 0 unless that form is much smaller than all the potentials."""
     if run.objective.rank < _MANY_ROWS:
         return 0
     (rows,) = run.map(count_reduced_rows, [system], pairs, solves=run.solves(system, 0))
@@ -97,7 +100,7 @@ def _reduced_rows(run: GraphRun, system: System, pairs: np.ndarray) -> int:
 
 
 def count_reduced_rows(system: System, pairs: np.ndarray) -> int:
-    """Their products round a little worse than sums of squares, which matters only beside an exact solver."""
+    """Count the rows that `Reduced` would store. Return 0 for an exact solver, whose accuracy that form would waste."""
     solver = system.solver()
     return 0 if solver.core_solver.is_exact else len(Reduced(solver, pairs).nodes)
 

@@ -15,7 +15,8 @@ from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH
 from kdist.solvers.selected_inverse import inverse_diagonal
 
-FEW_SOLVES = 256  # an exact value that takes no more is always had
+# If the exact value takes at most this many solves, it is always computed.
+FEW_SOLVES = 256
 _VISITS_PER_ENTRY = 30  # solves may visit this many nodes and edges for each entry of the largest core's inverse
 _BYTES_A_CORE_ENTRY = 13.0  # its inverse, and the temporaries of that
 _BYTES_A_NODE = 200.0  # the selected inverse: entries on the factor's pattern, ranks and a block
@@ -29,14 +30,17 @@ class Index(NamedTuple):
 
 
 def exact_index(run: GraphRun, system: System, largest_core: int) -> Index | None:
-    """None if it would take more work than inverting a matrix of `largest_core` rows."""
+    """Compute the objective exactly.
+
+    Returns None if that is more work than inverting a matrix of `largest_core` rows.
+    """
     run.stage("index")
     trace = run.step(f"exact-index-{len(system.pairs)}", Trace, _exact_trace, run, system, largest_core).trace
     return None if np.isnan(trace) else Index(run.objective.scale * trace, 0.0)
 
 
 def estimated_index(run: GraphRun, system: System, relative_error: float | None = None) -> Index:
-    """With no target for the error, one small round of probes is made."""
+    """Estimate the objective. Without a `relative_error` to reach, it uses one small round of probes."""
     run.stage("index")
     found = run.step(f"estimated-index-{len(system.pairs)}", Trace, estimate_trace, run, system, relative_error)
     return Index(run.objective.scale * found.trace, run.objective.scale * found.stderr)

@@ -1,4 +1,4 @@
-"""A ceiling on an operator's largest eigenvalue, from Lanczos steps. Arrays in, arrays out.
+"""An upper bound, or ceiling, on an operator's largest eigenvalue, from Lanczos steps.
 
 Let u be the top eigenvector, λ its eigenvalue, and g a Gaussian start. After q steps, the Lanczos
 vectors satisfy (λI - T)w = β_q·w_{q+1}·e_q + φ, where w_i = uᵀv_i and φ holds the products' errors. Let
@@ -54,7 +54,7 @@ class Lanczos:
         self._betas: list[np.ndarray] = []
 
     def bracket(self, is_enough: Callable[[Bracket], bool]) -> Bracket:
-        """Step until the bracket is enough. Every bracket is true, so it may be looked at often."""
+        """Take steps until `is_enough` accepts the bracket. Looking often is safe, since every bracket holds."""
         next_look = 2
         for count, step in enumerate(self._steps(), 1):
             self._alphas.append(step.alphas)

@@ -1,14 +1,14 @@
-"""A bound on the decrease of every set that the constraints allow, from the convex relaxation.
+"""Bound the decrease of every set that the constraints allow, by the convex relaxation.
 
-Potentials minimise energy. So for any matrix V at all, and any set S of new edges, with Λ = FᵀF,
+Potentials minimise energy. So for any matrix V, and any set S of new edges, with Λ = FᵀF,
 
     tr(F·P_S·Fᵀ) ≥ 2·tr(FV) - tr(VᵀLV) - Σ_{e in S} w_e·‖Vᵀb_e‖².
 
-The first two terms are V's *floor*, and w_e·‖Vᵀb_e‖² is an edge's *slope*. An error in V only loosens the
-bound. It is tightest for V = P_x·Fᵀ, the potentials in the graph that has the relaxation's optimum x.
+The term w_e·‖Vᵀb_e‖² is called the edge's slope. An error in V can only loosen the bound. It is tightest for V =
+P_x·Fᵀ, the potentials in the graph with the relaxation's optimum x built.
 
-Few edges have x > 0. So x is found on a short *active* list, by Woodbury. A *pricing* pass then solves for V,
-which gives a bound and all slopes, and the edges that would pay join the list.
+Few edges have x > 0, so this uses column generation. It finds x on a short list of active edges, by Woodbury. A
+pricing pass then solves for V, which gives a bound and all slopes, and the most profitable edges join the list.
 """
 
 from dataclasses import replace
@@ -119,7 +119,9 @@ def _limits(problem: Problem, edges: Candidates) -> Limits:
 
 
 def _best_at_their_ends(pairs: np.ndarray, returns: np.ndarray, staying: np.ndarray) -> np.ndarray:
-    """The edges that return most for their price. Those at one node are near copies, so each node offers one."""
+    """Choose the edges with the highest return for their price. Edges at one node are nearly alike, so each node gives
+    one.
+    """
     returns[staying] = 0
     wanted = max(100, len(staying) // 2)
     paying = top(returns, 20 * wanted)
@@ -150,7 +152,10 @@ class _Pricing:
         self._shared = run.share("relax-pairs", edges.pairs)
 
     def ceiling(self) -> _Ceiling:
-        """On the objective before any edge. Work and energy both equal it, but for the solves' errors."""
+        """Bound the objective before any edge is added.
+
+        `work` and `energy` both equal it, but for the solves' errors.
+        """
         priced = self.at(np.empty(0, np.int64), np.empty(0), TOLERANCE)
         return _Ceiling(priced.work * (1 + _ROUNDING) + 2 * abs(priced.work - priced.energy))
 

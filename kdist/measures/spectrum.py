@@ -24,7 +24,8 @@ from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.lanes import WIDTH
 
 _DENSE_NODES = 1_000
-_SLACK = 5e-4  # that is aimed at, as a share of the bound; twice this is accepted
+# The bound aims to exceed the eigenvalues found by this share. Twice that is accepted.
+_SLACK = 5e-4
 _ATTEMPTS = 5  # each adds a block of the vectors that the last one missed
 _ERROR = 10 * TOLERANCE  # of a product with A, over ‖A‖: the solver's own error is only an estimate
 _GRAM_ROUNDING = 1e-7  # of R, over ‖A‖: it comes from the root of a difference of squares
@@ -47,7 +48,7 @@ def top_sum_bound(run: GraphRun, count: int) -> float:
 
 
 def largest_eigenvalue(run: GraphRun, system: System, objective: Objective) -> Bracket:
-    """Of the operator of a system, which has this objective."""
+    """Bracket the largest eigenvalue of A. `objective` is the one that `system` has."""
     run.stage("spectrum")
     if system.n <= _DENSE_NODES:
         value = float(_dense_eigenvalues(pseudoinverse(run.graph), objective.weigh(np.eye(system.n)))[0])
@@ -80,7 +81,7 @@ def _bound(run: GraphRun, count: int) -> _Bound:
 
 
 def _most_helpful(ritz: Ritz, count: int, wanted: float) -> Ritz:
-    """The leading vectors that leave the most room above the rest. Each one more lowers C, but adds its residual."""
+    """Choose how many Ritz vectors to keep. Each further one lowers C's eigenvalues, but adds its residual to R."""
     width = len(ritz.values)
 
     def room(size: int) -> float:
@@ -90,7 +91,7 @@ def _most_helpful(ritz: Ritz, count: int, wanted: float) -> Ritz:
 
 
 def _sum_under(ritz: Ritz, count: int, ceiling: float) -> float:
-    """The bound, given a ceiling on the rest."""
+    """Compute the bound, given an upper bound on C's eigenvalues."""
     squares, axes = np.linalg.eigh(ritz.residual_gram)
     residual = np.sqrt(np.abs(squares))[:, None] * axes.T  # R, in a basis of its own range
     width = len(ritz.values)
@@ -101,7 +102,7 @@ def _sum_under(ritz: Ritz, count: int, ceiling: float) -> float:
 
 
 def _highest_ceiling(ritz: Ritz, count: int, wanted: float) -> float:
-    """About the highest ceiling that keeps the bound at `wanted`."""
+    """Find, by bisection, the largest upper bound on C's eigenvalues that keeps the whole bound at `wanted`."""
     low = 0.0
     high = wanted
     for _ in range(24):
@@ -145,7 +146,7 @@ def bracket_largest(system: System, key: int) -> Bracket:
 
 
 def _noise(rows: int) -> float:
-    """How near to its floor the solves' errors let a ceiling come, over ‖A‖."""
+    """The smallest width of a bracket that the solves' errors allow, as a share of ‖A‖."""
     return 20 * math.sqrt(rows) * _ERROR
 
 
@@ -158,7 +159,7 @@ def _rounding(run: GraphRun) -> float:
 
 
 def _all_eigenvalues(run: GraphRun, count: int) -> np.ndarray | None:
-    """Descending, where the graph is small, or F has few rows or few columns that are not zero."""
+    """Compute all eigenvalues, in descending order, if a small dense matrix has them. Otherwise return None."""
     objective = run.objective
     if run.graph.n <= _dense_size(count):
         return _dense_eigenvalues(pseudoinverse(run.graph), objective.weigh(np.eye(run.graph.n)))
@@ -175,7 +176,7 @@ def _all_eigenvalues(run: GraphRun, count: int) -> np.ndarray | None:
 
 
 def columns_among(nodes: np.ndarray, system: System, support: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """These columns of P and of FᵀF, at the carriers. P is grounded at the first of those, which Λ does not see."""
+    """Return these columns of P and of FᵀF, at the nodes of `support`. P is grounded at the first, which PΛ ignores."""
     block = currents(system.n, nodes, np.float64)
     weighed = system.objective().weigh(block.copy())
     block[support[0], : len(nodes)] -= 1
@@ -184,7 +185,7 @@ def columns_among(nodes: np.ndarray, system: System, support: np.ndarray) -> tup
 
 
 def _dense_eigenvalues(inverse: np.ndarray, demand: np.ndarray) -> np.ndarray:
-    """Of inverse·demand, descending."""
+    """Return the eigenvalues of inverse·demand, in descending order."""
     if not np.array_equal(demand, np.eye(len(demand))):
         values, vectors = np.linalg.eigh(demand)
         root = vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0))

@@ -1,4 +1,4 @@
-"""What a method is, and what it answers."""
+"""The interface of a method, and the edges that it returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ P = TypeVar("P", bound=Problem)
 
 
 class Settled(NamedTuple):
-    """Edges that a step has fixed for good."""
+    """The result of a step that has chosen edges for good. They are kept even if another build resumes the run."""
 
     pairs: np.ndarray
     seconds: float  # into the run

@@ -1,4 +1,4 @@
-"""Random projections of P = L†: coordinates whose squared distances are the two halves of an edge's gain."""
+"""Random projections of P = L†. Squared distances between their rows estimate an edge's gradient and its resistance."""
 
 from functools import partial
 from typing import NamedTuple
@@ -52,7 +52,7 @@ def sketch(run: GraphRun, system: System, probes: np.ndarray, dimensions: int, t
 def squared_lengths(
     run: GraphRun, system: System, probes: np.ndarray, dimensions: int, tolerance: float
 ) -> dict[str, np.ndarray]:
-    """Those of the rows of X and of Z, by the names "x" and "z". Neither matrix is stored."""
+    """Return the squared lengths of the rows of X and of Z, under the names "x" and "z". Neither matrix is stored."""
     blocks = [
         _Block(half, number, run.key(f"{half}-{number}"), dimensions, tolerance)
         for half in Sketch._fields
@@ -75,7 +75,7 @@ class _Block(NamedTuple):
     tolerance: float
 
     def solve(self, system: System, probes: Shared[np.ndarray] | None) -> np.ndarray:
-        """A row for each probe, or for each node."""
+        """Return a row for each probe, or for each node if `probes` is None."""
         solver = system.solver()
         if self.half == "x":
             currents = system.objective().sketch_currents(self.number, self.key, self.dimensions, solver.working_dtype)
@@ -107,6 +107,6 @@ def solve_for_lengths(block: _Block, system: System, probes: Shared[np.ndarray] 
 
 
 def _share(run: GraphRun, name: str, probes: np.ndarray) -> Shared[np.ndarray] | None:
-    """None stands for all nodes, in order."""
+    """Share the probes with the tasks. Returns None if they are all nodes, in order."""
     are_all_nodes = probes.shape == (run.graph.n,) and (probes[1:] > probes[:-1]).all()
     return None if are_all_nodes else run.share(name, probes)

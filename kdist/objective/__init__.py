@@ -1,6 +1,5 @@
-"""Whose connections count, and the algebra of gains. Arrays in, arrays out.
+"""Whose connections count.
 
-An objective is Σ d_ij·R_ij = tr(PΛ), where P = L† and Λ is the Laplacian of the pair weights d. With
-b = e_u - e_v, a new edge of conductance w gains bᵀPΛPb / (1/w + bᵀPb). Throughout, `inverse` is P and
-`squared` is PΛP, which for the plain index is P².
+An objective is Σ d_ij·R_ij, the sum of the effective resistances R with a weight d for each pair of nodes. That
+equals tr(PΛ), where P = L† and Λ is the Laplacian of the pair weights. Each class here is one kind of Λ.
 """

@@ -77,7 +77,9 @@ class Gravity(Objective):
         return self._one_end_inside(forest.subtree_sums(self.supply), forest.subtree_sums(self.load))
 
     def _one_end_inside(self, supply: np.ndarray, load: np.ndarray) -> np.ndarray:
-        """For a set of nodes at each node, with this supply and load inside it."""
+        """For sets of nodes with this supply and load, return the weight of the pairs that have exactly one end in the
+        set.
+        """
         supply_outside = np.maximum(self._total_supply[self.component] - supply, 0)
         load_outside = np.maximum(self._total_load[self.component] - load, 0)
         return supply * load_outside + load * supply_outside

@@ -1,4 +1,4 @@
-"""What methods and measures know of an objective."""
+"""The interface of an objective, as methods and measures use it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -51,7 +51,7 @@ class Objective(ABC):
 
     @property
     def working_bytes(self) -> float:
-        """What a task takes for products of F with a float64 block, that block included."""
+        """The memory that a task needs to multiply a float64 block by F, including that block."""
         return 2 * 8 * WIDTH * (self.n + self.rank)
 
     def weigh(self, potentials: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ class Length:
 
 
 def split_length(value: Any) -> tuple[float, str | None]:
-    """The amount, which is NaN if there is none, and the unit."""
+    """Split a length into its amount and its unit. The amount is NaN if the value is not a length."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return float(value), None
     match = _LENGTH.fullmatch(value) if isinstance(value, str) else None

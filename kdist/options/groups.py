@@ -1,4 +1,4 @@
-"""Every option, in the group of those that it belongs with."""
+"""Every option, in groups. The first sentence of a group's docstring is its heading in `--help`."""
 
 import os
 from collections.abc import Hashable, Sequence
@@ -27,7 +27,7 @@ class ReadOptions(Group):
     """How to read the graph."""
 
     format: Annotated[
-        str | None, Option(f"One of {', '.join(FORMATS)}. By default, told by content.", "NAME", OneOf(FORMATS))
+        str | None, Option(f"One of {', '.join(FORMATS)}. By default, the content decides.", "NAME", OneOf(FORMATS))
     ] = None
     header: Annotated[bool | None, Option("Whether the first row names the columns.", check=switch)] = None
     source: Annotated[str | int | None, Option("Column of one end: a name, or a position from 1.", "COLUMN")] = None
@@ -35,23 +35,44 @@ class ReadOptions(Group):
     weight: Annotated[str | int | bool | None, Option("Column or attribute of edge weights.", "COLUMN")] = None
     weight_is: Annotated[
         str | None,
-        Option("What weights mean, new edges' too. Usually conductance.", check=OneOf(("conductance", "resistance"))),
+        Option(
+            "Whether a larger weight is a stronger link (conductance) or a weaker one (resistance). "
+            "Also applies to --new-weight. The default is conductance, except for grid and road formats.",
+            check=OneOf(("conductance", "resistance")),
+        ),
     ] = None
     components: Annotated[
-        str, Option("What to do with a disconnected graph.", check=OneOf(("largest", "connect", "each", "error")))
+        str,
+        Option(
+            "If the graph is disconnected: use its largest component, connect the components with the "
+            "first new edges, work inside each component, or stop with an error.",
+            check=OneOf(("largest", "connect", "each", "error")),
+        ),
     ] = "largest"
     encoding: Annotated[str | None, Option("Text encoding, such as cp1251.", "NAME")] = None
     delimiter: Annotated[str | None, Option("What separates columns: a character, tab or space.", "CHAR")] = None
     decimal: Annotated[str | None, Option("The decimal mark: . or ,", "MARK", OneOf((".", ",")))] = None
-    sheet: Annotated[str | None, Option("The graph's sheet or layer. Other tables take FILE#SHEET.", "NAME")] = None
-    unweighted: Annotated[bool, Option("Ignore the reactances or lengths that a format has.", check=switch)] = False
+    sheet: Annotated[
+        str | None,
+        Option("The workbook's sheet or GIS layer that holds the graph. For other tables, write FILE#SHEET.", "NAME"),
+    ] = None
+    unweighted: Annotated[bool, Option("Ignore the reactances of a grid, or the lengths of roads.", check=switch)] = (
+        False
+    )
     snap: Annotated[
         float | str | None,
-        Option("Ends of lines this near are one node; 10cm by default.", "L", Length(may_be_zero=True)),
+        Option(
+            "In a GIS layer, ends of lines within L of each other become one node. The default is 10cm.",
+            "L",
+            Length(may_be_zero=True),
+        ),
     ] = None
     crs: Annotated[str | int | None, Option("The positions' coordinate system, such as EPSG:4326.", "CRS")] = None
     num_nodes: Annotated[
-        int | None, Option("An edge_index has the nodes from 0 to this, less one.", check=Whole(1), python_only=True)
+        int | None,
+        Option(
+            "The number of nodes of an edge_index, including any without an edge.", check=Whole(1), python_only=True
+        ),
     ] = None
     edge_weight: Annotated[Any, Option("The weights of an edge_index.", is_table=True, python_only=True)] = None
 
@@ -69,14 +90,19 @@ class ReadOptions(Group):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NodeOptions(Group):
-    """What is known of the nodes."""
+    """Node attributes."""
 
     node_table: Annotated[
-        Any, Option("One row a node: its label (column id, else the first), then attributes.", "FILE", is_table=True)
+        Any,
+        Option(
+            "A table with a row for each node: its label (in the column id, or else the first), and attributes.",
+            "FILE",
+            is_table=True,
+        ),
     ] = None
     position: Annotated[
         str | Sequence[str] | None,
-        Option("The attributes that place a node. lon,lat and x,y are found unasked.", "X,Y", Names(2)),
+        Option("The two attributes that hold a node's position. By default, lon,lat or x,y.", "X,Y", Names(2)),
     ] = None
 
 
@@ -84,12 +110,31 @@ class NodeOptions(Group):
 class ObjectiveOptions(Group):
     """Whose connections count. By default, all pairs count alike."""
 
-    importance: Annotated[str | None, Option("The pair i, j counts A_i·A_j.", "A", name)] = None
-    supply: Annotated[str | None, Option("With --load B, the ordered pair i, j counts A_i·B_j.", "A", name)] = None
-    load: Annotated[str | None, Option("The attribute that --supply serves.", "B", name)] = None
-    demand: Annotated[Any, Option("Rows of source, target and amount.", "FILE", is_table=True)] = None
+    importance: Annotated[
+        str | None,
+        Option("Weight the resistance between nodes i and j by A_i·A_j, where A is a node attribute.", "A", name),
+    ] = None
+    supply: Annotated[
+        str | None, Option("With --load B, weight the resistance from node i to node j by A_i·B_j.", "A", name)
+    ] = None
+    load: Annotated[str | None, Option("The node attribute that holds the load. It goes with --supply.", "B", name)] = (
+        None
+    )
+    demand: Annotated[
+        Any,
+        Option(
+            "A table of source, target and amount. Only these pairs count, each weighted by its amount.",
+            "FILE",
+            is_table=True,
+        ),
+    ] = None
     injections: Annotated[
-        str | Sequence[str] | None, Option("Attributes that are scenarios of net injections.", "A,B,...", Names())
+        str | Sequence[str] | None,
+        Option(
+            "Node attributes that each hold one scenario p of net injections. Minimise the mean of pᵀL†p.",
+            "A,B,...",
+            Names(),
+        ),
     ] = None
 
     def __post_init__(self) -> None:
@@ -101,15 +146,23 @@ class ObjectiveOptions(Group):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NewEdgeOptions(Group):
-    """What a new edge is."""
+    """The weight of a new edge."""
 
     new_weight: Annotated[
-        float | None, Option("Weight of each new edge. Usually 1; the run says what it took.", "W", Positive())
+        float | None,
+        Option(
+            "The weight of each new edge. The default is usually 1, and the run prints what it used.", "W", Positive()
+        ),
     ] = None
     resistance_per_length: Annotated[
-        float | None, Option("A new edge's resistance is R × its length; on the globe, per km.", "R", Positive())
+        float | None,
+        Option(
+            "Give a new edge the resistance R × its length. With longitudes and latitudes, length is in km.",
+            "R",
+            Positive(),
+        ),
     ] = None
-    reinforce: Annotated[bool, Option("An existing edge may be added once more, in parallel.", check=switch)] = False
+    reinforce: Annotated[bool, Option("Allow a new edge in parallel to an existing one.", check=switch)] = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -117,28 +170,58 @@ class RuleOptions(Group):
     """What may be built."""
 
     candidates: Annotated[
-        Any, Option("Only these pairs: source, target, and optional weight and cost.", "FILE", is_table=True)
+        Any,
+        Option(
+            "Choose only among the rows of this table: source, target, and optionally weight and cost.",
+            "FILE",
+            is_table=True,
+        ),
     ] = None
     budget: Annotated[
         float | str | None,
-        Option("Spend at most C: the candidates' costs, or else length. -k is then optional.", "C", Length()),
+        Option(
+            "Spend at most C. An edge costs its length, or what --candidates says. -k is then optional.", "C", Length()
+        ),
     ] = None
-    nodes: Annotated[Any, Option("Only ends from these nodes, one label a line.", "FILE", is_table=True)] = None
-    max_per_node: Annotated[int | None, Option("At most D new edges at a node.", "D", Whole(1))] = None
-    max_length: Annotated[float | str | None, Option("No new edge is longer, such as 50km.", "L", Length())] = None
-    min_length: Annotated[float | str | None, Option("No new edge is shorter.", "L", Length(may_be_zero=True))] = None
-    same: Annotated[str | None, Option("Both ends have the same A, such as a voltage.", "A", name)] = None
-    different: Annotated[str | None, Option("The ends differ in A, such as user and item.", "A", name)] = None
-    max_hops: Annotated[int | None, Option("The ends are at most H edges apart.", "H", Whole(1))] = None
-    focus: Annotated[Hashable | None, Option("Every new edge has this end.", "NODE")] = None
+    nodes: Annotated[
+        Any,
+        Option(
+            "Both ends must be among the nodes in this file, which has one label on each line.", "FILE", is_table=True
+        ),
+    ] = None
+    max_per_node: Annotated[int | None, Option("Add at most D edges at any one node.", "D", Whole(1))] = None
+    max_length: Annotated[
+        float | str | None, Option("No new edge may be longer than L, such as 50km.", "L", Length())
+    ] = None
+    min_length: Annotated[
+        float | str | None, Option("No new edge may be shorter than L.", "L", Length(may_be_zero=True))
+    ] = None
+    same: Annotated[
+        str | None, Option("Both ends must have the same value of the attribute A, such as a voltage.", "A", name)
+    ] = None
+    different: Annotated[
+        str | None, Option("The ends must differ in the attribute A, such as user and item.", "A", name)
+    ] = None
+    max_hops: Annotated[
+        int | None, Option("The ends must be at most H edges apart in the input graph.", "H", Whole(1))
+    ] = None
+    focus: Annotated[Hashable | None, Option("Every new edge must end at this node.", "NODE")] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solving(Group):
     """How to solve."""
 
-    seed: Annotated[int, Option("One seed gives one result, wherever the tasks run.", "S", Whole(0))] = 0
-    solver: Annotated[str, Option("Laplacian solver.", check=OneOf(("auto", "direct", "cholesky", "amg")))] = "auto"
+    seed: Annotated[
+        int, Option("The random seed. The same seed gives the same result on any number of workers.", "S", Whole(0))
+    ] = 0
+    solver: Annotated[
+        str,
+        Option(
+            "The linear solver for what exact elimination leaves of the graph.",
+            check=OneOf(("auto", "direct", "cholesky", "amg")),
+        ),
+    ] = "auto"
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,32 +229,78 @@ class Settings(Group):
     """How to choose the edges."""
 
     k: Annotated[int | None, Option("How many edges to add.", "K", Whole(1))] = None
-    method: Annotated[str, Option(f"One of {', '.join(METHODS)}.", "NAME", OneOf(METHODS))] = "exchange"
+    method: Annotated[
+        str,
+        Option(
+            f"One of {', '.join(METHODS)}. All but exchange are from the paper by Zhou, Zehmakan and Zhang.",
+            "NAME",
+            OneOf(METHODS),
+        ),
+    ] = "exchange"
     _: KW_ONLY
     at_most: Annotated[bool, Option("Add fewer than -k edges if fewer are allowed.", check=switch)] = False
     effort: Annotated[
-        str | None, Option("How hard exchange searches.", None, OneOf(("fast", "default", "best")), ("exchange",))
+        str | None,
+        Option(
+            "How hard the method exchange searches. On a small problem, best also proves the optimum.",
+            None,
+            OneOf(("fast", "default", "best")),
+            ("exchange",),
+        ),
     ] = None
     batch: Annotated[
         int | None,
-        Option("The fewest nodes that exchange solves a round, 32 by default.", "B", Whole(1), ("exchange",)),
+        Option(
+            "How many nodes exchange examines in one round, at least. The default is 32.", "B", Whole(1), ("exchange",)
+        ),
     ] = None
-    certify: Annotated[bool, Option("Bound the best possible decrease, even where that is slow.", check=switch)] = False
+    certify: Annotated[
+        bool, Option("Compute an upper bound on the best possible decrease, even where that is slow.", check=switch)
+    ] = False
     keep_coordinates: Annotated[
-        bool, Option("Keep the projection, as coordinates.zarr.", None, switch, ("exchange", *_PROJECTING_METHODS))
+        bool,
+        Option(
+            "Save the nodes' coordinates in a random projection of L†, as coordinates.zarr.",
+            None,
+            switch,
+            ("exchange", *_PROJECTING_METHODS),
+        ),
     ] = False
     epsilon: Annotated[
-        float | None, Option("The paper's ε: sets μ = ε/24 and β = ε/3.", "E", Positive(below=1), _EPSILON_METHODS)
+        float | None,
+        Option(
+            "The relative error ε that the paper's methods allow. It sets --mu to ε/24 and --beta to ε/3.",
+            "E",
+            Positive(below=1),
+            _EPSILON_METHODS,
+        ),
     ] = None
     mu: Annotated[
-        float | None, Option("The paper's hull tolerance μ, 0.01 by default.", "M", Positive(below=1), _HULL_METHODS)
+        float | None,
+        Option(
+            "The tolerance μ of the paper's approximate convex hull. The default is 0.01.",
+            "M",
+            Positive(below=1),
+            _HULL_METHODS,
+        ),
     ] = None
     beta: Annotated[
         float | None,
-        Option("The paper's projection error β, 0.1 by default.", "B", Positive(below=1), _EPSILON_METHODS),
+        Option(
+            "The relative error β of the paper's random projection. The default is 0.1.",
+            "B",
+            Positive(below=1),
+            _EPSILON_METHODS,
+        ),
     ] = None
     dimensions: Annotated[
-        int | None, Option("The paper's t, ln n / β² by default.", "T", Whole(1), _PROJECTING_METHODS)
+        int | None,
+        Option(
+            "The number t of dimensions of that projection. The default is ln n / β².",
+            "T",
+            Whole(1),
+            _PROJECTING_METHODS,
+        ),
     ] = None
 
     def __post_init__(self) -> None:
@@ -217,7 +346,7 @@ class Compute(Group):
         _at_most_one([name for name in ("workers", "scheduler", "scheduler_file", "client") if getattr(self, name)])
 
     def let_kdist_pick_cluster(self) -> None:
-        """The command line does. A library call never starts processes unasked."""
+        """Allow kdist to start or join a cluster by itself. The CLI allows that, and a Python call never does."""
         self._set("picks_cluster", True)
 
 

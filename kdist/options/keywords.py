@@ -1,4 +1,4 @@
-"""Python's keywords, made from a request's fields; and messages that name them."""
+"""Give the Python functions their keywords, and make messages name those keywords instead of flags."""
 
 import inspect
 import re
@@ -65,6 +65,16 @@ def in_keywords(message: str) -> str:
     A message must quote any value that is free text, as in `--same 'kv'`. Other quoted text is left as it is.
     """
     return _PARTS.sub(_as_keyword, message)
+
+
+def in_flags(message: str) -> str:
+    """Word a message for the command line, where a plain name needs no quotes: `--same 'kv'` becomes `--same kv`."""
+
+    def unquoted(match: re.Match[str]) -> str:
+        word = match["word"] or ""
+        return match[0].removesuffix(word) + word[1:-1] if re.fullmatch(r"'\w+'", word) else match[0]
+
+    return _PARTS.sub(unquoted, message)
 
 
 def _as_keyword(match: re.Match[str]) -> str:

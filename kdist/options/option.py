@@ -1,4 +1,4 @@
-"""What one option is, and what every group of options can do."""
+"""`Option`, which describes one option, and `Group`, the base class of every set of options."""
 
 import os
 import typing
@@ -10,7 +10,7 @@ from typing import Any, Self
 
 @dataclass(frozen=True)
 class Option:
-    """Annotates a field of a group."""
+    """The help text and the check of an option. It annotates a field of a `Group`."""
 
     help: str
     metavar: str | None = None  # None for a switch, and for a choice among a few words
@@ -62,12 +62,12 @@ class Group:
 
     @classmethod
     def part_of(cls, request: "Group") -> Self:
-        """This group alone, out of a request that includes it."""
+        """Copy this group's options out of a request that includes them."""
         return cls(**{name: getattr(request, name) for name in options_of(cls)})
 
     @classmethod
     def given_in(cls, request: "Group") -> Mapping[str, Any]:
-        """Those options of this group that are not at their default in `request`."""
+        """Return this group's options that differ from their defaults in `request`."""
         defaults = {field.name: field.default for field in fields(cls)}
         values = {name: getattr(request, name) for name in options_of(cls)}
         return {name: value for name, value in values.items() if not _is_default(value, defaults[name])}

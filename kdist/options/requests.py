@@ -1,4 +1,4 @@
-"""What each command and function is asked: a graph, and the groups of options that apply to it.
+"""A request is what one command is asked: a graph, and the groups of options that apply to it.
 
 Fields are ordered from the last base class to the first, which puts `graph` first.
 """

@@ -39,7 +39,7 @@ class Different:
         return self.classes[u] != self.classes[v]
 
     def partners(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Worth listing where one class holds nearly all nodes: its members pair only with the rest."""
+        """This saves work only if one class holds nearly all nodes, since its members pair only with the few others."""
         largest = np.bincount(self.classes).argmax()
         in_largest = self.classes[nodes] == largest
         yield from all_pairs(nodes[in_largest], np.flatnonzero(self.classes != largest))
@@ -61,7 +61,7 @@ class Focus:
 
 @dataclass(frozen=True, eq=False)
 class Among:
-    """Lists every pair of some nodes. It is the reach of a problem that has no narrower one."""
+    """Generates every pair of some nodes. A problem uses it if none of its rules generates fewer pairs."""
 
     nodes: np.ndarray
 

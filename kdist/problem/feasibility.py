@@ -1,4 +1,4 @@
-"""How many edges a problem can take, and reaching that many where greedy has boxed itself in."""
+"""Count how many edges a problem can take, and reach that many where greedy has used up the wrong nodes' capacity."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ _FEW_NODES = 300  # all pairs of this many make an integer program that solves a
 
 
 def most_edges(problem: Problem, capped: bool) -> int:
-    """An upper bound. If that is below k, it is made exact where it can be. `capped` is by `--max-per-node`."""
+    """Bound the number of edges that can be added. A bound below k is made exact if the pairs are few enough.
+
+    `capped` says whether `--max-per-node` was given.
+    """
     graph = problem.graph
     has_room = problem.capacity > 0
     if isinstance(problem, ListedProblem):
@@ -31,7 +34,7 @@ def most_edges(problem: Problem, capped: bool) -> int:
 
 
 def fill_up(problem: Problem, chosen: Candidates) -> Candidates:
-    """As many edges as can be had, up to k, with the fewest of `chosen` changed."""
+    """Extend `chosen` to as many edges as possible, up to k, and replace as few of its edges as possible."""
     if len(chosen) == problem.k or np.isfinite(problem.budget):
         return chosen
     keys = chosen.keys
@@ -46,7 +49,7 @@ def fill_up(problem: Problem, chosen: Candidates) -> Candidates:
 
 
 def _all_pairs(problem: Problem) -> np.ndarray:
-    """The admissible pairs, if they are listed or few. Otherwise none."""
+    """Return the admissible pairs if they are listed or few, and otherwise none."""
     if isinstance(problem, ListedProblem):
         return problem.candidates.pairs
     nodes = np.flatnonzero(problem.capacity)
@@ -56,7 +59,7 @@ def _all_pairs(problem: Problem) -> np.ndarray:
 
 
 def _pairs_with_room(problem: Problem, chosen: Candidates) -> np.ndarray:
-    """The chosen pairs, and those at some nodes that still have room."""
+    """Return the chosen pairs, and some admissible pairs at nodes that still have capacity."""
     nodes = np.flatnonzero(problem.capacity)
     roomy = np.flatnonzero(problem.after(chosen).capacity)[:_FEW_NODES]
     keys = [chosen.keys]

@@ -11,10 +11,11 @@ from kdist.problem.problem import Constraints, GeneratedProblem, ListedProblem, 
 from kdist.problem.rule import EnumerableRule
 
 MOST_LISTED = 400_000  # pairs; with their weights and costs, 13 MB
-MOST_TRIED = 2_000_000_000  # pairs that a reach may make in a pass: some minutes on two workers
+MOST_TRIED = 2_000_000_000  # pairs that a rule may generate in one pass, which takes some minutes on two workers
 ALWAYS_LISTED_NODES = 3_000  # at most 4.5 million pairs
 
-_LEAST_SHARE = 0.2  # of all pairs; above it, a pool of promising nodes holds enough allowed pairs
+# If this share of all pairs is allowed, a pool of promising nodes holds enough allowed pairs.
+_LEAST_SHARE = 0.2
 _MOST_TRIED_IN_DRIVER = 10_000_000
 _SAMPLED_NODES = 1_024
 _SAMPLED_PAIRS = 2_000_000
@@ -85,7 +86,7 @@ def _edges_among(problem: Constraints) -> int:
 
 
 def _estimate(problem: Constraints, generator: EnumerableRule, sample: np.ndarray) -> PairSource:
-    """How many pairs a reach makes, and how many of them are admissible, from those of some nodes."""
+    """Estimate, from a sample of nodes, how many pairs a rule generates and how many of them are admissible."""
     done = tried = admissible = 0
     while done < min(len(sample), _SAMPLED_NODES) and tried < _SAMPLED_PAIRS:
         nodes = sample[done : 2 * done + 2]
@@ -98,7 +99,7 @@ def _estimate(problem: Constraints, generator: EnumerableRule, sample: np.ndarra
 
 
 def _listed_if_short(problem: GeneratedProblem) -> Problem:
-    """A sample can miss one dense cluster, so count before listing."""
+    """Count the pairs before listing them, since the sample may have missed a dense cluster."""
     count = 0
     for batch in problem.admissible_from(np.arange(problem.graph.n)):
         count += len(batch)

@@ -78,7 +78,9 @@ def _are_near(
 def _balls(
     indptr: np.ndarray, indices: np.ndarray, most: int, sources: np.ndarray, enough: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The balls around leading sources, until they hold `enough` nodes: each one's size, and all end to end."""
+    """Search from one source after another, until `enough` nodes are reached. Returns each search's count, and all the
+    nodes.
+    """
     seen_from = np.full(len(indptr) - 1, -1, np.int32)
     reached = np.empty(enough + len(seen_from), np.int64)
     counts = np.empty(len(sources), np.int64)

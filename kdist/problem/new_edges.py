@@ -1,4 +1,4 @@
-"""What a new edge is, where no list of candidates says so: its conductance and its cost."""
+"""The conductance and the cost of a new edge, for pairs that no table of candidates describes."""
 
 from dataclasses import dataclass, replace
 
@@ -27,7 +27,7 @@ class NewEdges:
         return self._lengths(pairs) if self.cost_is_length else np.zeros(len(pairs))
 
     def take(self, nodes: np.ndarray, scale: float = 1.0) -> "NewEdges":
-        """Among these nodes, in a graph whose conductances were divided by `scale`."""
+        """Renumber to these nodes, for a graph whose conductances were divided by `scale`."""
         per_length = self.resistance_per_length
         return replace(
             self,

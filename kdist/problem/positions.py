@@ -54,7 +54,9 @@ class Positions:
         return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
     def points(self) -> np.ndarray:
-        """Points in space that are never farther apart than their nodes' length: on the globe, by the chord."""
+        """Return points for a k-d tree. On the globe they are in three dimensions, where a chord is never longer than
+        its arc.
+        """
         if not self.on_globe:
             return np.column_stack([self.x, self.y])
         longitude = np.radians(self.x)

@@ -64,14 +64,14 @@ class Constraints:
         )
 
     def keeps_rules(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """`u` and `v` broadcast."""
+        """Tell which pairs keep all rules. `u` and `v` broadcast."""
         kept = u != v
         for rule in self.rules:
             kept &= rule.allows(u, v)
         return kept
 
     def blocked(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Which of `rows` × `columns` are not allowed, or are taken."""
+        """Mark the entries of `rows` × `columns` that are not allowed, or have been added already."""
         blocked = rows[:, None] == columns if self.reinforce else self.graph.joined(rows, columns)
         for u, v in np.concatenate([self.added, self.added[:, ::-1]]):
             blocked[np.ix_(rows == u, columns == v)] = True
@@ -81,7 +81,7 @@ class Constraints:
         return blocked
 
     def admissible_among(self, pairs: np.ndarray) -> Candidates:
-        """Those of these pairs of distinct nodes that are admissible."""
+        """Keep the admissible ones of these pairs. No pair may be a loop."""
         pairs = pairs[(self.capacity[pairs[:, 0]] > 0) & (self.capacity[pairs[:, 1]] > 0)]
         for rule in self.rules:
             pairs = pairs[rule.allows(pairs[:, 0], pairs[:, 1])]

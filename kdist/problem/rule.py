@@ -1,4 +1,4 @@
-"""What a problem knows of its rules."""
+"""The interface of a rule, which says whether a pair of nodes may be joined."""
 
 from collections.abc import Iterator
 from typing import Protocol, runtime_checkable
@@ -18,4 +18,7 @@ class EnumerableRule(Rule, Protocol):
     """A rule that can list its pairs, so that those of a large graph need not all be tried."""
 
     def partners(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Batches (u, v) that hold each allowed pair with u among `nodes` once. They may hold others too."""
+        """Yield batches (u, v) that hold, once, each allowed pair with u among `nodes`.
+
+        They may hold other pairs too.
+        """

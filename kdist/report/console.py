@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from kdist import compiling
-from kdist.options.keywords import in_keywords
+from kdist.options.keywords import in_flags, in_keywords
 from kdist.progress import Progress
 from kdist.report.wording import printable
 
@@ -15,7 +15,7 @@ _LOG_SECONDS = 10
 
 class ConsoleProgress(Progress):
     def __init__(self, for_python: bool = False) -> None:
-        self._worded = in_keywords if for_python else str
+        self._worded = in_keywords if for_python else in_flags
         compiling.announce_through(self.say)
         self._bar: Any = None
         self._logged: set[str] = set()

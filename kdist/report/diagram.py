@@ -14,7 +14,7 @@ _MOST_HELPER_EDGES = 1_000  # that are hidden; the ends of each take a dot
 
 
 def diagram(network: DrawnNetwork, highlights: list[Highlight], bent: bool) -> Figure:
-    """`bent` edges stand apart from the straight old ones."""
+    """With `bent`, the highlighted edges are drawn as curves, which tells them from the existing ones."""
     highlights = [each for each in highlights if (network.renumbered[each.ends] >= 0).all()]
     pairs = network.renumbered[np.array([each.ends for each in highlights], np.int64).reshape(-1, 2)]
     drawing = draw(network.solved, np.concatenate([pairs, network.helper_edges[:_MOST_HELPER_EDGES]]))

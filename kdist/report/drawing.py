@@ -1,4 +1,4 @@
-"""What a page draws, and the pictures that its template takes."""
+"""The network that a page draws, and the pictures that its template gets."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -71,5 +71,5 @@ class Figure:
 
 
 def links_path(segments: np.ndarray) -> str:
-    """For rows (x1, y1, x2, y2) of whole numbers."""
+    """Write an SVG path from rows (x1, y1, x2, y2) of whole numbers."""
     return "".join(f"M{x1} {y1}l{x2 - x1} {y2 - y1}" for x1, y1, x2, y2 in segments.tolist())

@@ -21,7 +21,7 @@ def feature_collection(columns: dict[str, list[Any]], pairs: np.ndarray, positio
 
 
 def _line(start: list[float], end: list[float]) -> dict[str, Any]:
-    """One that crosses the 180th meridian is cut there, as the RFC asks."""
+    """Make a line's geometry. A line that crosses the 180th meridian is cut there, as the RFC asks."""
     if abs(end[0] - start[0]) <= 180:
         return {"type": "LineString", "coordinates": [start, end]}
     meridian = math.copysign(180, start[0])

@@ -1,4 +1,4 @@
-"""The network where it lies, with close-ups of the edges that are too short to see."""
+"""Draw the network at its positions, with close-ups of the edges that are too short to see."""
 
 import math
 import string
@@ -16,7 +16,7 @@ _TALLEST = 1.15  # height over width
 # With these, a page of any network stays under 3 MB.
 _LINKS = 50_000
 _CLOSE_UP_LINKS = 3_000
-_CARRIER_DOTS = 2_500
+_WEIGHT_DISCS = 2_500
 _CLOSE_UP_DOTS = 300
 _CLOSE_UPS = 12
 
@@ -50,7 +50,7 @@ def geographic_map(network: DrawnNetwork, positions: Positions, highlights: list
     if positions.on_globe:  # an edge across the map's seam would be drawn across the whole map
         edges = edges[np.abs(np.diff(_eastward(positions)[edges], axis=1)[:, 0]) <= 180]
     view = _whole_view(points)
-    whole = _picture(network, positions, points, edges, highlights, view, _LINKS, _CARRIER_DOTS)
+    whole = _picture(network, positions, points, edges, highlights, view, _LINKS, _WEIGHT_DISCS)
 
     close_ups = []
     for name, close in zip(string.ascii_uppercase, _close_views(points, highlights, view), strict=False):
@@ -77,7 +77,7 @@ def _eastward(positions: Positions) -> np.ndarray:
 
 
 def _flattened(positions: Positions) -> np.ndarray:
-    """On the globe: equirectangular, in kilometres."""
+    """Project onto a plane. On the globe the projection is equirectangular, in kilometres."""
     if not positions.on_globe:
         return np.column_stack([positions.x, positions.y])
     shrink = max(math.cos(math.radians((positions.y.min() + positions.y.max()) / 2)), 0.01)
@@ -123,12 +123,12 @@ def _picture(
     pixels = np.clip(view.pixels(points), -1e8, 1e8)
     segments = _merged(pixels, edges, most_links)
     marks = [_mark(each, pixels[each.ends]) for each in highlights if view.holds(points[each.ends]).any()]
-    _place_badges([mark for mark in marks if view.holds(points[mark.highlight.ends].mean(axis=0))][:_NUMBERED], view)
+    _position_badges([mark for mark in marks if view.holds(points[mark.highlight.ends].mean(axis=0))][:_NUMBERED], view)
     picture = Picture(view.width, view.height, links_path(segments), 0.55 if len(segments) > 20_000 else 0.8, marks)
     picture.pen = view.pen
     picture.scale_bar = _scale_bar(view, positions)
     inside = view.holds(points)
-    picture.node_weights = _carrier_dots(
+    picture.node_weights = _weight_discs(
         pixels[inside], [values[inside] for values in network.node_weights.values()], most_dots, view
     )
     return picture
@@ -153,8 +153,8 @@ def _in_cells(pixels: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
     return cells, sums / np.bincount(cells)[:, None]
 
 
-def _carrier_dots(pixels: np.ndarray, node_weights: list[np.ndarray], most: int, view: _View) -> list[list[list[int]]]:
-    """Areas go by amount. Each kind has a scale of its own, on which its total covers the same area."""
+def _weight_discs(pixels: np.ndarray, node_weights: list[np.ndarray], most: int, view: _View) -> list[list[list[int]]]:
+    """Make discs whose areas show the nodes' amounts. Each kind is scaled so that its total covers the same area."""
     dots = []
     for amounts in node_weights:
         points = pixels[amounts > 0]
@@ -175,7 +175,7 @@ def _mark(highlight: Highlight, ends: np.ndarray) -> Mark:
     return Mark(highlight, links_path(ends.reshape(1, 4)), ends, ends.sum(axis=0) // 2)
 
 
-def _place_badges(marks: list[Mark], view: _View) -> None:
+def _position_badges(marks: list[Mark], view: _View) -> None:
     """Each number goes to the nearest spot beside its edge that covers no other number and no marked edge."""
     radius = _BADGE * view.pen
     along = np.linspace(0, 1, 9)[:, None]

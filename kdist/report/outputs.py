@@ -47,7 +47,7 @@ def write_geojson(folder: Files, columns: Columns, pairs: np.ndarray, positions:
 
 
 def write_coordinate_labels(coordinates: Files, labels: Labels) -> None:
-    """Say whose each row of the kept coordinates is, if any were kept."""
+    """If coordinates were kept, write the label of each of their rows."""
     if (record := (coordinates / "nodes.npz").read_record()) is not None:
         nodes = record["nodes"]
         columns = {"label": nodes} if nodes.ndim == 1 else {"source": nodes[:, 0], "target": nodes[:, 1]}

@@ -101,7 +101,7 @@ def _figure(network: DrawnNetwork, highlights: list[Highlight], are_new: bool) -
 
 
 def compile_run_page() -> None:
-    """Spares `run_page` a tenth of a second."""
+    """Compile the templates ahead of time, which saves `run_page` a tenth of a second."""
     for name in ("run", "page", "parts"):
         _environment().get_template(f"{name}.html.jinja")
 

@@ -30,7 +30,7 @@ def duration(seconds: float) -> str:
 
 
 def subject(summary: dict[str, Any]) -> str:
-    """What the figures are of."""
+    """Name the quantity that the figures are about."""
     return "Kirchhoff index" if summary["objective"] == "plain" else "objective"
 
 

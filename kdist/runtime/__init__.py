@@ -1,1 +1,1 @@
-"""Where tasks run and where their results are kept. Methods see only `run.Run`."""
+"""Where tasks run, where their results are kept, and whether they fit. Methods see only `execution/run.py`."""

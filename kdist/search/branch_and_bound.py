@@ -1,8 +1,8 @@
-"""The best set of a short list of edges, proven by branch and bound. Arrays in, arrays out.
+"""Find the best set of a short list of edges, with proof, by branch and bound.
 
-A node of the search has taken some edges and ruled others out. Its bound is a tangent plane of the
-relaxation (see `relaxation.py`). The plane also rules out each edge that would pull it below the best set
-so far. The last two edges are enumerated.
+A node of the search tree has taken some edges and ruled others out. Its bound is a tangent plane of the convex
+relaxation in `relaxation.py`. The same plane rules out each edge whose sets cannot beat the best set so far. The
+last two edges of a set are found by trying all pairs.
 """
 
 from dataclasses import dataclass, replace
@@ -15,9 +15,9 @@ from kdist.problem.budget import COST_ROUNDING, affordable
 from kdist.search.relaxation import Couplings
 
 PROOF_TOLERANCE = 1e-8  # no set gains more than a proven one by this share, which covers rounding
-_TRADES = 24  # between two looks at the bound
+_TRADES = 24  # steps of the relaxation between two evaluations of the bound
 _MOST_LOOKS = 12
-_WORK_A_LOOK = 150_000  # Python's part of it, in updates of a matrix entry
+_WORK_A_LOOK = 150_000  # Python's overhead for one evaluation, counted in updates of a matrix entry
 
 
 class Searched(NamedTuple):
@@ -32,10 +32,10 @@ class _OutOfWork(Exception):
 
 @dataclass(frozen=True)
 class Node:
-    """What is left to choose from. The arrays have a row for each edge that is still free."""
+    """A node of the search tree. Its arrays have a row for each edge that is still undecided."""
 
     couplings: Couplings  # in the graph with the taken edges
-    free: np.ndarray  # places in the whole list
+    free: np.ndarray  # indices in the whole list
     costs: np.ndarray
     ends: np.ndarray  # the rows of `capacity` that each edge uses: those of its two nodes, and that of its group
     capacity: np.ndarray
@@ -50,7 +50,7 @@ class Node:
         return replace(self, couplings=couplings, free=self.free[rows], costs=self.costs[rows], ends=self.ends[rows])
 
     def taking(self, row: int) -> tuple["Node", np.ndarray]:
-        """The node that also takes this edge, and the rows that stay free."""
+        """Return the child that takes this edge, and the rows that are still undecided there."""
         couplings = Couplings(*(matrix.copy() for matrix in self.couplings))
         gain = _build(*couplings, row, 1.0)
         capacity = self.capacity.copy()
@@ -74,7 +74,7 @@ class Node:
         return self.budget * COST_ROUNDING - self.spent
 
     def shares(self) -> np.ndarray:
-        """How much of the tighter limit each edge uses."""
+        """For each edge, the share of k or of the budget that it uses, whichever limit is tighter."""
         by_cost = self.costs / max(self.room(), 1e-300)
         return np.maximum(by_cost, 1e-9) if np.median(by_cost) * self.k > 1 else np.full(len(self.free), 1 / self.k)
 
@@ -89,7 +89,7 @@ class _Fractions:
         self.decrease = node.decrease + sum(_build(*self.grown, row, self.x[row]) for row in built)
 
     def keep(self, rows: np.ndarray) -> int:
-        """Returns how many edges it had to take down."""
+        """Keep only these rows, and return the number of partly built edges that had to be removed."""
         dropped = np.setdiff1d(np.flatnonzero(self.x), rows, assume_unique=True)
         self.decrease += sum(_build(*self.grown, row, -self.x[row]) for row in dropped)
         self.x = self.x[rows]
@@ -97,7 +97,7 @@ class _Fractions:
         return len(dropped)
 
     def bounds(self, node: Node) -> tuple[float, np.ndarray]:
-        """On all sets below the node, and on those that hold each edge."""
+        """Bound the decrease of all sets below the node, and for each edge that of the sets which include it."""
         slopes = np.maximum(self.grown.gradients.diagonal(), 0)
         floor = self.decrease - slopes @ self.x  # the plane at x = 0
         with_edge = _knapsack(slopes, np.ones(len(slopes)), node.k)
@@ -112,7 +112,7 @@ class _Search:
         self.decrease = decrease
         self.may_stop = may_stop
         self.work_left = most_work
-        self.open_bound = np.inf  # on all sets that the root has not finished with
+        self.open_bound = np.inf  # a bound on all sets that have not been explored yet
 
     @property
     def to_beat(self) -> float:
@@ -135,7 +135,8 @@ class _Search:
             stays = with_edge > self.to_beat
             if not stays.any():
                 return
-            if (stays | (fractions.x == 0)).all():  # or else x moves, and is worth another look first
+            # Otherwise x is about to change, so the bound is evaluated again before branching.
+            if (stays | (fractions.x == 0)).all():
                 row = int(np.where(stays, fractions.x * fractions.grown.gradients.diagonal(), -np.inf).argmax())
                 child, rows = node.taking(row)
                 self.explore(child, fractions.x[rows])
@@ -145,7 +146,7 @@ class _Search:
             node = node.keeping(rows)
 
     def _tighten(self, node: Node, fractions: _Fractions) -> tuple[float, np.ndarray]:
-        """Improve x, until its bound closes the node or clearly will not."""
+        """Improve x until its bound prunes the node, or clearly never will."""
         shares = node.shares()
         for _ in range(_MOST_LOOKS):
             gain, updates = _trade(*fractions.grown, fractions.x, shares, _TRADES)
@@ -181,7 +182,10 @@ class _Search:
 
 
 def best_set(root: Node, start: np.ndarray, may_stop: bool, most_work: float) -> Searched:
-    """`start` is a good set. `may_stop` allows fewer than k edges. Work is in updates of a matrix entry."""
+    """Search from the good set `start`. With `may_stop`, a set may have fewer than k edges.
+
+    The search gives up after `most_work` updates of a matrix entry, and then returns its best set and bound.
+    """
     search = _Search(start, root.couplings.among(start).built(np.ones(len(start)))[0], may_stop, most_work)
     try:
         search.explore(root, np.isin(root.free, start).astype(float))
@@ -221,7 +225,10 @@ def _build(resistances: np.ndarray, gradients: np.ndarray, edge: int, amount: fl
 def _trade(
     resistances: np.ndarray, gradients: np.ndarray, x: np.ndarray, shares: np.ndarray, most: int
 ) -> tuple[float, int]:
-    """Move x towards the optimum under shares·x ≤ 1, two edges at a time. Returns the gain and the updates made."""
+    """Move x towards the optimum under shares·x ≤ 1. Returns the gain, and the number of updates made.
+
+    Each step raises x on the edge with the best slope for its share (the buyer), and lowers it on another (the seller).
+    """
     gain = 0.0
     updates = 0
     while updates < most:

@@ -14,8 +14,10 @@ import numpy as np
 from kdist.jit import interpreted_when_small, kernel, reordering_kernel
 
 TIE = 1e-9  # gains closer than this are equal, so that rounding never decides; the lowest pair wins
-SWEEPS = 20  # over all edges; swaps settle in a few, and this only ends a cycle on rounding errors
-WORTH_A_SWAP = 1 + 1e-7  # the least ratio of gains
+# Passes over all edges. Swaps settle in a few, so this only ends a cycle caused by rounding.
+SWEEPS = 20
+# A swap must raise the edge's gain by at least this factor.
+WORTH_A_SWAP = 1 + 1e-7
 
 
 class Change(NamedTuple):
@@ -31,7 +33,7 @@ class Distances:
     """Only the upper triangles of the tables are used."""
 
     def __init__(self, inverse: np.ndarray, squared: np.ndarray, blocked: np.ndarray) -> None:
-        """Takes over P and PΛP, restricted to the nodes. `blocked` pairs are never chosen."""
+        """Takes P and PΛP among the nodes, and overwrites them. `blocked` pairs are never chosen."""
         _to_distances(inverse)
         _to_distances(squared)
         self.resistance = inverse
@@ -45,7 +47,9 @@ class Distances:
         self.blocked[u, v] = True
 
     def greedy_with_swaps(self, count: int, weight: float, room: np.ndarray) -> np.ndarray:
-        """The whole search in one kernel, for small graphs of moderate weights. Uses up the tables and `room`."""
+        """Run the whole search in one kernel, for small graphs with moderate weights. It overwrites the tables and
+        `room`.
+        """
         return _greedy_with_swaps(self.resistance, self.gradient, self.blocked, room, count, weight)
 
     def apply(self, change: Change) -> None:
@@ -67,7 +71,7 @@ class Distances:
 @interpreted_when_small
 @kernel
 def _change(resistance: np.ndarray, gradient: np.ndarray, u: int, v: int, weight: float) -> Change:
-    """Adding the edge u < v, or with a negative weight removing it."""
+    """Return the change in P from adding the edge u < v, or from removing it if the weight is negative."""
     # A difference of two columns of distances is 2·Pb, up to a constant that no distance sees.
     y = np.empty(len(resistance))
     py = np.empty(len(resistance))

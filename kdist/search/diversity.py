@@ -1,4 +1,4 @@
-"""Picking high scores that point in different directions."""
+"""Pick vectors that have high scores and point in different directions."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from kdist.search.sketch_scores import squared_norms
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:
-    """The places of the `count` highest scores, best first; ties go to the lowest place."""
+    """Return the indices of the `count` highest scores, best first. A tie goes to the lower index."""
     if count <= 0:
         return np.empty(0, np.int64)
     cut = np.partition(scores, -count)[-count] if count < len(scores) else -np.inf

@@ -11,11 +11,12 @@ from kdist.search.woodbury import across
 
 @dataclass(eq=False)
 class NodeSearch(PoolSearch):
-    """Edges are rows (u, v) of places in the pool."""
+    """An edge is a row (u, v) of indices into the pool."""
 
     blocked: np.ndarray
     weight: float
-    may_subtract: bool = False  # whether gains are positive and weights moderate, so a removal cancels little
+    # If true, an edge may be removed by subtracting it. That is accurate only for moderate weights.
+    may_subtract: bool = False
 
     def ends(self, edges: np.ndarray) -> np.ndarray:
         return edges

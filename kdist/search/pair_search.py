@@ -13,10 +13,10 @@ from kdist.search.woodbury import across
 
 @dataclass(eq=False)
 class PairSearch(PoolSearch):
-    """Edges are rows of the list. A step costs O(pairs + edges·probes), and no inversion of their size."""
+    """An edge is a row of the list. One step costs O(pairs + edges·probes)."""
 
     probes: np.ndarray  # for each pair, the two probes whose difference is its b
-    pairs: np.ndarray  # for each pair, its two places in `capacity`
+    pairs: np.ndarray  # for each pair, the two rows of `capacity` that it uses
     pair_weights: np.ndarray
     costs: np.ndarray
     budget: float
@@ -32,7 +32,7 @@ class PairSearch(PoolSearch):
         plain = self._complete(edges, count, np.ones(len(self.costs)))
         if np.isinf(self.budget):
             return plain
-        # Gain per cost is the rule for a budget, but loses when one dear edge, or the count, is what matters.
+        # Greedy by gain per cost usually suits a budget. But it loses if one costly edge is best, or if k binds first.
         return self.better(self._complete(edges, count, self._prices()), plain)
 
     def by_gain_per_cost(self, count: int) -> np.ndarray:
@@ -60,7 +60,7 @@ class PairSearch(PoolSearch):
             selection.add(best, len(selection.edges))
 
     def _swap_each(self, selection: "_Selection") -> bool:
-        """Replace each edge by the best in its place. Returns whether any was."""
+        """Try to replace each edge by the best alternative to it. Returns whether any was replaced."""
         removals = self._removals(selection.edges)
         no_prices = np.ones(len(self.costs))
         swapped = False
@@ -74,7 +74,7 @@ class PairSearch(PoolSearch):
 
 
 class _Selection:
-    """Some chosen edges, and both halves of every pair's gain on top of them."""
+    """The edges chosen so far, and the numerator and denominator of each pair's gain on top of them."""
 
     def __init__(self, search: PairSearch, edges: np.ndarray) -> None:
         self.search = search
@@ -105,7 +105,7 @@ class _Selection:
         return self._best(self.edges, self.is_free, self.room, Change(nothing, nothing, 0.0, 0.0), prices, -np.inf)
 
     def best_instead(self, slot: int, removal: Change, prices: np.ndarray) -> int | None:
-        """The best pair to replace an edge, if it is better."""
+        """Return the best pair to replace the edge in `slot`, or None if none is better."""
         room = self.room.copy()
         room[self.search.pairs[self.edges[slot]]] += 1
         is_free = self.is_free.copy()

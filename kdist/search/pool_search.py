@@ -1,6 +1,6 @@
 """Local search for the best edges within a pool, where every gain is exact.
 
-A pool is known through P and PΛP among its *probes*, which are nodes or pairs of nodes.
+A pool is a set of *probes*, which are nodes or pairs of nodes, for which P and PΛP are known.
 """
 
 from abc import ABC, abstractmethod
@@ -58,7 +58,9 @@ class PoolSearch(ABC):
         return rival if self.gain(rival) > self.gain(edges) * (1 + TIE) else edges
 
     def polish(self, edges: np.ndarray, count: int, restarts: int, random: np.random.Generator) -> np.ndarray:
-        """Leave local optima: search afresh, then drop a few edges at random and search again."""
+        """Try to leave a local optimum: search once from no edges, and then again after dropping a few edges
+        at random.
+        """
         for restart in range(restarts):
             dropped = random.integers(2, max(4, len(edges) // 4), endpoint=True) if restart else len(edges)
             if dropped < len(edges) or not restart:
@@ -70,7 +72,7 @@ class PoolSearch(ABC):
         return self.matrices.noise * float(self.matrices.squared.diagonal().max())
 
     def _removals(self, edges: np.ndarray) -> list[Change]:
-        """What removing each edge does. Adding it with a negative weight would cancel badly.
+        """Return the change in P from removing each edge. Adding it with a negative weight would lose too many digits.
 
         With M = coupling⁻¹, removing edge e adds yyᵀ / M_ee to the grown graph's P, where y is column e of PBM.
         """

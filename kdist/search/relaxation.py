@@ -19,7 +19,10 @@ _LP_ROUNDS = 4
 
 
 class Couplings(NamedTuple):
-    """Between some new edges, each of whose b is multiplied by √w. A set gains tr((I + R)⁻¹G)."""
+    """The two small matrices that give the gain of any subset of some new edges: tr((I + R)⁻¹G).
+
+    Each edge's column b of B is multiplied by the square root of its conductance.
+    """
 
     resistances: np.ndarray  # R = BᵀPB
     gradients: np.ndarray  # G = BᵀPΛPB
@@ -46,7 +49,9 @@ class Limits(NamedTuple):
         return Limits(self.usage[:, edges])
 
     def prices(self, slopes: np.ndarray) -> np.ndarray:
-        """A price for each limit, from the dual of max slopes·x on its most promising columns."""
+        """Find a price for each limit, from the dual of max slopes·x. Only the most promising columns enter the
+        program.
+        """
         unit = slopes.max(initial=0)
         prices = np.zeros(self.usage.shape[0])
         columns = top(slopes / self.usage.sum(axis=0), _LP_COLUMNS)
@@ -67,7 +72,7 @@ class Limits(NamedTuple):
         return slopes - self.usage.T @ prices
 
     def highest(self, slopes: np.ndarray, prices: np.ndarray) -> float:
-        """No x within the limits has a larger slopes·x. By weak duality, that holds for any prices ≥ 0."""
+        """Bound slopes·x over all x within the limits. By weak duality, any prices ≥ 0 give a true bound."""
         return float(prices.sum() + np.maximum(self.profits(slopes, prices), 0).sum())
 
 
@@ -94,7 +99,8 @@ def best_fractions(couplings: Couplings, limits: Limits, tolerance: float) -> np
         curvature = 2 * grown.resistances * grown.gradients + walls.T @ walls.multiply((prices / slack)[:, None])
         try:
             step = scipy.linalg.cho_solve(scipy.linalg.cho_factor(curvature), ascent)
-        except np.linalg.LinAlgError:  # rounding has won; this x gives a true bound all the same
+        # Rounding prevents further steps, but any x gives a true bound.
+        except np.linalg.LinAlgError:
             break
         slack_step = -(walls @ step)
         price_step = (barrier - prices * slack_step) / slack - prices

@@ -13,7 +13,7 @@ _NEAR = 0.1  # a move is near if the pool's columns leave at most this share of 
 
 
 class Rows(NamedTuple):
-    """What is known at some probes."""
+    """The rows of the sketch and of the pool's columns, at some probes."""
 
     x: np.ndarray
     z: np.ndarray
@@ -22,7 +22,9 @@ class Rows(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """Both have a row for each move, and a column for each probe that it could go to."""
+    """A move replaces an edge by one with another end. Both arrays have a row for each move, and a column for each new
+    end.
+    """
 
     ratios: np.ndarray  # the edge's gain after the move ÷ its gain before
     is_near: np.ndarray  # whether that estimate is nearly exact
@@ -30,7 +32,7 @@ class Moves(NamedTuple):
 
 @dataclass(frozen=True)
 class Tentative:
-    """The edges chosen so far, as the sketch sees them."""
+    """The edges chosen so far, with what is needed to correct the sketch for them."""
 
     weights: np.ndarray
     coupling: np.ndarray  # M⁻¹

@@ -1,4 +1,7 @@
-"""The short path: the plain index of a small graph, summed over its components, with no job around it."""
+"""Choose edges for a small graph directly, without a run, a plan or tasks.
+
+The objective is the plain index, summed over the components. The PyG transform uses this.
+"""
 
 import numpy as np
 
@@ -9,7 +12,7 @@ MODERATE_SPREAD = 100  # of all conductances, the new edges' included
 
 
 def best_edges(adjacency: np.ndarray, k: int, weight: float, most_per_node: int) -> np.ndarray:
-    """At most k pairs inside components, and never worse than exact greedy's. Overwrites the adjacency.
+    """Choose at most k pairs inside components, at least as good as exact greedy's. It overwrites `adjacency`.
 
     It removes an edge by subtracting, so the conductances must be of moderate spread.
     """

@@ -19,7 +19,10 @@ def new_block(n: int, dtype: DTypeLike, zeroed: bool = True) -> np.ndarray:
 
 
 def currents(n: int, probes: np.ndarray, dtype: DTypeLike) -> np.ndarray:
-    """A column for each of up to 16 probes: e_u for a node u, e_u - e_v for a row (u, v)."""
+    """Build a block of unit currents, with a column for each of up to 16 probes.
+
+    A probe is a node u, which gives e_u, or a pair (u, v), which gives e_u - e_v.
+    """
     block = new_block(n, dtype)
     lanes = np.arange(len(probes))
     if probes.ndim == 1:
@@ -31,7 +34,9 @@ def currents(n: int, probes: np.ndarray, dtype: DTypeLike) -> np.ndarray:
 
 
 def voltages(block: np.ndarray, probes: np.ndarray) -> np.ndarray:
-    """The transpose of `currents`: row u for a node, row u minus row v for a pair."""
+    """Read a block at some probes: row u for a node, and row u minus row v for a pair. This is the transpose of
+    `currents`.
+    """
     if probes.ndim == 1:
         return block.take(probes, axis=0)
     return block.take(probes[:, 0], axis=0) - block.take(probes[:, 1], axis=0)
@@ -82,14 +87,16 @@ def _fill_edge_signs(
 
 
 def node_signs(nodes: range, key: int, dtype: DTypeLike, scale: float = 1.0) -> np.ndarray:
-    """These rows of a random ±scale block Q. Rows of L†Q preserve the distances ‖L†b‖."""
+    """Draw these rows of a block Q of random ±scale. Distances between the rows of L†Q estimate ‖L†b‖."""
     block = new_block(len(nodes), dtype, zeroed=False)
     _fill_node_signs(block, key, nodes.start, scale)
     return block
 
 
 def edge_signs(graph: Graph, key: int, dtype: DTypeLike, scale: float = 1.0) -> np.ndarray:
-    """A random current ±scale·√weight along every edge. Rows of its solution preserve resistances."""
+    """Send a random current of ±scale·√weight along every edge. Distances between rows of the solution estimate
+    resistances.
+    """
     block = new_block(graph.n, dtype, zeroed=False)
     _fill_edge_signs(block, graph.indptr, graph.indices, graph.weights, key, scale)
     return block

@@ -14,7 +14,7 @@ _LEAF = 64
 
 
 def grounded_inverse(graph: Graph) -> np.ndarray:
-    """The inverse of L with its best-connected node grounded: that node's row and column are zero."""
+    """Invert L with its best-connected node grounded. That node's row and column of the result are zero."""
     matrix = graph.dense_adjacency()
     ground = int(matrix.sum(axis=1).argmax())
     leaks = matrix[ground].copy()

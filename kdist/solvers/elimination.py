@@ -24,6 +24,8 @@ _WORK_PER_EDGE = 6_000  # set-up may cost this many operations for each edge of 
 
 @dataclass(frozen=True)
 class Reduction:
+    """The result of an elimination: the record of its steps, and the core that is left."""
+
     factor: Factor
     core: Graph  # rows are not sorted
     core_nodes: np.ndarray
@@ -111,7 +113,10 @@ def _until_small(graph: Graph, rounds: Iterator[_Round], limit: int) -> _Round:
 
 
 def _widest_level(graph: Graph) -> int:
-    """The size of a typical separator. Exact elimination takes about its cube in operations."""
+    """Estimate the size of a separator by the widest level of a search.
+
+    Exact elimination takes about its cube in work.
+    """
     outermost = graph.breadth_first([0])[0][-1]
     return int(np.bincount(graph.breadth_first([outermost])[1]).max())
 
@@ -125,7 +130,7 @@ def _core_cost(core: Graph) -> int:
 
 
 def _independent_set(graph: Graph) -> np.ndarray:
-    """Nodes of low degree, no two adjacent, whose cliques at most quadruple the graph."""
+    """Choose nodes of low degree, no two adjacent, so few that their cliques at most quadruple the graph."""
     degrees = graph.degrees
     limit = max(3, int(np.searchsorted(np.cumsum(np.bincount(degrees)), graph.n // 5 + 1)))
     eligible = np.flatnonzero(degrees <= limit)
@@ -150,6 +155,7 @@ def _take_greedily(indptr: np.ndarray, indices: np.ndarray, eligible: np.ndarray
 
 
 def _record(graph: Graph, nodes: np.ndarray, removed: np.ndarray) -> Factor:
+    """Record the edges of the nodes that are about to be removed, as steps of a factor."""
     starts = np.concatenate([[0], np.cumsum(graph.degrees[removed])])
     factor = Factor(
         nodes[removed], starts, np.empty(starts[-1], np.int32), np.empty(starts[-1]), np.empty(len(removed))
@@ -173,6 +179,7 @@ def _record_stars(
 
 
 def _schur_complement(graph: Graph, kept: np.ndarray, pairs: int) -> Graph:
+    """Build the graph among the kept nodes. `pairs` bounds the number of entries that the cliques add."""
     count = np.count_nonzero(kept)
     renumbered = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, ~np.arange(graph.n, dtype=np.int32))
     room = 2 * graph.m + pairs
@@ -193,7 +200,7 @@ def _merge_stars(
     new_indices: np.ndarray,
     new_weights: np.ndarray,
 ) -> None:
-    """`columns` has a kept neighbour's new number, and for a removed one ~ its old number."""
+    """Fill the new graph's rows. `columns` holds a kept neighbour's new number, and ~number for a removed one."""
     used = row = 0
     for node in range(len(kept)):
         if not kept[node]:
@@ -232,7 +239,7 @@ def _merge_stars(
 def _prefetch_stars(
     indptr: np.ndarray, columns: np.ndarray, weights: np.ndarray, index_of: np.ndarray, slot: int
 ) -> None:
-    """A star is found in two steps, so the first is taken twice as far ahead."""
+    """Finding a removed node's edges takes two dependent reads, so the first is requested twice as far ahead."""
     far = item_near(columns, slot + AHEAD // 2)
     near = item_near(columns, slot + AHEAD // 4)
     prefetch_item(index_of, max(far, 0))

@@ -20,14 +20,17 @@ class Factor(NamedTuple):
 
 
 def chain(factors: list[Factor]) -> Factor:
-    """One factor that makes the steps of all, in order."""
+    """Concatenate factors into one that makes all their steps in order."""
     nodes, _, neighbours, shares, resistances = zip(*factors, strict=True)
     starts = np.cumsum(np.concatenate([[0], *(np.diff(factor.starts) for factor in factors)]))
     return Factor(np.concatenate(nodes), starts, *map(np.concatenate, (neighbours, shares, resistances)))
 
 
 def steps_from(factor: Factor, sources: np.ndarray, n: int) -> Factor:
-    """The steps that currents at `sources` pass through. The potentials there depend on just the same."""
+    """Keep only the steps that currents entering at `sources` pass through.
+
+    The potentials at `sources` depend on exactly the same steps.
+    """
     is_reached = np.zeros(n, bool)
     is_reached[sources] = True
     _spread(factor, is_reached)
@@ -52,7 +55,7 @@ def _spread(factor: Factor, is_reached: np.ndarray) -> None:
 
 @kernel
 def carry(factor: Factor, currents: np.ndarray) -> np.ndarray:
-    """Overwrite one vector of currents with all that passes through each node on the way to those that remain."""
+    """Do a forward sweep on one vector, in place. Each entry becomes the total current that passes through its node."""
     for step, node in enumerate(factor.nodes):
         for slot in range(factor.starts[step], factor.starts[step + 1]):
             currents[factor.neighbours[slot]] += currents[node] * factor.shares[slot]
@@ -107,7 +110,9 @@ def sweep_backward_and_drain(factor: Factor, block: np.ndarray, masses: np.ndarr
 
 @inlined_kernel
 def _push(factor: Factor, block: np.ndarray, step: int) -> Any:
-    """Hand on a node's current, which is returned, and leave the voltage that drives it."""
+    """Pass a node's current on to its neighbours, and return it. Its row is left holding the voltage that drives that
+    current.
+    """
     nodes, starts, neighbours, shares, resistances = factor
     prefetch(block, item_near(nodes, step + AHEAD))
     current = load(block, nodes[step])
@@ -121,7 +126,7 @@ def _push(factor: Factor, block: np.ndarray, step: int) -> Any:
 
 @inlined_kernel
 def _pull(factor: Factor, block: np.ndarray, step: int) -> Any:
-    """The mean potential of a node's neighbours."""
+    """Return the mean potential of a node's neighbours, weighted by their shares."""
     nodes, starts, neighbours, shares, _ = factor
     potential = like(block, 0)
     prefetch(block, item_near(nodes, step - AHEAD))

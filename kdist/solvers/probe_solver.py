@@ -1,7 +1,8 @@
-"""Solves whose currents enter, or whose potentials are read, at only some nodes: the *terminals*.
+"""Solves in which currents enter, or potentials are read, at only a few probes. A probe is a node or a pair of
+nodes.
 
-Most nodes of a large graph are eliminated, and few of those lie between a terminal and the core. So one of
-the two sweeps shrinks to those few. What the others add to the means follows from `Reduction.masses`.
+Most nodes of a large graph are eliminated, and few of those lie between a probe and the core. So one of the two
+sweeps needs only those few. What the other nodes add to the mean follows from `Reduction.masses`.
 """
 
 import numpy as np
@@ -15,7 +16,9 @@ from kdist.solvers.solver import Solver
 
 
 class ProbeSolver:
-    """For results that only guide a choice: where `Solver.solve` centres its currents first, this subtracts later."""
+    """Use it only for results that guide a choice. It subtracts the mean current late, which rounds worse than
+    `Solver`.
+    """
 
     def __init__(self, solver: Solver, probes: np.ndarray) -> None:
         """`probes` are nodes, or pairs of nodes."""
@@ -27,13 +30,13 @@ class ProbeSolver:
         self._load_of_all = np.sum(solver.reduction.masses[self._whole.nodes] ** 2 * self._whole.resistances)
 
     def potentials(self, rows: np.ndarray, tolerance: float) -> np.ndarray:
-        """L†b at all nodes, for the b of up to 16 of the probes."""
+        """Return L†b at all nodes, for up to 16 of the probes, chosen by `rows`."""
         block = currents(self._solver.reduction.n, self.probes[rows], self._solver.working_dtype)
         self._solve(block, tolerance, forward=self._part, backward=self._whole)
         return block
 
     def voltages(self, block: np.ndarray, tolerance: float) -> np.ndarray:
-        """bᵀL†·block for the b of each probe. This spoils the block."""
+        """Return bᵀL†·block for each probe b. It overwrites the block."""
         self._solve(block, tolerance, forward=self._whole, backward=self._part)
         return voltages(block, self.probes)
 

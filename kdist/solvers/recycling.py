@@ -1,4 +1,4 @@
-"""Large buffers are used again. The system's zeroing and mapping of fresh pages would cost a tenth of a job."""
+"""Reuse large buffers. Having the system map and zero fresh pages for each solve would cost a tenth of a job."""
 
 import ctypes
 import sys
@@ -14,12 +14,13 @@ _taking = threading.Lock()
 
 
 def borrow_buffer(size: int, zeroed: bool) -> np.ndarray:
-    """Its memory becomes spare once the last view of it is gone."""
+    """Return `size` bytes. They go back to the spare buffers when the last view of them is gone."""
     if size < _LEAST_BYTES:
         return np.zeros(size, np.uint8)
     memory = _take_spare(size)
     if memory is None:
-        release_spare_buffers()  # the work has changed, and its peak must not come on top of the old one
+        # The buffer size has changed, so the old buffers would only add to the new peak.
+        release_spare_buffers()
         memory = np.zeros(size, np.uint8)
     elif zeroed:
         memory.fill(0)
@@ -34,7 +35,7 @@ def drop_spare_buffers() -> None:
 
 
 def release_spare_buffers() -> None:
-    """As `drop_spare_buffers`, and glibc too gives back what it has kept, such as all that a set-up freed."""
+    """Drop the spare buffers, and also make glibc return the freed memory that it still holds."""
     drop_spare_buffers()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)

@@ -1,10 +1,11 @@
-"""Products of potentials, from far fewer rows than there are nodes.
+"""Compute inner products with potentials from far fewer rows than the graph has nodes.
 
-With hats for currents after the forward sweep, and x = L†b, elimination gives for any w
+Let x = L†b, and let a hat mark currents after the forward sweep. Then for any w,
 
-    xᵀw = Σ x_c·ŵ_c over the core + Σ b̂_s·(r_s·ŵ_s) over the steps s,
+    xᵀw = Σ x_c·ŵ_c over the core's nodes c + Σ b̂_s·(r_s·ŵ_s) over the steps s,
 
-and where b is a pair, b̂ is zero at all but a few steps. So XᵀW = leftᵀ·right.
+where r_s is the step's resistance. If b is a pair of nodes, b̂ is zero at all but a few steps. The factors x_c and
+b̂_s are called the left rows, and the others the right rows, so XᵀW = leftᵀ·right.
 """
 
 import numpy as np
@@ -22,7 +23,7 @@ class Reduced:
         self.nodes = np.concatenate([self._reduction.core_nodes, self._part.nodes])  # one for each row
 
     def solve(self, batch: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-        """The float64 block L†b for up to 16 of the pairs, and its left rows."""
+        """Return the float64 block L†b for up to 16 of the pairs, and its left rows."""
         block = currents(self._reduction.n, batch, np.float64)
         energy = sweep_forward(self._part, block)
         passing = block[self._part.nodes] / self._part.resistances[:, None]  # b̂
@@ -32,7 +33,7 @@ class Reduced:
         return block, left
 
     def right(self, block: np.ndarray) -> np.ndarray:
-        """The right rows of currents that sum to zero. This spoils the block."""
+        """Return the right rows of currents that sum to zero. It overwrites the block."""
         sweep_forward(self._reduction.factor, block)
         return self._rows_of(block)
 

@@ -1,4 +1,4 @@
-"""The Laplacian solver: exact elimination around one of three solvers for the core that is left."""
+"""The Laplacian solver. It eliminates most nodes exactly, and gives the remaining core to one of `cores/`."""
 
 import threading
 
@@ -34,7 +34,7 @@ class Solver:
         return self.solve_swept(block, tolerance, outer_energy)
 
     def solve_swept(self, block: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
-        """The rest of `solve`, after the forward sweep."""
+        """Finish `solve` for a block that has had its forward sweep."""
         core_nodes = self.reduction.core_nodes
         block[core_nodes] = self.solve_core(block.take(core_nodes, axis=0), tolerance, outer_energy)
         sweep_backward(self.reduction.factor, block)

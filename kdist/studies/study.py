@@ -49,7 +49,7 @@ class Findings:
 
 
 def runs_of(path: str, ks_by_method: dict[str, list[int | None]], options: dict[str, Any], out: Files) -> GraphRuns:
-    """An option goes to the methods that take it."""
+    """Make a request for each method and k. Each method gets only the options that it takes."""
     requests = []
     for method, ks in ks_by_method.items():
         own = {name: value for name, value in options.items() if method_takes(method, name)}

@@ -30,11 +30,12 @@ assert (block == [[1], [-1]]).all()
 """
 
 
-# numba has taken what it needs of these by now, so only kdist misses them.
+# A private name is missing while kdist is imported. numba itself gets it back afterwards.
 WITHOUT_PRIVATE_API = """
-import numba, numba.core.caching, numba.core.compiler_lock as locks
-numba.njit(lambda: 0)()
-del locks.global_compiler_lock
+import numba.core.compiler_lock as locks
+lock = vars(locks).pop("global_compiler_lock")
+import kdist.jit
+locks.global_compiler_lock = lock
 """
 
 
@@ -100,11 +101,14 @@ def test_a_full_or_unwritable_cache_fails_nothing(tmp_path):
 
 def test_workers_inherit_stored_kernels_but_wait_for_no_compiling(tmp_path):
     def inherited(**env):
-        code = "from kdist.runtime import preload; from kdist.solvers import cg; print(len(cg._advance.overloads))"
+        code = "import kdist.runtime.execution.preload, kdist.solvers.cores.cg as cg; print(len(cg._advance.overloads))"
         return int(subprocess.check_output([sys.executable, "-c", code], env={**os.environ, **env}))
 
     assert (inherited(NUMBA_CACHE_DIR=str(tmp_path)), list(tmp_path.rglob("*.kernel"))) == (0, [])
-    subprocess.run([sys.executable, "-c", "from kdist.runtime import preload; preload._rehearse()"], check=True)
+    subprocess.run(
+        [sys.executable, "-c", "from kdist.runtime.execution import preload; preload._load_solver_kernels()"],
+        check=True,
+    )
     assert inherited() > 0
 
 

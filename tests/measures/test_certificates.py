@@ -74,7 +74,7 @@ def test_no_bound_is_below_the_optimum(kind, seed, k, budget, cap, hops, spread,
     best = brute_force(graph, demand, table[near], range(1, k + 1), budget or np.inf, cap or np.inf)
 
     with pytest.MonkeyPatch.context() as patch:
-        for module in ("allowed", "couplings") if solves else ():
+        for module in ("relaxation_bound", "couplings") if solves else ():
             patch.setattr(f"kdist.measures.{module}.DENSE_NODES", 0)
         certified = kdist.optimize(graph, k, "deter", weight="weight", certify=True, **objective, **rules).summary
         proven = kdist.optimize(graph, k, weight="weight", effort="best", **objective, **rules).summary

@@ -75,7 +75,9 @@ def test_no_result_depends_on_what_an_unzeroed_block_held(monkeypatch):
     monkeypatch.setattr(gains, "_MANY_ROWS", 0)
     graph = truth.tendrils(2_000)
     clean = kdist.optimize(graph, 5, solver="cholesky", effort="fast")
-    monkeypatch.setattr(blocks, "lent_bytes", lambda size, zeroed: np.full(size, 0 if zeroed else 255, np.uint8))  # NaN
+    monkeypatch.setattr(
+        blocks, "borrow_buffer", lambda size, zeroed: np.full(size, 0 if zeroed else 255, np.uint8)
+    )  # NaN
     dirty = kdist.optimize(graph, 5, solver="cholesky", effort="fast")
     assert (dirty.edges, dirty.decreases) == (clean.edges, clean.decreases)
 

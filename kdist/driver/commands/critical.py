@@ -1,4 +1,4 @@
-"""The request `critical`: rank the existing edges, and write their tables and map."""
+"""`kdist critical`: rank the existing edges by what their loss would cost, and write their tables and map."""
 
 import time
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""What a new edge is taken to be, where no list of candidates says."""
+"""Decide the resistance and the cost of a new edge, for pairs that no table of candidates describes."""
 
 from typing import NamedTuple
 
@@ -14,17 +14,18 @@ from kdist.problem.positions import Positions
 from kdist.progress import Progress
 from kdist.report.wording import number
 
-_LOPSIDED = 1_000  # a default new edge this much stronger or weaker than the median is surely not meant
+# Warn if the default new edge is this much stronger or weaker than the median edge.
+_LOPSIDED = 1_000
 
 
 class NewEdgeSpec(NamedTuple):
     new_edges: NewEdges  # in the input's numbering and units
     words: str
-    new_weight: float | None  # in the user's terms, if all have one
+    new_weight: float | None  # in the user's terms; None if it depends on the edge's length
 
 
 def specify_new_edges(loaded: LoadedGraph, options: NewEdgeOptions, progress: Progress) -> NewEdgeSpec:
-    """The first that applies: `--resistance-per-length`, `--new-weight`, a median of the graph's own, or 1."""
+    """Use the first of these that applies: `--resistance-per-length`, `--new-weight`, the graph's median, or 1."""
     job = options if isinstance(options, OptimizeRequest) else None
     makes_pairs = job is not None and job.candidates is None
     cost_is_length = makes_pairs and job is not None and job.budget is not None
@@ -74,7 +75,7 @@ def _warn_if_lopsided(loaded: LoadedGraph, progress: Progress) -> None:
 
 
 def _median_per_length(loaded: LoadedGraph, positions: Positions, classes: np.ndarray | None) -> np.ndarray:
-    """For each node. A class with no edge of its own gets the median of all."""
+    """Give each node the median resistance per length of its class's edges, or of all edges if its class has none."""
     edges, conductances = loaded.graph.edge_list()
     lengths = positions.lengths(*edges.T)
     edges = edges[lengths > 0]

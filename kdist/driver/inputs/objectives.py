@@ -1,4 +1,4 @@
-"""From a request's options to its objective."""
+"""Build the objective that a request asks for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -18,16 +18,20 @@ from kdist.objective.plain import Plain
 from kdist.options import ObjectiveOptions
 from kdist.progress import Progress
 
-_BALANCED = 0.01  # a scenario's sum, over the sum of its absolute values
+# A scenario's sum may be at most this share of the sum of its absolute values.
+_BALANCED = 0.01
 
 
 @dataclass(frozen=True)
 class ObjectiveSpec:
+    """An objective, with what the outputs say about it."""
+
     objective: Objective
     name: str  # for result.json
-    words: str  # what is minimised
-    node_weights: dict[str, np.ndarray] = field(default_factory=dict)  # what a map shows at the nodes
-    data: tuple[np.ndarray, ...] = ()  # what makes it this job's
+    words: str  # a description of what is minimised
+    # By name, the amounts that a map draws at the nodes.
+    node_weights: dict[str, np.ndarray] = field(default_factory=dict)
+    data: tuple[np.ndarray, ...] = ()  # the values that identify it in a run folder
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,8 @@ def read_objective(
     objective_spec = (asked[0] if asked else _plain)(_Context(loaded, options, component, progress))
     if not 0 < objective_spec.objective.scale < np.inf:
         raise InputError(
-            f"under the objective ({objective_spec.name}), no two connected nodes count anything, so there is nothing to lower. "
+            f"under the objective ({objective_spec.name}), no two connected nodes count anything, so there is "
+            "nothing to lower. "
             "Check its values."
         )
     if component is None:
@@ -120,7 +125,7 @@ def _injections(context: _Context) -> ObjectiveSpec:
 
 
 def _balanced(context: _Context, name: str) -> np.ndarray:
-    """A scenario, with a small imbalance spread evenly over the nodes of each component."""
+    """Read one scenario, and spread any small imbalance evenly over the nodes of each component."""
     injections = node_values.numbers(context.loaded, name, "--injections")
     component = np.zeros(len(injections), int) if context.component is None else context.component
     sums = np.bincount(component, injections)

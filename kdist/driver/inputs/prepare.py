@@ -1,4 +1,6 @@
-"""The graph as the solvers want it: connected, numbered for locality, with weights near 1."""
+"""Turn the user's graph into the solver's: connected, numbered so that neighbours are close, and with weights near
+1.
+"""
 
 import math
 from dataclasses import dataclass
@@ -85,7 +87,7 @@ class Prepared:
 
 
 def prepare(loaded: LoadedGraph, joined: Graph | None = None) -> Prepared:
-    """`joined` is the graph with the edges that `--components connect` added. Its largest piece is used."""
+    """Under `--components connect`, `joined` is the graph with the joining edges, and its largest piece is used."""
     graph = joined or loaded.graph
     _check_spread(graph.weights.min(), graph.weights.max(), "the weights")
     helper_edges = no_pairs()

@@ -1,4 +1,4 @@
-"""From a request's options to its rules on pairs."""
+"""Build the rules that a request puts on pairs of nodes."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class _Context:
 
 
 def rules_of(loaded: LoadedGraph, positions: Positions | None, options: RuleOptions) -> dict[str, Rule]:
-    """By option. The cheapest to check come first."""
+    """Return the rules by their option's name, with those that are cheapest to check first."""
     context = _Context(loaded, positions)
     values = {name: getattr(options, name) for name in _BUILDERS}
     rules = {name: _BUILDERS[name](context, value) for name, value in values.items() if value is not None}

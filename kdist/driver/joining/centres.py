@@ -1,4 +1,6 @@
-"""The centres of a graph's components. A centre has the least diag L†: it is nearest to all other nodes."""
+"""Find the centre of each component. It is the node with the least total resistance to all others: the least diag
+L†.
+"""
 
 from typing import NamedTuple
 
@@ -49,7 +51,7 @@ def star_of_centres(graph: Graph) -> np.ndarray:
 
 
 def _consecutive(graph: Graph, start: int, size: int) -> Graph:
-    """A component whose nodes are consecutive."""
+    """Cut out a component whose nodes are numbered from `start` without a gap."""
     indptr = graph.indptr[start : start + size + 1]
     slots = slice(indptr[0], indptr[-1])
     return Graph(indptr - indptr[0], graph.indices[slots] - start, graph.weights[slots])
@@ -74,5 +76,5 @@ def _centre(graph: Graph) -> tuple[int, np.ndarray]:
 
 
 def _least(values: np.ndarray) -> int:
-    """The first that is least but for rounding."""
+    """Find the first value that is the least, but for rounding."""
     return int((values <= values.min() * (1 + 1e-9)).argmax())

@@ -1,4 +1,4 @@
-"""What makes a job this job: its parameters, its fingerprint, and the command that repeats it."""
+"""What identifies a job: its parameters, the digests of its inputs, and the command that repeats it."""
 
 import os
 import shlex
@@ -32,7 +32,7 @@ _ALWAYS_WRITTEN = (
 
 
 def parameters(job: Job) -> dict[str, Any]:
-    """As result.json has them. Tables are left out."""
+    """List the options as result.json shows them. Tables are left out."""
     request = job.request
     values = {name: getattr(request, name) for name in _ALWAYS_WRITTEN}
     for group in _DECIDING:
@@ -49,7 +49,7 @@ def parameters(job: Job) -> dict[str, Any]:
 
 
 def identity(job: Job) -> dict[str, Any]:
-    """Everything that decides the edges. A run folder belongs to one identity."""
+    """List everything that decides the edges. A run folder belongs to one identity."""
     request = job.request
     problem = job.problem
     listed = problem.listed().candidates if request.candidates is not None else None
@@ -59,7 +59,8 @@ def identity(job: Job) -> dict[str, Any]:
         "nodes": None if request.nodes is None else digest(problem.capacity > 0),
         "candidates": None if listed is None else digest(listed.pairs, listed.weights, listed.costs),
     }
-    del found["certify"]  # it can be added to a finished run
+    # The user can add --certify to a finished run.
+    del found["certify"]
     positions = job.positions
     uses_positions = (
         not job.new_edge_spec.new_edges.are_alike or request.max_length is not None or request.min_length is not None
@@ -82,7 +83,7 @@ def identity(job: Job) -> dict[str, Any]:
 
 
 def command(request: OptimizeRequest) -> str:
-    """What repeats this request: a shell command if its inputs are files, else a Python call."""
+    """Write the shell command that repeats this request, or a Python call if some input is not a file."""
     implied = Settings(method=request.method, epsilon=request.epsilon)
     values: dict[str, Any] = {"k": request.k, "method": request.method, "seed": request.seed}
     for group in (*_DECIDING, ReadOptions, NodeOptions):

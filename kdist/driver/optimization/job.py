@@ -1,4 +1,4 @@
-"""An `optimize` request, read and checked: all that is known before any solve."""
+"""An `optimize` request, read and checked. A `Job` holds everything that is known before the first solve."""
 
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,7 @@
-"""Going on with an unfinished run that another build of kdist began.
+"""Go on with an unfinished run that another build of kdist began.
 
-Steps are only valid for the code that wrote them: mixing two builds' sketches and pools would give edges
-that neither would. So `run.json` names the build. Under another, the settled edges stay and all else goes.
+A step is valid only for the code that wrote it: one build's sketch with another's pool would give edges that
+neither would choose. So `run.json` names the build. Another build keeps the steps that settle edges, and no others.
 """
 
 import re
@@ -27,7 +27,9 @@ def settled_steps(folder: RunFolder, manifest: dict[str, Any], names: list[str])
 
 
 def _close_epochs(scratch: Files, names: list[str]) -> list[str]:
-    """End an open epoch at its last round, since later rounds would need its projection."""
+    """End each unfinished epoch at its last round, since further rounds would need its projection. Returns the new
+    files.
+    """
     closed = []
     for epoch in {name.partition("/")[0] for name in names if re.fullmatch(r"epoch-\d+/round-0\.npz", name)}:
         edges: list[Farthest] = []

@@ -1,4 +1,4 @@
-"""The work of a run, for every method alike: choose, verify, measure the objective, and certify."""
+"""The work of `optimize`, whatever the method: choose edges, verify their gains, measure the objective, and certify."""
 
 import json
 from collections.abc import Iterator
@@ -30,10 +30,11 @@ from kdist.runtime.memory.needs import Needs, in_turn
 from kdist.runtime.store.files import Record
 
 _EXACT_CORE = 2_500  # nodes; inverting this many adds little to a run
-# A certificate comes unasked up to these sizes.
+# Up to these sizes, a run computes a certificate without --certify.
 _CHEAP_SIZE = 50_000  # nodes plus edges
 _CHEAP_K = 100
-_FORMAT_1_DENSE_NODES = 1_000  # up to here, the certificates of format 1 came from all eigenvalues
+# Up to this size, format 1 computed all eigenvalues, so its certificates hold.
+_FORMAT_1_DENSE_NODES = 1_000
 
 
 @dataclass
@@ -51,9 +52,9 @@ class Outcome:
     max_decrease: float | None = None
     solves: int = 0
     stage_seconds: dict[str, float] | None = None
-    bound_is_checked: bool = False  # against eigenvalues that the iteration missed, which format 1 did not do
-    allowed_bound: float | None = None  # on the sets that the constraints allow
-    is_relaxed: bool = False  # whether the relaxation has had its turn
+    bound_is_checked: bool = False  # whether `max_decrease` allows for missed eigenvalues; in format 1 it did not
+    allowed_bound: float | None = None  # a bound on the decrease of any set that the constraints allow
+    is_relaxed: bool = False  # whether the relaxation's bound has been computed
     is_optimal: bool = False
     variants: list[int] | None = None  # of each pair; before format 3, all were the first
 
@@ -78,7 +79,7 @@ class Outcome:
 
 
 def wants_certificate(job: Job) -> bool:
-    """There is none for a disconnected graph."""
+    """A graph that starts disconnected gets no certificate, since its objective is infinite."""
     graph = job.prepared.graph
     is_cheap = job.certifies_unasked and graph.n + graph.m <= _CHEAP_SIZE and job.problem.k <= _CHEAP_K
     return (job.request.certify or is_cheap) and not job.connects and job.problem.k > 0
@@ -187,7 +188,7 @@ def _if_it_converges(run: GraphRun, what: str) -> Iterator[None]:
 
 
 def _indices(run: GraphRun, grown: System, decrease: float) -> tuple[Index, float]:
-    """The objective before and after. One is measured; the exact decrease gives the other."""
+    """Return the objective before and after the new edges. One is measured, and the exact decrease gives the other."""
 
     def measure(system: System) -> Index:
         return exact_index(run, system, _EXACT_CORE) or estimated_index(run, system)
@@ -196,6 +197,6 @@ def _indices(run: GraphRun, grown: System, decrease: float) -> tuple[Index, floa
     left = before.kirchhoff - decrease
     if left > max(1e-3 * before.kirchhoff, 50 * before.stderr) or decrease < 0.1 * before.kirchhoff:
         return before, left
-    # What is left would drown in the error. The grown graph, rid of its top eigenvalues, measures better.
+    # What is left is too small beside the estimate's error. So measure the grown graph, whose error is far smaller.
     after = measure(grown)
     return Index(after.kirchhoff + decrease, after.stderr), after.kirchhoff

@@ -1,4 +1,4 @@
-"""What a report draws."""
+"""Collect what a report needs to draw the network."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""From a job and its outcome to what the user gets: the `Result`, and the files of the run folder."""
+"""Turn a job and its outcome into the `Result` and the files of the run folder."""
 
 from dataclasses import replace
 from functools import partial
@@ -19,7 +19,8 @@ from kdist.result import Result
 from kdist.runtime.store.files import Files
 
 COORDINATES = "coordinates.zarr"
-_MOST_DRAWN_EDGES = 2_000_000  # a result keeps its graph alive for a notebook's picture only up to this size
+# A result holds on to its graph, for a notebook's picture, only up to this size.
+_MOST_DRAWN_EDGES = 2_000_000
 
 
 class _NewEdges(NamedTuple):
@@ -42,7 +43,7 @@ def _new_edges(job: Job, outcome: Outcome) -> _NewEdges:
 
 
 def question(job: Job, counted: int | None = None) -> dict[str, Any]:
-    """What was asked, in plain words. `counted` is the number of allowed pairs, if a method has counted them."""
+    """Describe what was asked. `counted` is the number of allowed pairs, if a method has counted them exactly."""
     problem = job.problem
     new_edge = job.new_edge_spec.words
     if job.request.candidates is not None:

@@ -1,4 +1,4 @@
-"""Which text format a file is, and its reader. To add one, give it a row in each of the two tables."""
+"""Recognise a text format, and find its reader. To add a format, give it a row in each of the two tables here."""
 
 import re
 from collections.abc import Callable

@@ -18,7 +18,9 @@ _MOST_CELLS = 10_000_000  # of attributes that few nodes have; a small file coul
 
 
 def labels_or_ids(ids: list[str], labels: list[str | None]) -> tuple[Labels, str, list[str]]:
-    """Labels name the nodes if they tell them apart. Returns those, a remark and any warning."""
+    """Name the nodes by their labels if those are distinct, and otherwise by their ids. Also returns a remark and
+    warnings.
+    """
     if not any(labels):
         return Labels.of_text(ids), "nodes by id", []
     merged = [label or node for node, label in zip(ids, labels, strict=True)]

@@ -15,9 +15,9 @@ from kdist.options import ReadOptions
 
 
 class Branches(NamedTuple):
-    """Those in service."""
+    """The lines and transformers that are in service."""
 
-    ends: np.ndarray  # places among the buses
+    ends: np.ndarray  # indices into the buses
     reactances: np.ndarray
     names: list[str]  # for messages
 
@@ -98,7 +98,7 @@ class Grid:
 
 
 def at_least_smallest(resistances: np.ndarray, what: str, warnings: list[str]) -> np.ndarray:
-    """Zero and negative values, raised to the smallest positive one."""
+    """Raise zero and negative values to the smallest positive one, with a warning."""
     positive = resistances > 0
     if positive.all():
         return resistances

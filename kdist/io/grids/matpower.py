@@ -58,7 +58,7 @@ def read_matpower(data: bytes, options: ReadOptions) -> EdgeList:
 
 
 def _without_comments(text: str) -> str:
-    """Keeps every line break, for the line numbers."""
+    """Remove comments, but keep every line break so that line numbers stay true."""
     kept = []
     depth = 0  # of %{ … %}
     for line in text.split("\n"):

@@ -1,4 +1,6 @@
-"""pandapower's JSON. Its own `from_json` imports any module that a file names, and opens paths in it."""
+"""Read pandapower's JSON. Its own `from_json` is unsafe: it imports any module, and opens any path, that a file
+names.
+"""
 
 import json
 from typing import Any

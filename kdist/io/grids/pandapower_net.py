@@ -113,7 +113,7 @@ def _positions(buses: Any) -> np.ndarray:
 
 
 def _fused_positions(positions: np.ndarray, node: np.ndarray, n: int) -> np.ndarray:
-    """That of each node's first bus that has one."""
+    """Give each node the position of its first bus that has one."""
     fused = np.full((n, 2), np.nan)
     placed = np.flatnonzero(~np.isnan(positions).any(axis=1))[::-1]
     fused[node[placed]] = positions[placed]

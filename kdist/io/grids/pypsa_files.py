@@ -1,4 +1,4 @@
-"""PyPSA's CSV folders and netCDF files. PyPSA gets a copy that holds only data, and may not call home."""
+"""Read PyPSA's CSV folders and netCDF files. PyPSA gets a copy that holds only data, and may not use the network."""
 
 import csv
 import io
@@ -38,7 +38,7 @@ def read_folder(tables: dict[str, bytes], options: ReadOptions) -> EdgeList:
 
 
 def _bus_names(text: bytes, network: Any) -> list[str] | None:
-    """PyPSA reads the bus 007 as 7."""
+    """Read the buses' names as text, since PyPSA reads the bus 007 as 7."""
     if getattr(network, "has_scenarios", False):
         return None
     names = [row[0] for row in csv.reader(io.StringIO(text.decode())) if row][1:]

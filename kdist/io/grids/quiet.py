@@ -1,4 +1,4 @@
-"""pandapower and PyPSA log and warn freely, and PyPSA configures the root logger. Not in our user's program."""
+"""Keep the logs and warnings of pandapower and PyPSA out of the user's program, and restore its root logger."""
 
 import logging
 import warnings

@@ -11,7 +11,7 @@ from kdist.options import ReadOptions
 
 
 def is_layer(frame: Any, options: ReadOptions) -> bool:
-    """One with columns for its ends is a table."""
+    """Whether a frame is a layer of lines. One that has columns for its ends is read as a table instead."""
     if options.source is not None or getattr(frame, "active_geometry_name", None) is None:
         return False
     return named_ends([str(name) for name in frame.columns]) is None

@@ -33,7 +33,7 @@ def read_geojson(document: dict[str, Any], options: ReadOptions) -> EdgeList:
 
 
 def _crs(document: dict[str, Any], options: ReadOptions) -> str:
-    """RFC 7946 has only degrees, but older files may name another system."""
+    """Find the coordinate system. RFC 7946 allows only WGS 84, but older files may name another."""
     crs = document.get("crs")
     if not crs or options.crs:
         return "EPSG:4326"

@@ -57,7 +57,8 @@ class Layer:
         node, representatives = _snapped(positions.take(ends), snap)
         coordinates = points[ends[representatives]]
         unit = positions.unit or "the file's own unit"
-        description = f"{self.kind}, {len(kept):,} distinct lines in {unit}, with ends within {positions.describe(snap)} as one node"
+        near = positions.describe(snap)
+        description = f"{self.kind}, {len(kept):,} distinct lines in {unit}, with ends within {near} as one node"
         edges = EdgeList(
             Labels.of_text([label_of(x, y) for x, y in coordinates.tolist()]),
             node[0::2],

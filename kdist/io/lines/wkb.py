@@ -1,4 +1,6 @@
-"""The lines in a two-dimensional geometry in well-known binary. Shapely would do this, for 20 MB more."""
+"""Read the lines of a two-dimensional geometry in well-known binary. Shapely would do this, but takes 20 MB to
+install.
+"""
 
 import struct
 

@@ -1,6 +1,6 @@
-"""Python objects as graphs, and copies of them with new edges.
+"""Read Python objects as graphs, and make copies of them with new edges.
 
-No library is imported to tell an object's kind: an object of its type means that the user has imported it.
+No library is imported to recognise an object: if the user has such an object, its library is imported already.
 """
 
 from collections.abc import Callable

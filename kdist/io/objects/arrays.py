@@ -26,7 +26,7 @@ def is_sparse(graph: Any) -> bool:
 
 
 def is_adjacency(array: Any, options: ReadOptions) -> bool:
-    """A square array that can be read as edges is, as it always was, unless the format says otherwise."""
+    """Whether an array is an adjacency matrix. A square array that could also be edges counts as edges, by default."""
     if options.format == "adjacency":
         return True
     is_square = len(array.shape) == 2 and array.shape[0] == array.shape[1]

@@ -45,7 +45,7 @@ class Additions:
         return triples + [(v, u, weight) for u, v, weight in triples] * both_directions
 
     def triples_among(self, labels: Labels, both_directions: bool = False) -> list[Triple]:
-        """With the ends as places among a graph's labels."""
+        """List the new edges with each end as its index in a graph's labels."""
         triples = self.triples(both_directions)
         ends = [end for triple in triples for end in triple[:2]]
         indices = labels.find(Labels.of_objects(ends))
@@ -54,7 +54,7 @@ class Additions:
         return [(u, v, triple[2]) for (u, v), triple in zip(indices.reshape(-1, 2).tolist(), triples, strict=True)]
 
     def triples_like(self, listed: EdgeList) -> list[Triple]:
-        """For a list of edges: in both directions if it has both of its own, and with its own labels."""
+        """List the new edges in the style of an edge list: with its labels, and in both directions if it has both."""
         arcs = set(zip(listed.sources.tolist(), listed.targets.tolist(), strict=True))
         triples = self.triples_among(listed.labels, both_directions=all((v, u) in arcs for u, v in arcs))
         # A parallel line that ran against its twin, with the same weight, would be read as its other direction.
@@ -98,7 +98,7 @@ def labelled_edges(nodes: Sequence[Hashable], triples: Sequence[Triple], weight:
 
 
 def fitted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """In the given type, unless that would round a weight to a whole number."""
+    """Cast to `dtype`, unless that would round a weight to a whole number."""
     cast = values.astype(dtype)
     return values.astype(float) if dtype.kind in "biu" and (cast != values).any() else cast
 

@@ -125,7 +125,7 @@ def _name_for_new_weights(additions: Additions) -> str | None:
 
 
 def _with_parallels(edges: EdgeList, is_directed: bool) -> EdgeList:
-    """For a graph that can hold parallel edges, and so means those that it has."""
+    """Mark the edges of a multigraph. Its parallel edges are meant, so dropping them deserves a warning."""
     edges.undirected = None if is_directed else np.ones(len(edges.sources), bool)
     ends = np.column_stack([edges.sources, edges.targets])
     ends = ends[edges.sources != edges.targets]

@@ -61,7 +61,7 @@ def _key_in(data: Any, options: ReadOptions) -> str | None:
 
 
 def node_count(data: Any) -> int:
-    """As PyG's own, but without its warning where only the edges tell."""
+    """Count nodes as PyG does, but without its warning when only the edges can tell."""
     store = data._store
     if (
         "num_nodes" in store
@@ -121,7 +121,7 @@ def _with_entries(matrix: Any, arcs: Any, weights: np.ndarray) -> Any:
 
 
 def is_of_edges(name: str, value: Any, n: int, m: int, weights: str | None) -> bool:
-    """PyG goes by length alone, which can take a graph's label or its nodes' features for the edges'."""
+    """Whether an attribute has a value for each edge. PyG's own test goes by length alone, and can be wrong."""
     has_length = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
     if not has_length or name in _NEVER_OF_EDGES or "label" in name.removesuffix("edge_labels") or "index" in name:
         return False
@@ -131,7 +131,10 @@ def is_of_edges(name: str, value: Any, n: int, m: int, weights: str | None) -> b
 
 
 def extended(value: Any, m: int, count: int, weights: np.ndarray | None) -> Any:
-    """With zeros, or the weights. One that an earlier transform left short is first filled up to m."""
+    """Append `count` values to an edge attribute: the weights, or else zeros.
+
+    One shorter than m is first padded to m.
+    """
     short = max(m - len(value), 0)
     new = np.zeros(short + count) if weights is None else np.append(np.ones(short), weights)
     if isinstance(value, list | tuple):

@@ -12,7 +12,9 @@ from kdist.options import ReadOptions
 
 
 def is_sequence(graph: Any) -> bool:
-    """A dictionary could mean several things. NetworkX's edge views are mappings too, but also sets."""
+    """A dictionary is not taken, since it could mean several things. NetworkX's edge views are, since they are also
+    sets.
+    """
     is_dictionary = isinstance(graph, Mapping) and not isinstance(graph, Set)
     is_iterable = isinstance(graph, Iterable) or type(graph).__name__.endswith("EdgeList")  # rustworkx's
     return is_iterable and not is_dictionary and not isinstance(graph, bytes) and not hasattr(graph, "read")

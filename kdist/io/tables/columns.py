@@ -71,7 +71,7 @@ def weight_hint(names: list[str] | None, spare: list[int]) -> str | None:
 
 
 def weight_among(names: list[str]) -> str | None:
-    """The likeliest name of a weight, for advice. A numeric id would make a wrong graph, so the name must say so."""
+    """Find the likeliest weight column, to suggest it. Only the name counts, since an id is numeric too."""
     valued = [name for name in names if _VALUE.match(plain(name)) and (_VALUE.fullmatch(plain(name)) or len(name) > 5)]
     valued = [name for name in valued if not re.search(r"(id|name|ry|type)$", plain(name))]
     return shlex.quote(min(valued, key=lambda name: plain(name) != "weight")) if valued else None

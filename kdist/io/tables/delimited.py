@@ -24,7 +24,7 @@ _NO_EDGES = "the file has no edges. List one edge a line, such as `a b`."
 
 
 def read_text_table(text: bytes, options: ReadOptions, is_graph: bool = True) -> "TextTable":
-    """A table that is no graph, such as a demand, has numbers after its ends that may be anything."""
+    """Read delimited text. If it is not a graph but, say, a demand, the numbers after its ends are not checked."""
     delimiter = choose_delimiter(text, options)
     fields, warnings = _without_comments(split(text, delimiter, quote=choose_quote(text, delimiter)))
     if delimiter == "\t" and options.delimiter is None and _has_spaced_rows(fields):
@@ -171,13 +171,13 @@ class TextTable(Table):
 
 
 def _name_the_ends(names: list[str]) -> bool:
-    """V1 and V2 do, but not in a whole series V1, V2, V3, as R heads a matrix."""
+    """Whether these names mark the two ends. V1 and V2 do, unless the series goes on, as in R's header of a matrix."""
     is_series = len(names) > 3 and len({name.rstrip("0123456789") for name in names if name}) == 1
     return not is_series and columns.named_ends(names) is not None
 
 
 def _sample(fields: Fields) -> list[list[str]]:
-    """The first rows; of a wide table, fewer."""
+    """Return the first rows. A wide table gives fewer."""
     count = int(np.searchsorted(np.cumsum(fields.widths[: evidence.SAMPLE_ROWS]), _SAMPLE_CELLS)) + 3
     head = fields[: min(count, evidence.SAMPLE_ROWS)]
     cells = iter(head.strings(head.all_fields()[0]).tolist())

@@ -1,4 +1,4 @@
-"""An edge list has to earn that reading. These checks look for evidence that a table is something else.
+"""Look for evidence that a table is not an edge list, such as a matrix or an adjacency list.
 
 Each either finds nothing, returns a warning where an edge list is still a likely reading, or raises an
 error that names the flag which settles it.
@@ -26,7 +26,7 @@ class IsRelationTable(Exception):
 
 
 def doubts(rows: list[Row], names: Row | None, row_count: int, is_graph: bool) -> list[str]:
-    """For a table whose ends neither flags nor telling names have chosen."""
+    """Check a table whose two ends were chosen neither by flags nor by the columns' names."""
     _check_brackets(rows)
     if max(map(len, rows)) < 3:
         return []
@@ -191,7 +191,7 @@ def share(first: set[str], second: set[str]) -> float:
 
 
 def rival_ends(rows: list[Row], names: Row, ends: tuple[int, int]) -> list[str]:
-    """For a header whose names do not say which columns are the ends."""
+    """Look for other columns that could be the ends, if the header's names do not say which are."""
     possible = columns.possible_ends(names)
     for rival in ((first, second) for first in possible for second in possible if first < second):
         if set(rival) != set(ends) and are_ends(rows, *rival):
@@ -204,7 +204,7 @@ def rival_ends(rows: list[Row], names: Row, ends: tuple[int, int]) -> list[str]:
 
 
 def two_kinds(names: Row, ends: tuple[int, int], share_labels: Callable[[], object]) -> list[str]:
-    """Columns such as userId and movieId, whose numbers overlap by chance."""
+    """Notice ends of two kinds, such as userId and movieId, whose numbers overlap only by chance."""
     kinds = [re.fullmatch(r"([a-z]{3,})(id|idx|no|nr)", columns.plain(names[end])) for end in ends]
     if not all(kinds) or columns.named_ends([names[end] for end in ends]) or not share_labels():
         return []

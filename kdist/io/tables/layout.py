@@ -135,7 +135,7 @@ def find_layout(rows: list[Row], options: ReadOptions) -> Layout:
 
 
 def _by_names(rows: list[Row], width: int, options: ReadOptions) -> Layout | None:
-    """A row above the data is the header if it has telling names, or those that the flags ask for."""
+    """A row above the data is the header if its names are usual ones for ends, or those that the flags ask for."""
     asked = (options.source, options.target, options.weight)
     wanted = {columns.plain(name) for name in asked if isinstance(name, str) and not name.isdecimal()}
     for index, row in enumerate([] if options.header is False else rows[:_MOST_TITLES]):

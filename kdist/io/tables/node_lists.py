@@ -95,7 +95,7 @@ def read_nodes(source: Any, loaded: LoadedGraph) -> np.ndarray:
 
 
 def _options(loaded: LoadedGraph) -> ReadOptions:
-    """A job's other tables are taken to be written like its graph."""
+    """A job's other tables are assumed to have the same encoding and decimal mark as its graph."""
     return ReadOptions(encoding=loaded.options.encoding, decimal=loaded.options.decimal)
 
 

@@ -96,7 +96,7 @@ def _labels(rows: Rows, column: int) -> Labels:
 
 
 def _doubts(rows: Rows, key: int, labels: Labels, nodes: np.ndarray, loaded: LoadedGraph) -> list[str]:
-    """Warnings; or an error, if the labels are plainly in the wrong column."""
+    """List warnings about the labels. Raises `InputError` if they are plainly in the wrong column."""
     matched = int(np.count_nonzero(nodes >= 0))
     unknown = np.flatnonzero(nodes < 0)
     unknown = unknown[~loaded.is_left_out(labels.take(unknown))]
@@ -130,7 +130,7 @@ def _rival_column(rows: Rows, key: int, matched: int, loaded: LoadedGraph) -> st
 
 
 def _digest(attributes: Attributes) -> str:
-    """Of the values, by node: the order of the rows and columns does not matter."""
+    """Digest the values node by node, so that the order of rows and columns does not matter."""
     digest = hashlib.sha256()
     for name in sorted(attributes):
         values = attributes[name]

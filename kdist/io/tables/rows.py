@@ -1,4 +1,4 @@
-"""A table with a header, whose rows are anything: a node table, for one."""
+"""Read a table with a header whose rows are not edges, such as a node table."""
 
 from collections import Counter
 from collections.abc import Callable

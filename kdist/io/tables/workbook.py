@@ -1,4 +1,4 @@
-"""A workbook's sheet as CSV, which then goes the way of every other table."""
+"""Convert a workbook's sheet to CSV, which is then read like any other table."""
 
 import io
 import json

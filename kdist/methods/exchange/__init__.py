@@ -1,6 +1,8 @@
-"""`exchange`: a thin sketch finds promising probes, and an exact search among them chooses the edges.
+"""`exchange`, the default method. A thin sketch finds promising nodes or pairs, and an exact search chooses among
+them.
 
-Edges are fixed into the graph in waves, which bounds the pool at any k.
+A large k is split into waves. Each wave's edges are added to the graph before the next, which keeps the pool small.
+docs/methods.md describes the steps, and docs/glossary.md the words.
 """
 
 import numpy as np
@@ -81,7 +83,7 @@ def _search_top_pairs(
 
 
 def _keep_coordinates(run: GraphRun) -> Done:
-    """The search's own sketches cover only some nodes, or none."""
+    """Project all nodes for `--keep-coordinates`, since the search's own sketches cover only some."""
     run.stage("project")
     gradient_coordinates(run, run.system, np.arange(run.graph.n), KEPT_DIMENSIONS, SKETCH_TOLERANCE, keep=True)
     return Done()

@@ -73,9 +73,12 @@ _LEVELS = {
         restarts=12,
     ),
 }
-_LARGE = 1_000_000  # nodes plus edges; below this, solves are cheap enough to search more widely,
-_MOST_BREADTH = 2.5  # by up to this factor
-_HUGE = 10_000_000  # nodes plus edges; above this, a round takes seconds on any number of workers, so there are few:
+# Nodes plus edges. Smaller graphs have cheap solves, and get a wider search.
+_LARGE = 1_000_000
+# The search is at most this much wider.
+_MOST_BREADTH = 2.5
+# Nodes plus edges. On larger graphs a round takes seconds, so there are only a few.
+_HUGE = 10_000_000
 _FEW_GROWTH_ROUNDS = 3
 _FEW_REFINEMENTS = 2
 TINY = 200  # nodes; here a caller with thousands of graphs wants milliseconds
@@ -139,7 +142,9 @@ def _whole_blocks(probes: float) -> int:
 
 
 def _seeds(objective: Objective, pool: float) -> int:
-    """Where few nodes carry the demand, the best ends are among them, and are no outliers of the sketch."""
+    """Count the nodes to pool first. If few nodes carry the demand, the best ends are among them, and the sketch misses
+    them.
+    """
     if isinstance(objective, Plain):
         return 0
     support_size = int(np.count_nonzero(objective.diagonal()))

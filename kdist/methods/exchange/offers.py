@@ -1,4 +1,4 @@
-"""The map half of a proposal: what one partition of the sketch has to offer."""
+"""The task that proposes probes: each partition of the sketch offers its best ones, and `propose.py` combines them."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from kdist.search.sketch_scores import Rows, Tentative, scores
 
 
 class Movable(NamedTuple):
-    """The moves to judge. Each replaces an edge by one from its anchor to some probe."""
+    """The moves to score. A move keeps one end of an edge, its anchor, and takes the other end to a new probe."""
 
     edges: np.ndarray
     anchors: Rows  # zero, where a pair is replaced whole
@@ -26,7 +26,7 @@ class Movable(NamedTuple):
 
 @dataclass(frozen=True)
 class Call:
-    """A call for offers, which is the same for all partitions."""
+    """The arguments that the tasks of all partitions share."""
 
     system: System
     kind: ProbeKind

@@ -14,7 +14,8 @@ from kdist.solvers.blocks import voltages
 from kdist.solvers.lanes import WIDTH
 
 TOLERANCE = 1e-4
-_LEAST_SEPARATION = 0.05  # of probes, for looser solves
+# Probes must be separated by at least this much before solves are loosened.
+_LEAST_SEPARATION = 0.05
 _MARGIN = 50  # between that separation and the looser solves' error
 _LOOSEST_TOLERANCE = 5e-3  # beyond this, CG saves no further step
 
@@ -37,7 +38,10 @@ class Pool:
         self.matrices = PoolMatrices(np.empty((0, 0)), np.empty((0, 0)))
 
     def loosen_if_safe(self, sketched: np.ndarray) -> None:
-        """Solve more loosely from now on, if typical probes, with these rows of X, stand apart."""
+        """Loosen the solves' tolerance, provided that their error stays far below the gains being compared.
+
+        `sketched` holds the rows of X of some typical probes.
+        """
         some = sketched[: sketched.shape[1] // 2].astype(np.float64)  # few enough that the sketch keeps their angles
         if (separation := _separation(some @ some.T)) > _LEAST_SEPARATION:
             self._tolerance = min(separation / _MARGIN, _LOOSEST_TOLERANCE)
@@ -61,9 +65,9 @@ class Pool:
 
 
 def _separation(squared: np.ndarray) -> float:
-    """The share of the largest gradient that most probes would keep after edges at the others.
+    """Estimate the share of the largest gradient that a typical probe keeps once edges are added at the others.
 
-    It is large on social graphs. On meshes and roads it is small, and loose solves would drown it.
+    It is large on social graphs. On meshes and roads it is small, so the error of loose solves would hide it.
     """
     if not squared.any():
         return 0.0

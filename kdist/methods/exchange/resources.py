@@ -76,7 +76,9 @@ def _top_pairs(problem: Problem) -> Needs:
 
 
 def _problem_bytes(problem: Problem) -> float:
-    """Tasks that apply rules get the graph again, and for each node a position, a place in a tree and a class."""
+    """Estimate the size of the problem that tasks get if they apply rules: the graph, and each node's position and
+    class.
+    """
     if isinstance(problem, ListedProblem) or (isinstance(problem, NodeProblem) and not problem.rules):
         return 0
     return 16 * DOUBLE * problem.graph.n + 3 * DOUBLE * problem.graph.m

@@ -62,7 +62,7 @@ def _seeds(run: GraphRun, space: Space, count: int) -> np.ndarray:
 def _fill_pool(
     run: GraphRun, system: System, space: Space, pool: Pool, edges: np.ndarray, effort: Effort, grow: bool
 ) -> np.ndarray:
-    """Returns the tentative edges."""
+    """Alternate between choosing tentative edges and pooling more probes. Returns the tentative edges."""
     run.stage("sketch")
     sketched = sketch(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE)
     proposer = Proposer(run, system, space, sketched, pool)
@@ -88,7 +88,7 @@ def _fill_pool(
 
 
 def search_densely(run: GraphRun, graph: Graph, space: Space, effort: Effort) -> Found:
-    """Pool everything. The search begins with exact greedy, so it can only do better."""
+    """Invert the graph, and search with everything in the pool. It starts from exact greedy, so it is never worse."""
     run.stage("invert")
     nodes, indices = np.unique(space.probes, return_inverse=True)
     columns = pseudoinverse(graph)[:, nodes]

@@ -1,4 +1,4 @@
-"""The probes worth a wide sketch. With them, a round costs the same on a graph of any size."""
+"""Shortlist the probes that deserve a wide sketch. A round then costs the same on a graph of any size."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,6 @@
-"""What `exchange` pools: nodes, when nearly any two may be joined, or else the allowed pairs themselves."""
+"""A space is the set of probes that `exchange` may pool: nodes if most pairs are allowed, and otherwise the allowed
+pairs.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -52,14 +54,16 @@ class NodeSpace:
         return replace(self, probes=self.probes[rows])
 
     def resistances(self) -> np.ndarray:
-        """Of a new edge at each probe."""
+        """Return the resistance of a new edge, for each probe."""
         return np.full(len(self), 1 / self.problem.weight)
 
     def prices(self, turn: int) -> np.ndarray:
         return np.ones(len(self))
 
     def blocked_by(self, pairs: np.ndarray) -> np.ndarray:
-        """Which probes these edges rule out. Their own ends are in the pool already, so none."""
+        """Tell which probes these edges rule out. Among nodes there are none, since their own ends are in the pool
+        already.
+        """
         return np.zeros(len(self), bool)
 
     def no_edges(self) -> np.ndarray:
@@ -99,7 +103,7 @@ class PairSpace:
         return 1 / self.candidates.weights
 
     def prices(self, turn: int) -> np.ndarray:
-        """What gains are divided by: the cost, and every other turn at least an edge's share of the budget."""
+        """Return what each gain is divided by. Under a budget that is the cost; on odd turns, at least budget ÷ k."""
         if np.isinf(self.problem.budget):
             return np.ones(len(self))
         share = max(self.problem.budget, 1e-300) / self.problem.k
@@ -119,7 +123,9 @@ class PairSpace:
         return self.candidates.variants[edges]
 
     def search(self, matrices: PoolMatrices, count: int) -> PoolSearch:
-        """`matrices` are among the pairs. Each pair is then its own probe, less one more probe that is zero."""
+        """Build the search from `matrices` among the pairs. Each pair's b is then its own probe minus an extra zero
+        probe.
+        """
         padded = PoolMatrices(np.pad(matrices.inverse, (0, 1)), np.pad(matrices.squared, (0, 1)), matrices.noise)
         return self.search_among(padded, np.column_stack([np.arange(len(self)), np.full(len(self), len(self))]), count)
 

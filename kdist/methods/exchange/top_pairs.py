@@ -1,4 +1,4 @@
-"""The shortlist of a problem with too many pairs to list. Each partition makes and scores its own."""
+"""Shortlist the pairs of a problem that has too many to list. Each partition generates and scores its own."""
 
 from typing import NamedTuple
 
@@ -90,7 +90,7 @@ def _squared_distances(points: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 
 
 def pairs_around(problem: Problem, chosen: np.ndarray, top_pairs: np.ndarray, size: int) -> Candidates:
-    """The chosen pairs, those from the nodes nearest to their ends, and a quarter of the old leaders."""
+    """Shortlist again: the chosen pairs, the pairs at nodes near their ends, and a quarter of the old shortlist."""
     nearest = problem.graph.breadth_first(np.unique(chosen))[0]
     pairs_a_node = 1 + problem.pair_count // problem.graph.n
     near = no_pairs()

@@ -46,7 +46,7 @@ class _Kept(NamedTuple):
 
 
 class Cloud:
-    """Keeps an upper bound on each point's norm, which spares reading most of them.
+    """The projected points. An upper bound on each point's norm lets a round skip most partitions.
 
     A resumed run starts without bounds, and reads all points once.
     """
@@ -81,7 +81,7 @@ class Cloud:
         return self._hull(mu, HULL_CAP, drop_central=False)
 
     def hull_for_one_pair(self, mu: float) -> Hull:
-        """First drops each point that is too near the centre to end the farthest pair."""
+        """Build a hull after dropping each point that is too near the centre to be an end of the farthest pair."""
         return self._hull(mu, STARTING_HULL_CAP, drop_central=True)
 
     def _hull(self, mu: float, cap: int, drop_central: bool) -> Hull:
@@ -102,7 +102,7 @@ class Cloud:
         return Hull(self.nodes[found.rows], found.points, found.gap / distance if distance else 0.0)
 
     def keep_hull(self, hull: Hull) -> None:
-        """From now on it moves with the cloud, as does a sample of the outer points."""
+        """Hold the hull, and a sample of the outer points, in the driver. Both are updated whenever the cloud is."""
         indices = np.flatnonzero(np.isin(self.nodes, hull.nodes))
         order = np.argsort(self.nodes[indices])
         vertices = indices[order[np.searchsorted(self.nodes[indices], hull.nodes, sorter=order)]]

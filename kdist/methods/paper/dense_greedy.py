@@ -43,7 +43,7 @@ def deter(run: GraphRun, problem: Problem, settings: Settings) -> Choice:
         return choice
     if np.isinf(problem.budget):
         return greedy(run, problem, Score.GAIN)[0]
-    # Gain per cost is the rule for a budget, but loses when one dear edge, or k, is what matters.
+    # Greedy by gain per cost usually suits a budget. But it loses if one costly edge is best, or if k binds first.
     by_gain_per_cost, gain_by_cost = greedy(run, problem, Score.GAIN_PER_COST)
     plain, plain_gain = greedy(run, problem, Score.GAIN, "plain-round")
     return plain if plain_gain > gain_by_cost * (1 + TIE) else by_gain_per_cost

@@ -1,4 +1,4 @@
-"""The dense tables of Algorithms 1 and 3, computed only when a round needs them."""
+"""The dense tables of Algorithms 1 and 3. They are computed only when a round needs them."""
 
 from enum import Enum, auto
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Best(NamedTuple):
 
 
 class DenseState:
-    """A resumed run only notes the edges of its committed rounds, and applies them when it reaches a new one."""
+    """A resumed run only lists the edges of its committed rounds. It applies them when it reaches a new round."""
 
     def __init__(self, run: GraphRun) -> None:
         self._run = run

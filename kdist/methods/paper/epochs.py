@@ -34,7 +34,7 @@ class EpochSummary(NamedTuple):
 
 
 class Epoch:
-    """The paper's T, for as long as one projection lasts."""
+    """The paper's set T of new edges, over the rounds that share one projection."""
 
     def __init__(self, run: GraphRun, problem: NodeProblem, added: np.ndarray) -> None:
         self.graph = run.system.with_edges(added, problem.weight)
@@ -99,5 +99,5 @@ def in_epochs(
 
 
 def _length(edge: Farthest) -> float:
-    """Squared."""
+    """Return the squared distance between the edge's ends."""
     return float(np.square(edge.difference, dtype=np.float64).sum())

@@ -1,4 +1,4 @@
-"""An admissible pair within μ of the farthest, with proof, as two passes over partitions.
+"""Find an admissible pair that is provably within μ of the farthest, in two passes over partitions.
 
 The first pass groups each partition's points into balls (see `balls.py`), and finds a far pair. The driver
 then rules out the pairs of balls that cannot be much farther. The second pass measures the rest.
@@ -40,7 +40,10 @@ class Proven(NamedTuple):
 
 
 class _Grouped(NamedTuple):
-    """A partition. The record of a step is flat, so this spells `Marked` and `Balls` out."""
+    """One partition's balls and far points.
+
+    A step's record must be flat, so `Marked` and `Balls` are stored as arrays.
+    """
 
     number: int
     start: int

@@ -1,4 +1,4 @@
-"""An approximate hull, and what a run says of it."""
+"""An approximate convex hull, and the figures and warnings that a run reports about it."""
 
 from typing import NamedTuple
 

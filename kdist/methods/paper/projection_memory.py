@@ -35,7 +35,7 @@ def hull_needs(n: int, t: int, updates: int, steps: int) -> Needs:
 
 
 def partition_count(n: int) -> int:
-    """That a proof reads in a round, about."""
+    """Estimate the number of partitions that the search for the farthest pair reads in a round."""
     return min(1 + n // LEAST_PARTITION_ROWS, 4 + n // (4 * MOST_PARTITION_ROWS), 16)
 
 

@@ -1,4 +1,4 @@
-"""A far admissible pair from one pass over the points. It gives the hull its start and its scale."""
+"""Find a far admissible pair in one pass over the points. The hull starts from it, and takes its tolerance from it."""
 
 from typing import NamedTuple
 

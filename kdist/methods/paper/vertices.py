@@ -8,7 +8,7 @@ from kdist.methods.paper.updates import Shift
 
 class MovingPoints:
     def __init__(self, points: np.ndarray, rows: np.ndarray | slice = slice(None)) -> None:
-        """`rows` are their places in the updates' columns."""
+        """`rows` are the points' rows in the stored columns of the updates."""
         self.added = no_pairs()
         self._points = points
         self._rows = rows

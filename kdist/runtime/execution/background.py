@@ -1,4 +1,4 @@
-"""Imports and the like that are needed later, made while the driver waits for something else."""
+"""Import modules in a thread while the driver waits for something else."""
 
 import contextlib
 import importlib
@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 
 def import_ahead(*modules: str, then: Callable[[], object] = lambda: None) -> None:
-    """Whatever is missing or broken is left for its real use to report."""
+    """Import the modules, and then call `then`. Errors are ignored here, since the real import will report them."""
 
     def import_each() -> None:
         for module in modules:

@@ -29,7 +29,7 @@ _CLOSE_SECONDS = 1
 
 @contextmanager
 def local_cluster(workers: int, memory: int | None, progress: Progress) -> Iterator[Client]:
-    """Single-threaded worker processes that listen on loopback only."""
+    """Start single-threaded worker processes that listen on loopback only."""
     settings: dict[str, object] = {
         # A worker holds no Dask data to spill, so a paused worker would never go on.
         "distributed.worker.memory.target": False,
@@ -41,7 +41,8 @@ def local_cluster(workers: int, memory: int | None, progress: Progress) -> Itera
         "distributed.worker.profile.enabled": False,
         "distributed.admin.system-monitor.gil.enabled": False,
         "distributed.worker.multiprocessing-method": spawning.start_method(),
-        "distributed.nanny.pre-spawn-environ": {},  # it would leave them set in our own process
+        # Dask would leave these variables set in the user's process.
+        "distributed.nanny.pre-spawn-environ": {},
     }
     if spawning.start_method() == "forkserver":
         # Our fork server runs already. This private flag only saves Dask the imports for preparing its own.
@@ -68,7 +69,7 @@ def local_cluster(workers: int, memory: int | None, progress: Progress) -> Itera
 
 @contextmanager
 def _named_if_slow(progress: Progress, delay: str) -> Iterator[None]:
-    """Dask has no time limit for starting or closing a cluster."""
+    """Warn if the block takes long. Dask itself has no time limit for starting or closing a cluster."""
     words = f"{delay}, and may be frozen; waiting for it. Ctrl-C ends the run resumably."
     warning = threading.Timer(SILENT_POLLS * POLL_SECONDS, progress.warn, [words])
     warning.start()
@@ -84,7 +85,7 @@ def _close(cluster: LocalCluster, progress: Progress) -> None:
 
 
 async def _stop_workers(cluster: LocalCluster) -> None:
-    """Kill those that do not stop when asked. Dask would wait for ever for one that is frozen."""
+    """Ask the workers to stop, and kill those that do not. Dask would wait for ever for a frozen one."""
     nannies = list(cluster.workers.values())
     closed = asyncio.gather(*(nanny.close() for nanny in nannies), return_exceptions=True)
     while not closed.done():  # one that is restarting may have no process yet
@@ -124,7 +125,7 @@ def configured_scheduler() -> tuple[str | None, str | None]:
 
 
 def dashboard_link(client: Client) -> str | None:
-    """Where to watch the tasks, if that answers. A scheduler that we started serves a dashboard only with bokeh."""
+    """Return the dashboard's address if it answers. A scheduler that kdist started has one only with bokeh."""
     if client.cluster is not None and importlib.util.find_spec("bokeh") is None:
         return None
     try:
@@ -138,7 +139,10 @@ def dashboard_link(client: Client) -> str | None:
 
 
 def worker_sizes(client: Client, monitor: ClusterMonitor, progress: Progress, wait: bool) -> list[tuple[int, int]]:
-    """Each worker's threads, and the memory at which Dask pauses it (0 for none). With `wait`, once there is one."""
+    """List each worker's threads, and the memory at which Dask pauses it (0 for none).
+
+    `wait` waits for a first worker.
+    """
     monitor.refresh()
     if wait and not monitor.workers:
         progress.say("Waiting for a worker to join the cluster")

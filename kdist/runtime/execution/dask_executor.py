@@ -1,4 +1,4 @@
-"""Tasks on a Dask cluster. The driver waits only on a queue of its own, so nothing out there can hang it."""
+"""Run tasks on a Dask cluster. The driver waits only on a queue of its own, so no frozen process can hang it."""
 
 import asyncio
 import contextlib
@@ -26,13 +26,16 @@ class DaskExecutor:
     remote = True
 
     def __init__(self, client: Client, monitor: ClusterMonitor, check: WorkerCheck | None = None) -> None:
-        """Workers that we did not start must pass the `check`'s check."""
+        """Pass `check` if kdist did not start the workers itself."""
         self._client = client
         self._monitor = monitor
         self._check = check
 
     def run(self, name: str, tasks: Mapping[int, Task]) -> Generator[tuple[int, Any], None, None]:
-        """When a worker stalls, the unfinished tasks get copies on the others. Whichever ends first counts."""
+        """If a worker stalls, the unfinished tasks are submitted again to the others.
+
+        The first result of each counts.
+        """
         monitor = self._monitor
         monitor.poll()
         wave = _Wave(self._client, name, tasks, self._check)
@@ -60,7 +63,8 @@ class DaskExecutor:
             return
         self._monitor.refresh()
         for address, answer in self._ask_each(eval, worker_check.ASK_FOR_BUILD, {}).items():
-            if not isinstance(answer, OSError):  # which is of a worker that has just left
+            # An OSError comes from a worker that has just left.
+            if not isinstance(answer, OSError):
                 worker_check.check_build(address, answer, self._check.build)
         for answer in self._ask_each(worker_check.inspect, self._check).values():
             if isinstance(answer, KdistError):
@@ -79,7 +83,7 @@ class DaskExecutor:
         return address not in self._monitor.healthy
 
     def _chosen_workers(self) -> list[str] | None:
-        """None for any."""
+        """Return the healthy workers if some have stalled, and otherwise None, which lets Dask choose."""
         return (self._monitor.stalled and self._monitor.healthy) or None
 
     def _outcome(self, name: str, answer: "Future[Any]") -> Any:
@@ -99,7 +103,7 @@ class DaskExecutor:
 
 
 class _Unhashed:
-    """Dask would hash all of a task's arguments, though we name its key."""
+    """Wraps a task so that Dask does not hash its arguments, which it would do although the key is given."""
 
     def __init__(self, task: Task) -> None:
         self._task = task
@@ -160,7 +164,7 @@ class _Wave:
 
 
 async def _fetch(client: Client, future: Any) -> Any:
-    """A task's result, by a request of its own.
+    """Fetch one task's result with a request of its own.
 
     `Client.gather` merges requests and allows only five, so a frozen worker's results would block all others.
     """

@@ -1,4 +1,4 @@
-"""Where a job's tasks run: in this process, on a new `LocalCluster`, or on the user's cluster."""
+"""Decide where a job's tasks run: in this process, on a new `LocalCluster`, or on the user's cluster."""
 
 import multiprocessing
 import os
@@ -35,12 +35,12 @@ _MOST_THREADS = 8  # beyond this, solves wait for memory
 class Deployment:
     plan: Plan
     compute: Compute
-    client: Any  # of a cluster that we did not start
+    client: Any  # the client of the user's cluster, if there is one
     stack: ExitStack
     progress: Progress
 
     def temporary_store(self) -> Files | None:
-        """Scratch space for a job that has no run folder, if it needs any. Nothing is written yet."""
+        """Name a scratch folder for a job without a run folder, or None if its arrays stay in memory."""
         if self.plan.scratch_is_in_memory:
             return None
         store = Files.at(self.compute.scratch or tempfile.gettempdir()) / f"kdist-{uuid.uuid4().hex}"
@@ -84,7 +84,9 @@ class Deployment:
 def deploy(
     workload: Workload, compute: Compute, progress: Progress, has_folder: bool = False, wait: bool = True
 ) -> Iterator[Deployment]:
-    """Decide, and join the user's cluster if there is one. A `LocalCluster` waits for `Deployment.start`."""
+    """Make the plan, and join the user's cluster if there is one. A `LocalCluster` starts only in
+    `Deployment.executor`.
+    """
     memory = None if compute.memory is None else parse_bytes(compute.memory)
     plan = Plan(workload.footprint, workload.needs, workers=0, threads=1, memory=memory, has_folder=has_folder)
     size = workload.size
@@ -118,7 +120,7 @@ def deploy(
 
 
 def _users_client(compute: Compute, stack: ExitStack) -> Any:
-    """A client of the cluster that the options, or else Dask's configuration, name. None if they name none."""
+    """Connect to the cluster that the options name, or else Dask's configuration. Returns None if neither names one."""
     if compute.client is not None or compute.workers:
         return compute.client
     address = compute.scheduler
@@ -136,7 +138,7 @@ def _users_client(compute: Compute, stack: ExitStack) -> Any:
 def temporary_run(
     what: str, graph: Graph, objective: Objective, needs: Needs, request: MeasureRequest, progress: Progress
 ) -> Iterator[GraphRun]:
-    """A run that leaves nothing behind, for a measurement."""
+    """Start a run that has no run folder and leaves no files behind."""
     workload = Workload.on_graph(what, graph, needs, request.solver)
     with deploy(workload, request, progress) as deployment:
         store = deployment.temporary_store()
@@ -148,6 +150,6 @@ def temporary_run(
 
 
 def _dask_may_be_configured() -> bool:
-    """Importing Dask only to find no configuration would slow every small job."""
+    """Look for Dask's configuration without importing Dask, which would slow every small job."""
     folders = [Path(root, "dask").expanduser() for root in ("/etc", f"{sys.prefix}/etc", "~/.config")]
     return any(name.startswith("DASK_") for name in os.environ) or any(map(os.path.exists, folders))

@@ -1,4 +1,4 @@
-"""What a run needs from whatever runs its tasks, and the implementation for this process."""
+"""The interface through which a run executes tasks, and its implementation with threads."""
 
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -22,7 +22,7 @@ class Executor(Protocol):
 
 
 def attempt(task: Task) -> Any:
-    """A task's result, or the foreseen error that it raised, which is the driver's to handle."""
+    """Run a task. An error that the driver can handle is returned and not raised."""
     try:
         with one_blas_thread():
             return task()

@@ -1,4 +1,4 @@
-"""Questions to a scheduler that may never answer, and what its answers say of the workers."""
+"""Monitor a Dask cluster, so that the user is told when a worker or the scheduler stops answering."""
 
 import asyncio
 import inspect
@@ -16,7 +16,7 @@ from kdist.progress import Progress
 
 T = TypeVar("T")
 
-# Silence is counted in our own polls, so a driver that was itself suspended accuses no one.
+# Silence is counted in polls and not in seconds, so a driver that was itself suspended raises no false alarm.
 POLL_SECONDS = 1.0
 SILENT_POLLS = 15  # Dask's heartbeats are at most 5 s apart
 MOST_SILENT_POLLS = 90  # of the scheduler
@@ -26,7 +26,7 @@ LOST = "the connection to the Dask scheduler was lost. Start it again, then run 
 
 
 def begin(client: Client, call: Callable[[], Awaitable[T]]) -> "Future[T]":
-    """Run one of the client's coroutines, without waiting for it."""
+    """Start one of the client's coroutines, without waiting for it."""
 
     async def awaited() -> T:
         return await call()
@@ -51,7 +51,7 @@ async def _describe_cluster(client: Client) -> dict[str, Any]:
 
 
 class ClusterMonitor:
-    """Call `poll` often. It never blocks, and names whatever has stopped answering."""
+    """Call `poll` often. It never blocks, and it warns of whatever has stopped answering."""
 
     def __init__(self, client: Client, progress: Progress, least_workers: int = 1) -> None:
         self.workers: dict[str, dict[str, Any]] = {}  # as the scheduler last described them
@@ -71,12 +71,12 @@ class ClusterMonitor:
         return sorted(self.workers.keys() - self.stalled)
 
     def refresh(self) -> None:
-        """Wait for the scheduler's answer."""
+        """Ask the scheduler about its workers, and wait for the answer."""
         self._asked = None
         self._note(self.wait_for(self._ask())["workers"])
 
     def wait_for(self, answer: "Future[T]", unless: Callable[[], bool] = lambda: False) -> T:
-        """Raises `TimeoutError` once `unless()` holds."""
+        """Wait for an answer, and go on polling. Raises `TimeoutError` as soon as `unless()` is true."""
         while not answer.done():
             wait([answer], POLL_SECONDS)
             self.poll()

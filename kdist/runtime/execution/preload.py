@@ -1,4 +1,4 @@
-"""Imported by the process that local workers fork from, so that each starts ready to solve."""
+"""The fork server imports this module. Local workers fork from it, and so start with Dask and the kernels loaded."""
 
 import gc
 import importlib
@@ -26,6 +26,7 @@ def _load_solver_kernels() -> None:
 
 for module in ("distributed", "distributed.nanny", "kdist.methods", "kdist.measures.index"):
     importlib.import_module(module)
-with only_stored_kernels():  # workers compile the others side by side
+# Kernels that are not cached yet are left to the workers, which compile side by side.
+with only_stored_kernels():
     _load_solver_kernels()
 gc.freeze()  # a worker's collections then skip all this, and leave its pages shared

@@ -27,8 +27,10 @@ from kdist.solvers.recycling import drop_spare_buffers
 
 T = TypeVar("T")
 P = ParamSpec("P")
-_FEW_COLUMNS = 1_024  # over all partitions; the driver reads these from a local store sooner than tasks would start
-_REPAIRS = 3  # of one block; more means that the disk or the mount is at fault
+# The driver reads this many columns, over all partitions, sooner than tasks would start.
+_FEW_COLUMNS = 1_024
+# If one block needs more repairs than this, the disk or the mount is at fault.
+_REPAIRS = 3
 
 
 class Solves(NamedTuple):
@@ -49,7 +51,8 @@ class Run:
         self._creators: dict[str, Callable[[], None]] = {}
         self._writers: dict[str, dict[int, partial[Any]]] = {}
         self._repairs: Counter[tuple[str, int]] = Counter()
-        self._stored = None if scratch is None or scratch.is_local else set(scratch.names_below())  # spares GETs
+        # Listing a remote store once saves a request for each step that is not there.
+        self._stored = None if scratch is None or scratch.is_local else set(scratch.names_below())
 
     def close(self) -> None:
         """Free what the workers still hold of this run."""
@@ -58,7 +61,7 @@ class Run:
         self.tally.enter(name)
 
     def key(self, name: str) -> int:
-        """A seed that depends only on the run's seed, the enclosing steps and `name`."""
+        """Derive a seed that depends only on the run's seed, the enclosing steps and `name`."""
         digest = hashlib.blake2b(f"{self._seed} {self._scope}{name}".encode(), digest_size=8).digest()
         return int.from_bytes(digest) >> 1
 
@@ -66,7 +69,10 @@ class Run:
         return np.random.default_rng(self.key(name))
 
     def step(self, name: str, kind: type[R], compute: Callable[P, R], *arguments: P.args, **keywords: P.kwargs) -> R:
-        """`compute(...)`, or its committed result. What it stores on the way ends with it."""
+        """Return `compute(...)` and commit it, or return the result that an earlier attempt committed.
+
+        Arrays and steps that `compute` stores on the way are deleted when it ends.
+        """
         if (record := self._recall(name)) is not None:
             return from_record(kind, record)
         outer = self._scope
@@ -92,7 +98,7 @@ class Run:
         return self._create(InZarr(self._url(f"{name}.zarr"), rows, columns, width, dtype))
 
     def share(self, name: str, value: T) -> Shared[T]:
-        """A handle that many tasks can carry, however large the value's arrays are."""
+        """Store a value once, and return a small handle that tasks can carry."""
         if not self._executor.remote:
             return Shared(value)
         outline, arrays = set_apart(value)
@@ -160,7 +166,7 @@ class Run:
         return [results[number] for number in tasks]
 
     def gather(self, arrays: Sequence[Chunked], rows: np.ndarray) -> list[np.ndarray]:
-        """The same few rows of some arrays of one height, from wherever they lie."""
+        """Read the same few rows from each of some arrays of equal height."""
         partitions = arrays[0].partitions
         owners = rows // arrays[0].partition_rows
         gathered = [np.empty((len(rows), array.columns), array.dtype) for array in arrays]
@@ -248,7 +254,7 @@ class Run:
 
 
 def after_freeing_buffers(task: Callable[[], T]) -> T:
-    """The plan counts the larger of a solve's memory and another task's, not both."""
+    """Free the solver's buffers, then run `task`. The memory plan assumes that they never coexist."""
     drop_spare_buffers()
     return task()
 

@@ -1,4 +1,4 @@
-"""How a `LocalCluster`'s worker processes come to be. Imports nothing heavy, so it can run first."""
+"""Start the worker processes of a `LocalCluster`. This module imports nothing heavy, so that it can run first."""
 
 import importlib.machinery
 import multiprocessing.forkserver
@@ -24,9 +24,9 @@ _method = "spawn"
 
 
 def warm_up() -> None:
-    """Have another process import what workers need, while this one reads the graph. Workers then fork from it.
+    """Start a process that imports what workers need while this one reads the graph. Workers then fork from it.
 
-    That process lives as long as ours, so this is for the command, not for a library call.
+    That process lives as long as this one, so the CLI calls this and the Python functions do not.
     """
     global _method
     if sys.platform == "linux" and len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY_FOLDER:
@@ -42,7 +42,7 @@ def start_method() -> str:
 
 @contextmanager
 def worker_environment() -> Iterator[None]:
-    """Processes started in here use one thread, and leave Ctrl-C, which reaches them all, to the driver."""
+    """Processes started inside this block use one thread, and ignore Ctrl-C so that only the driver handles it."""
     saved = {name: os.environ.get(name) for name in _ENVIRONMENT}
     os.environ.update(_ENVIRONMENT)
     if sys.platform != "win32":

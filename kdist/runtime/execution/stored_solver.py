@@ -1,15 +1,16 @@
-"""One solver set-up for each graph of a job. A task stores its arrays, and every worker loads them."""
+"""Set the solver up once for each graph of a job. One task stores its arrays, and every worker loads them."""
 
 from kdist.graph.graph import Graph
 from kdist.runtime.store.files import Files
 from kdist.runtime.store.mapped import read_mapped, write_mapped
 from kdist.solvers.setup import SolverSetup, set_up
 
-LEAST_SIZE = 500_000  # nodes plus edges; a smaller set-up is about as quick as storing it
+# Nodes plus edges. For a smaller graph, setting up is about as quick as loading.
+LEAST_SIZE = 500_000
 
 
 def load_setup(file: Files) -> SolverSetup | None:
-    """None if it is missing or damaged."""
+    """Returns None if the file is missing or damaged."""
     record = read_mapped(file)
     return None if record is None else SolverSetup.from_arrays(record)
 

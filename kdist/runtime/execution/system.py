@@ -1,4 +1,4 @@
-"""A task's handle on the graph. Each process loads the graph and its solver once."""
+"""`System`, a task's handle on the linear system. Each process loads the graph and its solver only once."""
 
 import hashlib
 import threading
@@ -83,7 +83,7 @@ class System:
 
     @contextmanager
     def graph_briefly(self) -> Iterator[Graph]:
-        """For one pass over it. Solves never read the graph itself, so it need not stay in memory."""
+        """Lend the graph for one pass, and then let its pages leave memory. Solves never read the graph itself."""
         yield self.graph()
         release_pages(self.input_graph().indices)
 
@@ -91,7 +91,8 @@ class System:
         with self._current() as loaded:
             if loaded.solver is None:
                 stored = self.setup_file and load_setup(self.setup_file)
-                loaded.solver = Solver(stored or self.graph(), self.solver_name)  # either gives the same bytes
+                # A stored set-up and a fresh one are identical.
+                loaded.solver = Solver(stored or self.graph(), self.solver_name)
             return loaded.solver
 
     def probe_solver(self, probes: Shared[np.ndarray]) -> ProbeSolver:
@@ -104,7 +105,7 @@ class System:
         return self.keep("objective", self.shared_objective.token, self.shared_objective.load)
 
     def keep(self, slot: Hashable, version: Hashable, read: Callable[[], T]) -> T:
-        """`read()`, which this process keeps until the slot is asked for another version."""
+        """Cache `read()` in this process under the name `slot`, until that slot is asked for with another `version`."""
         kept = self._load().kept
         if (entry := kept.get(slot)) is None or entry[0] != version:
             entry = kept[slot] = version, read()

@@ -28,6 +28,7 @@ class Tally:
             self.publish(at_once=True)
 
     def book(self, stage: str, seconds: float) -> None:
+        """Add time to a stage."""
         self.stage_seconds[stage] = self.stage_seconds.get(stage, 0.0) + seconds
 
     def seconds(self) -> float:
@@ -46,6 +47,9 @@ class Tally:
         }
 
     def publish(self, at_once: bool = False) -> None:
+        """Show the progress, and write it to status.json. A remote store may wait for the next heartbeat, unless
+        `at_once`.
+        """
         status = self.status()
         if self.lease is not None:
             self.lease.update(at_once, **status)

@@ -1,4 +1,4 @@
-"""BLAS on one thread: its sums then do not depend on the machine's size, and workers do not contend."""
+"""Limit BLAS to one thread. Its sums then do not depend on the number of cores, and workers do not compete."""
 
 import threading
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _limits: list[Any] = []
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so the last thread to leave lifts it."""
+    """The limit applies to the whole process, so only the last thread to leave this block lifts it."""
     with _lock:
         _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
     try:

@@ -1,4 +1,4 @@
-"""Whether a worker can do the job: the same kdist, and a store that it can read and write."""
+"""Check that a worker can do the job: it must have the same kdist, and be able to read and write the store."""
 
 import uuid
 from functools import cache, partial
@@ -9,12 +9,12 @@ from kdist.runtime.execution.executor import Task, attempt
 from kdist.runtime.store.files import Files
 from kdist.runtime.store.source_digest import build_id
 
-#: Source text, since a function would travel as bytecode, which crashes another version of Python.
+#: This is source text, because a function would travel as bytecode, which crashes another version of Python.
 ASK_FOR_BUILD = "__import__('importlib').import_module('kdist.runtime.store.source_digest').build_id()"
 
 
 class WorkerCheck(NamedTuple):
-    """Travels with each task, so that workers who join late are checked too."""
+    """What a worker must match. It travels with each task, so that workers which join late are checked too."""
 
     build: str
     marker: Files
@@ -44,7 +44,7 @@ def inspect(check: WorkerCheck, dask_worker: Any) -> Any:
 
 
 def check_build(address: str, answer: object, ours: str) -> None:
-    """`answer` is to `ASK_FOR_BUILD`."""
+    """Compare a worker's `answer` to `ASK_FOR_BUILD` with the driver's own build."""
     if answer != ours:
         theirs = f"no kdist that the driver can use ({answer})" if isinstance(answer, BaseException) else answer
         raise InputError(
@@ -64,7 +64,7 @@ def _check(check: WorkerCheck, address: str) -> None:
     except KdistError:
         raise
     except Exception as error:  # no keys, no s3fs, a read-only mount
-        raise InputError(f"worker {address} cannot use {store.url} ({error}). Mend that on every worker.") from None
+        raise InputError(f"worker {address} cannot use {store.url} ({error}). Fix that on every worker.") from None
     raise InputError(
         f"worker {address} cannot see {store.url}. Give --out (or --scratch) a folder that every worker mounts "
         "at the same path, or a URL such as s3://bucket/run that they can all open."

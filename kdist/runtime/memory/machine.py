@@ -26,7 +26,7 @@ def cores() -> int:
 
 
 def machine_memory() -> int:
-    """For this process and its children."""
+    """Return the bytes that this process and its children may use together."""
     limits = [psutil.virtual_memory().available + psutil.Process().memory_info().rss]
     for folder in _control_groups("memory"):
         for name in ("memory.max", "memory.limit_in_bytes"):

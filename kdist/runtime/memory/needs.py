@@ -1,4 +1,4 @@
-"""What a stage of a job will take, for the plan."""
+"""What one stage of a job will need, for the plan."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ DOUBLE = 8.0  # of a float64, or an int64
 
 @dataclass(frozen=True)
 class Needs:
-    """Beyond the graph and its solver."""
+    """The steps, memory and disk of a stage, beyond what the graph and its solver take."""
 
     steps: int
     driver_bytes: float = 0
@@ -22,7 +22,7 @@ class Needs:
 
 
 def in_turn(*stages: Needs) -> Needs:
-    """Of stages that run one after another, each freeing what it took. The first decides `solves`."""
+    """Combine stages that run one after another, each of which frees its memory. The first one decides `solves`."""
     return Needs(
         steps=sum(stage.steps for stage in stages),
         driver_bytes=max(stage.driver_bytes for stage in stages),
@@ -38,5 +38,5 @@ def block_count(columns: int) -> int:
 
 
 def stored_bytes(rows: int, columns: int) -> float:
-    """Of a float32 array in the store. Chunks at its edges are stored whole."""
+    """Return the size of a float32 array in the store, where chunks at the edges take their full size."""
     return SINGLE * (rows + min(rows, MOST_PARTITION_ROWS)) * WIDTH * block_count(columns)

@@ -1,4 +1,4 @@
-"""The plan: what a job will need, projected before it starts, against what there is."""
+"""The plan projects a job's memory and disk before it starts, and refuses a job that cannot fit."""
 
 import os
 import shutil
@@ -47,7 +47,7 @@ class Plan:
     threads: int  # in each of those
     local: bool = True
     memory: int | None = None  # --memory
-    worker_limit: int | None = None  # the least at which a joined cluster pauses a worker
+    worker_limit: int | None = None  # the least memory at which the user's cluster pauses a worker
     has_folder: bool = False
 
     @property
@@ -56,7 +56,7 @@ class Plan:
 
     @property
     def worker_bytes(self) -> float:
-        """With the files that it maps."""
+        """One worker's memory, including the files that it maps."""
         return _PROCESS + self.footprint.graph + self._task_side_bytes
 
     @property
@@ -70,7 +70,9 @@ class Plan:
 
     @property
     def host_bytes(self) -> float:
-        """Of all processes on this machine. Workers share one solver, and the driver waits while they work."""
+        """The memory of all processes on this machine. Workers share one solver, and the driver is idle while they
+        work.
+        """
         if not (self.workers and self.local):
             return self.driver_bytes
         sizes = self.footprint
@@ -98,7 +100,7 @@ class Plan:
         return self.needs.shared_bytes + max(sizes.setting_up, solving)
 
     def with_measured_core(self, graph: Graph) -> "Plan":
-        """If the bound on the solver's core is all that keeps the job from fitting, measure that core."""
+        """Measure the core's true size, if only the bound on that size keeps the job from fitting."""
         if self.memory_shortfall() is None or not self.needs.solves:
             return self
         at_best = replace(self, footprint=replace(self.footprint, core_nodes=0, core_edges=0, is_measured=True))
@@ -116,7 +118,7 @@ class Plan:
         return f"about {self.needs.steps:,} steps on {where}; at most {memory}, and {disk} of disk"
 
     def memory_shortfall(self) -> tuple[str, str] | None:
-        """What does not fit, and a remedy."""
+        """Say what does not fit, and name a remedy. Returns None if the job fits."""
         counted = self.workers * self.worker_bytes if self.workers else self.driver_bytes
         if not self.needs.solves:  # its memory is all in the driver
             counted = max(counted, self.driver_bytes)
@@ -141,7 +143,7 @@ class Plan:
         return None
 
     def shrunk_to_fit(self) -> "Plan":
-        """With fewer workers or threads, if that is what it takes and one is enough."""
+        """Use fewer workers or threads, if that makes the job fit."""
         counts = range(self.workers or self.threads, 0, -1)
         smaller = (replace(self, workers=count) if self.workers else replace(self, threads=count) for count in counts)
         return next((plan for plan in smaller if plan.memory_shortfall() is None), self)

@@ -1,4 +1,4 @@
-"""The arrays that tasks share. A handle is small, so tasks get addresses and never the data."""
+"""The arrays that tasks share. Tasks carry only a small handle, and read and write the data themselves."""
 
 import uuid
 from abc import ABC, abstractmethod
@@ -49,7 +49,7 @@ class Chunked(ABC):
 
     @property
     def partition_groups(self) -> list[list[range]]:
-        """Partitions by fours, for a pass in which a single one is too little work for a task."""
+        """Group the partitions in fours, for a pass in which one partition is too little work for a task."""
         partitions = self.partitions
         return [partitions[start : start + 4] for start in range(0, len(partitions), 4)]
 
@@ -66,7 +66,7 @@ class Chunked(ABC):
 
     @abstractmethod
     def read(self, rows: range, blocks: Iterable[int] | None = None, indices: np.ndarray | None = None) -> np.ndarray:
-        """A new array of these rows, with all blocks or the given ones side by side.
+        """Read these rows into a new array, with all blocks or the given ones side by side.
 
         If the rows lie in one partition, `indices` may pick some of them.
         """
@@ -87,7 +87,8 @@ class InMemory(Chunked):
 
 @dataclass(frozen=True, eq=False)
 class InZarr(Chunked):
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)  # names it in caches, where a URL may recur
+    # This identifies the array in caches, since two arrays may have one URL in turn.
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def create(self) -> None:
         """Write the array's metadata, leaving any chunks that an earlier attempt wrote."""
@@ -120,7 +121,8 @@ class InZarr(Chunked):
     def _encoded(self, number: int, block: int, values: np.ndarray) -> tuple[str, bytes]:
         start = number * self.partition_rows
         data = chunks.encode(values[start : start + self.partition_rows], self._chunk_shape)
-        if not Files(self.url).is_local:  # this process need never fetch it
+        # This process will then not have to fetch the chunk.
+        if not Files(self.url).is_local:
             chunks.fetched.put((self.token, number, block), chunks.view(data, self._chunk_shape, self.dtype))
         return f"c/{number}/{block}", data
 

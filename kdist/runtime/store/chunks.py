@@ -16,7 +16,7 @@ _RESIDUE = 0x48674BC7  # the CRC-32C of any bytes that end in their own
 
 
 def encode(values: np.ndarray, shape: tuple[int, int]) -> bytes:
-    """Chunks at an array's edges are stored whole."""
+    """Pad a chunk at an array's edge to its full shape, as Zarr does, and append the checksum."""
     if values.shape != shape:
         whole = np.full(shape, np.nan, values.dtype)
         whole[: len(values), : values.shape[1]] = values

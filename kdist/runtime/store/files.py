@@ -62,7 +62,7 @@ class Files:
             Remote(self.url).check_bucket()
 
     def is_a_file(self) -> bool:
-        """Whether something local that is no folder has this name."""
+        """Whether this is a local path that exists and is not a folder."""
         return self.is_local and os.path.exists(self.url) and not os.path.isdir(self.url)
 
     def read(self) -> bytes | None:
@@ -75,7 +75,7 @@ class Files:
             return None
 
     def read_each(self, names: Sequence[str]) -> Iterable[bytes | None]:
-        """Files below this folder. A remote store is asked for all at once."""
+        """Read files below this folder. A remote store is asked for all of them at once."""
         return ((self / name).read() for name in names) if self.is_local else Remote(self.url).read_each(names)
 
     def write_each(self, files: Iterable[tuple[str, bytes]]) -> None:
@@ -91,7 +91,7 @@ class Files:
         return None if self.is_local else Remote(self.url).version()
 
     def write_json_if(self, version: str | None, value: dict[str, Any]) -> None:
-        """Where the store can tell, nothing is written if another has written since `version()`."""
+        """Write, unless the store can tell that the file has changed since `version()` was called."""
         if self.is_local:
             self.write_json(value)
         else:
@@ -151,7 +151,7 @@ class Files:
         self.write(buffer.getbuffer(), sync)
 
     def remove(self) -> None:
-        """If it is there, and we may."""
+        """Remove the file. It is no error if it is missing, or if removing is not permitted."""
         with contextlib.suppress(OSError):
             if self.is_local:
                 os.unlink(self.url)
@@ -169,14 +169,15 @@ class Files:
         return sum(_OUR_SCRATCH_FILE.fullmatch(name.rpartition("/")[2]) is not None for name in self.names_below())
 
     def remove_scratch(self, keep: Collection[str] = ()) -> None:
-        """Remove the chunks and records below this folder, but for `keep`, and no file of any other kind."""
+        """Remove kdist's chunks and records below this folder, except those in `keep`. Files of any other kind stay."""
 
         def is_ours(name: str) -> bool:
             return name not in keep and _OUR_SCRATCH_FILE.fullmatch(name.rpartition("/")[2]) is not None
 
         if not self.is_local:
             if ours := list(filter(is_ours, self.names_below())):
-                with contextlib.suppress(PermissionError):  # `scratch_left` tells
+                # `scratch_left` will report what could not be removed.
+                with contextlib.suppress(PermissionError):
                     Remote(self.url).remove(ours)
             return
         below = list(os.walk(self.url, topdown=False))
@@ -188,7 +189,7 @@ class Files:
 
 
 def _unlink_all(files: list[Path]) -> None:
-    """In threads where they are many: freeing gigabytes of cached pages takes seconds."""
+    """Delete files, in threads if they are many, since freeing gigabytes of cached pages takes seconds."""
 
     def unlink(some: list[Path]) -> None:
         for file in some:
@@ -215,7 +216,7 @@ def _replace(new: Path, target: Path) -> None:
 
 
 def _sync_folder(folder: Path) -> None:
-    """A rename is a change to its folder, and is lost in a power cut unless that is synced too."""
+    """Make a rename survive a power cut, by syncing the folder that it changed."""
     with contextlib.suppress(OSError):  # Windows and some network file systems cannot
         descriptor = os.open(folder, os.O_RDONLY)
         try:

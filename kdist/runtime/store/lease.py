@@ -1,4 +1,4 @@
-"""`status.json`: which driver owns a run folder, whether it lives, and how far it has come."""
+"""The lease in `status.json` says which driver owns a run folder, whether that driver is alive, and how far it is."""
 
 import contextlib
 import os
@@ -21,7 +21,7 @@ STALE_SECONDS = 45
 
 
 def _machine() -> str:
-    """Equal for two processes only if they see the same process ids."""
+    """Identify this machine. Two processes get the same text only if they see the same process ids."""
     identity = socket.gethostname()
     with contextlib.suppress(OSError):
         identity += f" {Path('/proc/sys/kernel/random/boot_id').read_text().strip()}"
@@ -43,7 +43,10 @@ def driver_lives(status: dict[str, Any]) -> bool:
 
 
 class Lease:
-    """Held by the one driver that may commit. A thread renews it, and notices if it was taken over."""
+    """Only the driver that holds the lease may commit.
+
+    A thread renews it, and notices if another driver has taken it.
+    """
 
     def __init__(self, folder: Files, progress: Progress) -> None:
         self._folder = folder
@@ -74,9 +77,10 @@ class Lease:
         self._heartbeat.start()
 
     def update(self, at_once: bool = True, **fields: Any) -> None:
-        """Renew the lease, unless it is another's now: we may have been stalled for any length of time.
+        """Write these fields and renew the lease. Raises `RunError` if another driver took it while this one was
+        stalled.
 
-        On a remote store, and unless `at_once`, the next heartbeat will do.
+        On a remote store the write is left to the next heartbeat, unless `at_once`.
         """
         if (
             not (at_once or self._lost or self._folder.is_local)

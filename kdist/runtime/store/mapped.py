@@ -28,7 +28,10 @@ def write_mapped(file: Files, record: Record) -> None:
 
 
 def read_mapped(file: Files) -> Record | None:
-    """None if the file is missing or damaged. The arrays are writable only to suit the kernels."""
+    """Returns None if the file is missing or damaged.
+
+    The arrays are writable only because the kernels are compiled so.
+    """
     try:
         data = _map(file) if file.is_local else bytearray(file.read() or b"")
         offset = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES], "little")

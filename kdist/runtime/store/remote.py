@@ -54,14 +54,14 @@ class Remote:
         self._request(lambda: self._filesystem.pipe({f"{self._path}/{name}": data for name, data in files.items()}))
 
     def version(self) -> str | None:
-        """What `write_if` compares. None if there is no such file, or the store has no such thing."""
+        """Return the file's ETag, for `write_if`. Returns None if the file is missing or the store has no ETags."""
         try:
             return self._s3("head_object")["ETag"] if self._is_s3 else None
         except FileNotFoundError:
             return None
 
     def write_if(self, version: str | None, data: bytes) -> None:
-        """On S3, this does nothing if another has written since `version`. Read the file to see who won."""
+        """Write, but on S3 do nothing if the file has changed since `version`. Read the file to see who won."""
         if not self._is_s3:
             return self.write(data)
         try:

@@ -16,9 +16,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Shared(Generic[T]):
-    """The value itself; or its outline, and the file that holds its arrays' bytes.
+    """Holds either the value itself, or its outline and the file with its arrays.
 
-    The outline is a pickle, and travels with the task as Dask's own do. Nothing in the store is unpickled.
+    The outline is the value's pickle without its arrays. It travels with the task, so nothing in the store is
+    unpickled.
     """
 
     value: T | None
@@ -36,7 +37,10 @@ class Shared(Generic[T]):
 
 
 def set_apart(value: object) -> tuple[bytes, Record]:
-    """A value's outline, and its arrays' bytes. The latter is empty if it has no arrays."""
+    """Split a value into a pickle without its arrays, and those arrays' bytes.
+
+    The second is empty if it has no arrays.
+    """
     buffers: list[pickle.PickleBuffer] = []
     outline = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
     arrays: Record = {str(number): np.frombuffer(buffer.raw(), np.uint8) for number, buffer in enumerate(buffers)}

@@ -1,4 +1,4 @@
-"""Names for the source itself, since two checkouts can carry one version number."""
+"""Digests of kdist's own source. They tell two builds apart, even if both have the same version number."""
 
 import hashlib
 from collections.abc import Iterable
@@ -15,13 +15,13 @@ _NUMBERING = ("runtime/execution/run.py", "runtime/store/arrays.py", "driver/inp
 
 @cache
 def build_id() -> str:
-    """Equal in two processes that can share a job."""
+    """A driver and a worker can share a job only if this is equal for both."""
     return f"kdist {kdist.__version__} (source {_digest(_PACKAGE.rglob('*.py'))})"
 
 
 @cache
 def computing_digest() -> str:
-    """Equal for two builds whose steps hold the same numbers."""
+    """Digest the code that computes. Two builds can use each other's steps if this is equal for both."""
     files = [file for folder in _COMPUTING for file in (_PACKAGE / folder).rglob("*.py")]
     return _digest([*files, *(_PACKAGE / name for name in _NUMBERING)])
 

@@ -17,7 +17,7 @@ _PAGE = 16  # int32s on a cache line: the number of the page before, and then it
 
 
 class _Lists(NamedTuple):
-    """For each node, the halves that end at it. Edge e has the halves 2e and 2e + 1.
+    """For each node, a list of the half-edges that end at it. Edge e has the halves 2e and 2e + 1.
 
     A list is a chain of pages, since a chain of single entries would wait for memory at every link.
     """
@@ -28,7 +28,7 @@ class _Lists(NamedTuple):
 
 
 def approximate_cholesky(graph: Graph) -> Factor:
-    """A factor that removes every node but one. It is the same on every call."""
+    """Compute a factor that removes every node but one. The seed is fixed, so every call gives the same factor."""
     check_size(graph.n, graph.m)  # elimination may have added edges
     pairs, weights = graph.edge_list()
     count = 2 * graph.m // (_PAGE - 1) + graph.n + 1

@@ -1,4 +1,7 @@
-"""Conjugate gradients on 16 columns at once, each with its own step sizes."""
+"""Preconditioned conjugate gradients (CG) on 16 columns at once, each with its own step sizes.
+
+See Saad, "Iterative Methods for Sparse Linear Systems", algorithm 9.1.
+"""
 
 from typing import NamedTuple, Protocol
 
@@ -14,14 +17,15 @@ from kdist.solvers.lanes import WIDTH, like, load, prefetch, store, wide
 MAX_ITERATIONS = 500
 _RESTARTS = 6
 _SINGLE_PRECISION_REACH = 1e-5  # how far one float32 run is asked to lower the error
-_ROUGH = 1e-3  # from this tolerance up, the true residual of a float32 block tells no more than CG's own
+# From this tolerance up, the true residual of a float32 block says no more than CG's own.
+_ROUGH = 1e-3
 
 
 class Preconditioner(Protocol):
-    """Overwrites residuals r with z ≈ L†r, in two halves. A solve that has converged skips the second."""
+    """Overwrites residuals r with z ≈ L†r, in two steps. A solve that has converged skips the second step."""
 
     def begin(self, block: np.ndarray) -> np.ndarray:
-        """Returns each column's rᵀz."""
+        """Do the first step, and return each column's rᵀz."""
 
     def finish(self, block: np.ndarray) -> None: ...
 
@@ -41,7 +45,7 @@ class Edges(NamedTuple):
 
 
 class ConjugateGradients:
-    """Restarts from the true float64 residual until that meets the tolerance."""
+    """Iterates in the precision of `edges`, and restarts from the true float64 residual until that is small enough."""
 
     def __init__(self, name: str, core: Graph, preconditioner: Preconditioner, edges: Edges) -> None:
         self.name = name
@@ -51,6 +55,11 @@ class ConjugateGradients:
         self.dtype = edges.weights.dtype
 
     def solve(self, currents: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
+        """Return the n × 16 potentials for n × 16 currents, or raise `ConvergenceError`.
+
+        A column has converged when rᵀz ≤ tolerance²·(bᵀz₀ + outer_energy). Here z is the preconditioned residual r, and
+        z₀ the preconditioned right-hand side b.
+        """
         core = self.core
         residual = new_block(core.n, self.dtype, zeroed=False)
         smoothed = new_block(core.n, self.dtype, zeroed=False)
@@ -73,6 +82,9 @@ class ConjugateGradients:
         raise ConvergenceError(f"the {self.name} solver stalled above a relative error of {tolerance:g}")
 
     def _iterate(self, residual: np.ndarray, smoothed: np.ndarray, error: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Run CG from zero until each column's rᵀz is at most `target`. It overwrites `residual` and `smoothed`, which
+        is z.
+        """
         core = self.core
         solution = new_block(core.n, self.dtype)
         direction = new_block(core.n, self.dtype)
