@@ -10,7 +10,18 @@ from kdist.errors import InputError, KdistError, RunError
 from kdist.progress import KdistWarning
 
 if TYPE_CHECKING:
-    from kdist.api import bounds, critical, evaluate, kirchhoff_index, optimize, read_graph
+    from kdist.api import (
+        bounds,
+        critical,
+        currents,
+        evaluate,
+        kirchhoff_index,
+        optimize,
+        read_graph,
+        resistance,
+        restore,
+    )
+    from kdist.measurements import Currents, Resistances, Restoration
     from kdist.measures.bounds import Bounds
     from kdist.measures.index import Index
     from kdist.network import Network
@@ -20,20 +31,26 @@ __version__ = "0.1.0"
 __all__ = [
     "Bounds",
     "Critical",
+    "Currents",
     "Evaluation",
     "Index",
     "InputError",
     "KdistError",
     "KdistWarning",
     "Network",
+    "Resistances",
+    "Restoration",
     "Result",
     "RunError",
     "bounds",
     "critical",
+    "currents",
     "evaluate",
     "kirchhoff_index",
     "optimize",
     "read_graph",
+    "resistance",
+    "restore",
 ]
 
 

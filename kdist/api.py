@@ -2,21 +2,27 @@
 
 from kdist.driver.commands.bounds import bounds as run_bounds
 from kdist.driver.commands.critical import critical as run_critical
+from kdist.driver.commands.currents import currents as run_currents
 from kdist.driver.commands.evaluate import evaluate as run_evaluate
 from kdist.driver.commands.index import index as run_index
 from kdist.driver.commands.optimize import optimize as run_optimize
+from kdist.driver.commands.resistance import resistance as run_resistance
 from kdist.driver.inputs.prepare import load_request
+from kdist.measurements import Currents, Resistances, Restoration
 from kdist.measures.bounds import Bounds
 from kdist.measures.index import Index
 from kdist.network import Network
 from kdist.options import (
     BoundsRequest,
     CriticalRequest,
+    CurrentsRequest,
     EvaluateRequest,
     IndexRequest,
     MeasureRequest,
     OptimizeRequest,
     ReadRequest,
+    ResistanceRequest,
+    RestoreRequest,
 )
 from kdist.options.keywords import called_with_fields_of
 from kdist.progress import Progress
@@ -25,16 +31,22 @@ from kdist.result import Critical, Evaluation, Result
 __all__ = [
     "Bounds",
     "Critical",
+    "Currents",
     "Evaluation",
     "Index",
     "Network",
+    "Resistances",
+    "Restoration",
     "Result",
     "bounds",
     "critical",
+    "currents",
     "evaluate",
     "kirchhoff_index",
     "optimize",
     "read_graph",
+    "resistance",
+    "restore",
 ]
 
 
@@ -69,8 +81,7 @@ def kirchhoff_index(request: IndexRequest) -> Index:
         >>> round(kirchhoff_index([(0, 1), (1, 2), (2, 3)]).kirchhoff, 6)
         10.0
     """
-    progress = _progress(request)
-    return run_index(load_request(request, progress), request, progress)
+    return run_index(request, _progress(request))[0]
 
 
 @called_with_fields_of(EvaluateRequest)
@@ -96,13 +107,36 @@ def critical(request: CriticalRequest) -> Critical:
     return run_critical(request, _progress(request))
 
 
+@called_with_fields_of(ResistanceRequest)
+def resistance(request: ResistanceRequest) -> Resistances:
+    """Effective resistances: between `pairs`, between all `terminals`, or `of` every edge or node.
+
+    The graph may also be the path of a raster, with `terminals`.
+    """
+    return run_resistance(request, _progress(request))
+
+
+@called_with_fields_of(CurrentsRequest)
+def currents(request: CurrentsRequest) -> Currents:
+    """The current on each edge, summed over the pairs that count. For a raster, a map of it is written to `out`."""
+    return run_currents(request, _progress(request))
+
+
+@called_with_fields_of(RestoreRequest)
+def restore(request: RestoreRequest) -> Restoration:
+    """Choose the cells, blocks or parcels of a raster whose restoration lowers the terminals' resistances most."""
+    from kdist.driver.commands.restore import restore as run_restore
+
+    return run_restore(request, _progress(request))
+
+
 @called_with_fields_of(ReadRequest)
 def read_graph(request: ReadRequest) -> Network:
     """Read a file or convert an object, with the options of docs/inputs.md."""
     return Network(load_request(request, Progress()))
 
 
-def _progress(request: MeasureRequest) -> Progress:
+def _progress(request: MeasureRequest | RestoreRequest) -> Progress:
     if not request.progress:
         return Progress()
     from kdist.report.console import ConsoleProgress

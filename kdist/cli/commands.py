@@ -14,11 +14,13 @@ from kdist.options import (
     BoundsRequest,
     Compute,
     CriticalRequest,
+    CurrentsRequest,
     EvaluateRequest,
     IndexRequest,
-    MeasureRequest,
     ObjectiveOptions,
     OptimizeRequest,
+    ResistanceRequest,
+    RestoreRequest,
 )
 from kdist.report import wording
 from kdist.report.console import ConsoleProgress, print_table
@@ -27,7 +29,7 @@ from kdist.runtime.execution import spawning
 if TYPE_CHECKING:
     from kdist.studies.study import Study
 
-Request = TypeVar("Request", bound=MeasureRequest)
+Request = TypeVar("Request", bound=Compute)
 
 _SHOWN_EDGES = 5
 # Bytes of a graph's file. A wrong guess only wastes a second of another core.
@@ -38,6 +40,8 @@ _LIKELY_A_CLUSTER = 3e6
 @click.version_option(__version__)
 def kdist() -> None:
     """Choose the k new edges that lower a network's Kirchhoff index (total effective resistance) most.
+
+    kdist also measures effective resistance, shows where current flows, and chooses what to restore in a landscape.
 
     GRAPH is a file in any common graph format, a URL, or - for standard input.
     """
@@ -97,12 +101,8 @@ def index(as_json: bool, **options: Any) -> None:
     """Compute the Kirchhoff index or another objective, exactly or with a standard error."""
     request = _request(IndexRequest, options)
     from kdist.driver.commands.index import index as run_index
-    from kdist.driver.inputs.prepare import load_request
 
-    progress = ConsoleProgress()
-    loaded = load_request(request, progress)
-    found = run_index(loaded, request, progress)
-    size = {"nodes": loaded.graph.n, "edges": loaded.graph.m}
+    found, size = run_index(request, ConsoleProgress())
     error = f" ± {wording.number(found.stderr)}" if found.stderr else " (exact)"
     name = "Objective" if ObjectiveOptions.given_in(request) else "Kirchhoff index"
     rows = [("Nodes", f"{size['nodes']:,}"), ("Edges", f"{size['edges']:,}"), (name, f"{found.kirchhoff:,.10g}{error}")]
@@ -169,6 +169,53 @@ def critical(as_json: bool, **options: Any) -> None:
 
 @kdist.command()
 @click.argument("graph")
+@flags.as_json
+@flags.of(ResistanceRequest)
+def resistance(as_json: bool, **options: Any) -> None:
+    """Measure effective resistances: between pairs or terminals, on every edge, or at every node.
+
+    GRAPH may also be a raster, with --terminals. The table is printed as CSV, or written to --out.
+    """
+    request = _request(ResistanceRequest, options)
+    from kdist.driver.commands.resistance import resistance as run_resistance
+
+    found = run_resistance(request, ConsoleProgress())
+    if request.out is None or as_json:
+        printing.measurements(found, as_json)
+    else:
+        print(f"The table is in {wording.printable(os.path.join(request.out, 'resistances.csv'))}")
+
+
+@kdist.command()
+@click.argument("graph")
+@click.option("--out", required=True, metavar="DIR", help="Folder or URL for results and checkpoints.")
+@flags.of(CurrentsRequest, without=("out", "scratch"))
+def currents(**options: Any) -> None:
+    """Show where current flows: on each edge of a graph, or as a map of a raster."""
+    request = _request(CurrentsRequest, options)
+    from kdist.driver.commands.currents import currents as run_currents
+
+    name = "currents.tif" if run_currents(request, ConsoleProgress()).map else "currents.csv"
+    print(f"{name} and report.html are in {wording.printable(request.out)}")
+
+
+@kdist.command()
+@click.argument("raster")
+@flags.of(RestoreRequest, without=("scratch",))
+def restore(**options: Any) -> None:
+    """Choose the cells, blocks or parcels of a raster whose restoration connects the terminals best."""
+    request = _request(RestoreRequest, options)
+    from kdist.driver.commands.restore import restore as run_restore
+
+    summary = run_restore(request, ConsoleProgress()).summary
+    print(wording.restoration_headline(summary), end="\n\n")
+    print_table(
+        [*wording.restoration_facts(summary), ("Results", f"{options['out'].rstrip('/')}/restored.tif, report.html")]
+    )
+
+
+@kdist.command()
+@click.argument("graph")
 @click.option("--methods", required=True, metavar="A,B,...", help=f"Some of {', '.join(METHODS)}.")
 @click.option("--out", required=True, metavar="DIR", help="Folder for the table, the plots and each method's run.")
 @flags.of(OptimizeRequest, without=("method", "out", "scratch"))
@@ -197,14 +244,16 @@ def run(job: str, **overrides: Any) -> None:
 def _request(kind: type[Request], options: dict[str, Any]) -> Request:
     request = kind.create(**options)
     request.let_kdist_pick_cluster()
-    _warm_up_workers(request.graph, options)
+    _warm_up_workers(options.get("graph") or options.get("raster", ""), options)
     return request
 
 
 def _warm_up_workers(graph: str, options: dict[str, Any]) -> None:
     is_large = os.path.isfile(graph) and os.path.getsize(graph) > _LIKELY_A_CLUSTER
     if options["workers"] or (is_large and not (options["scheduler"] or options["scheduler_file"])):
-        spawning.warm_up()
+        # The name decides only which kernels are loaded ahead of time.
+        is_raster = graph.lower().removesuffix(".gz").endswith((".tif", ".tiff", ".asc"))
+        spawning.warm_up("landscape_preload" if is_raster else "preload")
 
 
 def _run_study(study: "Study") -> None:

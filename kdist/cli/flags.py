@@ -49,8 +49,18 @@ def of(request: type[Group], without: Collection[str] = ()) -> Decorator:
 
 
 def _groups_in_help_order(request: type[Group]) -> list[type]:
-    order = ("Settings", "ObjectiveOptions", "RuleOptions", "NewEdgeOptions", "NodeOptions", "ReadOptions")
-    return sorted(request.__mro__, key=lambda group: (*order, group.__name__).index(group.__name__))
+    order = (
+        "Settings",
+        "ObjectiveOptions",
+        "RuleOptions",
+        "NewEdgeOptions",
+        "NodeOptions",
+        "ReadOptions",
+        "RasterOptions",
+    )
+    return sorted(
+        request.__mro__, key=lambda group: order.index(group.__name__) if group.__name__ in order else len(order)
+    )
 
 
 def _heading(group: type) -> str:

@@ -1,12 +1,14 @@
 """What the commands print to standard output."""
 
 import json
+import sys
 from typing import TYPE_CHECKING, Any
 
 from kdist.report import wording
 from kdist.report.console import print_table
 
 if TYPE_CHECKING:
+    from kdist.measurements import Resistances
     from kdist.result import Critical, Evaluation
     from kdist.studies.study import Findings
 
@@ -18,6 +20,17 @@ def fields(values: dict[str, Any], rows: list[tuple[str, str]], as_json: bool) -
         print(json.dumps(values))
     else:
         print_table(rows)
+
+
+def measurements(found: "Resistances", as_json: bool) -> None:
+    from kdist.driver.outputs import tables
+
+    if as_json:
+        print(json.dumps(tables.as_json(found)))
+        return
+    for piece in tables.as_csv(found):
+        lines = piece.decode()
+        print("\n".join(map(wording.printable, lines.split("\n"))) if sys.stdout.isatty() else lines, end="")
 
 
 def new_edges(found: "Evaluation", most: int) -> None:

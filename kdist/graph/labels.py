@@ -83,7 +83,7 @@ def plain_label(label: Hashable) -> Hashable:
 
 def arrow_numbers(values: np.ndarray) -> pa.Array:
     """As `pa.array`, whose first call imports pandas if that is installed."""
-    if values.dtype.kind not in "iu" or not values.dtype.isnative:
+    if values.dtype.kind not in "iuf" or not values.dtype.isnative:
         return pa.array(values)
     buffer = pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])

@@ -32,6 +32,12 @@ def reordering_kernel(function: Function) -> Function:
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def loop_kernel(function: Function) -> Function:
+    """As `reordering_kernel`, for a function that creates no arrays. It counts no references, so slices are free."""
+    options = {name: value for name, value in _inlining_options().items() if name != "forceinline"}
+    return kernel(function, fastmath={"reassoc", "contract", "nsz", "nnan"}, **options)
+
+
 def inlined_kernel(function: Function) -> Function:
     """As `kernel`, for a function inside another's inner loop. It must not create arrays, since it counts no
     references.

@@ -10,6 +10,7 @@ from kdist.options.groups import (
     NewEdgeOptions,
     NodeOptions,
     ObjectiveOptions,
+    RasterOptions,
     ReadOptions,
     RuleOptions,
     Settings,
@@ -20,11 +21,14 @@ from kdist.options.option import Option, flag, is_path, options_of
 from kdist.options.requests import (
     BoundsRequest,
     CriticalRequest,
+    CurrentsRequest,
     EvaluateRequest,
     IndexRequest,
     MeasureRequest,
     OptimizeRequest,
     ReadRequest,
+    ResistanceRequest,
+    RestoreRequest,
 )
 
 __all__ = [
@@ -32,6 +36,7 @@ __all__ = [
     "BoundsRequest",
     "Compute",
     "CriticalRequest",
+    "CurrentsRequest",
     "EvaluateRequest",
     "IndexRequest",
     "MeasureRequest",
@@ -40,8 +45,11 @@ __all__ = [
     "ObjectiveOptions",
     "OptimizeRequest",
     "Option",
+    "RasterOptions",
     "ReadOptions",
     "ReadRequest",
+    "ResistanceRequest",
+    "RestoreRequest",
     "RuleOptions",
     "Settings",
     "Solving",

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -97,3 +98,20 @@ def switch(flag: str, value: Any) -> bool:
     if isinstance(value, str):  # "false" would count as true
         raise InputError(f"{flag} is true or false, not the text {value!r}.")
     return bool(value)
+
+
+def four_or_eight(flag: str, value: Any) -> int:
+    if str(value) not in ("4", "8"):
+        raise InputError(f"{flag} must be 8 or 4, not {value!r}.")
+    return int(value)
+
+
+def number_or_path(flag: str, value: Any) -> Any:
+    """A positive number, which may come as text, or else the path of a raster."""
+    if isinstance(value, os.PathLike):
+        return value
+    try:
+        number = float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+    return Positive()(flag, number)

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Annotated, Any
 
 from kdist.errors import InputError
-from kdist.options.checks import Length, Names, OneOf, Positive, Whole, name, switch
+from kdist.options.checks import Length, Names, OneOf, Positive, Whole, four_or_eight, name, switch
 from kdist.options.option import Group, Option, flag, options_of
 
 METHODS = ("exchange", "deter", "grad", "approx", "fastgrad", "fastgrad+", "oneconv", "colstochjlt")
@@ -37,7 +37,7 @@ class ReadOptions(Group):
         str | None,
         Option(
             "Whether a larger weight is a stronger link (conductance) or a weaker one (resistance). "
-            "Also applies to --new-weight. The default is conductance, except for grid and road formats.",
+            "Also applies to --new-weight. The default is conductance, except for grids, roads and rasters.",
             check=OneOf(("conductance", "resistance")),
         ),
     ] = None
@@ -137,11 +137,38 @@ class ObjectiveOptions(Group):
         ),
     ] = None
 
+    terminals: Annotated[
+        Any,
+        Option(
+            "Only the pairs among these count. On a graph: a file with one label on each line. On a raster: a raster "
+            "of ids, rows of `id x y`, or a GIS layer of points or polygons.",
+            "FILE",
+            is_table=True,
+        ),
+    ] = None
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if (self.supply is None) != (self.load is None):
             raise InputError("--supply and --load go together. Give both.")
         _at_most_one([name for name in ObjectiveOptions.given_in(self) if name != "load"])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RasterOptions(Group):
+    """How to read a raster."""
+
+    neighbours: Annotated[
+        int | None, Option("Link each cell to its 8 neighbours (the default), or to 4.", "8|4", four_or_eight)
+    ] = None
+    average: Annotated[
+        str | None,
+        Option(
+            "Link two cells by the mean of their resistances (the default), or of their conductances.",
+            check=OneOf(("resistance", "conductance")),
+        ),
+    ] = None
+    terminal_id: Annotated[str | None, Option("The column of a GIS layer that names the terminals.", "COLUMN")] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,13 +11,17 @@ from typing import Any, ParamSpec, TypeVar
 from kdist.errors import KdistError
 from kdist.options.checks import OneOf, switch
 from kdist.options.option import options_of
-from kdist.options.requests import CriticalRequest, IndexRequest, OptimizeRequest
+from kdist.options.requests import CriticalRequest, IndexRequest, OptimizeRequest, ResistanceRequest, RestoreRequest
 
 P = ParamSpec("P")
 Request = TypeVar("Request")
 Answer = TypeVar("Answer")
 
-_OPTIONS = options_of(OptimizeRequest) | options_of(IndexRequest) | options_of(CriticalRequest)
+_OPTIONS = {
+    name: option
+    for request in (RestoreRequest, ResistanceRequest, CriticalRequest, IndexRequest, OptimizeRequest)
+    for name, option in options_of(request).items()
+}
 # A word after a flag counts as its value only if it is a choice of that option, starts with a digit, or is quoted.
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _USERS_TEXT = rf"(?<!\w){_QUOTED}"

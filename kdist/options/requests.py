@@ -8,18 +8,22 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any
 
 from kdist.errors import InputError
-from kdist.options.checks import Positive, Whole, switch
+from kdist.options.checks import OneOf, Positive, Whole, number_or_path, switch
 from kdist.options.groups import (
     Compute,
     NewEdgeOptions,
     NodeOptions,
     ObjectiveOptions,
+    RasterOptions,
     ReadOptions,
     RuleOptions,
     Settings,
     Solving,
 )
 from kdist.options.option import Group, Option
+
+Folder = str | os.PathLike[str] | None
+_OUT = "Folder or URL for results and checkpoints. The same job then resumes."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +42,76 @@ class MeasureRequest(Compute, Solving, ObjectiveOptions, ReadRequest):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class IndexRequest(MeasureRequest):
+class IndexRequest(RasterOptions, MeasureRequest):
     estimate: Annotated[bool, Option("Estimate, even where an exact value is affordable.", check=switch)] = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _TableRequest(RasterOptions, MeasureRequest):
+    error: Annotated[
+        float | None,
+        Option("Where values must be estimated, their relative standard error. The default is 0.05.", "E", Positive(1)),
+    ] = None
+    out: Annotated[Folder, Option(_OUT, "DIR")] = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ResistanceRequest(_TableRequest):
+    pairs: Annotated[
+        Any, Option("Measure between the pairs in this table of source and target.", "FILE", is_table=True)
+    ] = None
+    of: Annotated[str | None, Option("Measure on every edge, or at every node.", check=OneOf(("edges", "nodes")))] = (
+        None
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CurrentsRequest(_TableRequest):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class _OfRaster(Group):
+    raster: str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RestoreRequest(Compute, RasterOptions, _OfRaster):
+    terminals: Annotated[
+        Any, Option("What to connect: a raster of ids, rows of `id x y`, or a GIS layer.", "FILE", is_table=True)
+    ]
+    restored: Annotated[
+        float | str | os.PathLike[str],
+        Option("A cell's value once restored: a number or a raster.", "R", number_or_path),
+    ]
+    out: Annotated[str | os.PathLike[str], Option(_OUT, "DIR")]
+    k: Annotated[int | None, Option("Restore at most K cells, blocks or parcels.", "K", Whole(1))] = None
+    budget: Annotated[float | None, Option("Spend at most C.", "C", Positive())] = None
+    cost: Annotated[
+        float | str | os.PathLike[str],
+        Option("The cost of restoring a cell: a number or a raster.", "C", number_or_path),
+    ] = 1.0
+    block: Annotated[
+        int | None, Option("Restore squares of B × B cells, counted from the top left.", "B", Whole(1))
+    ] = None
+    parcels: Annotated[Any, Option("Restore whole parcels: a raster of ids, or polygons.", "FILE", is_table=True)] = (
+        None
+    )
+    weight_is: Annotated[
+        str | None,
+        Option(
+            "What the raster and --restored hold. The default is resistance.",
+            check=OneOf(("conductance", "resistance")),
+        ),
+    ] = None
+    progress: Annotated[bool, Option("Show progress on standard error.", check=switch, python_only=True)] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.k is None and self.budget is None:
+            raise InputError("say how much to restore with -k, or give a --budget.")
+        if self.block is not None and self.parcels is not None:
+            raise InputError("--block and --parcels exclude each other. Give one.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +135,12 @@ class BoundsRequest(MeasureRequest):
 class CriticalRequest(MeasureRequest):
     top: Annotated[int, Option("How many edges, and how many bridges, to list.", "N", Whole(1))] = 20
     _: KW_ONLY
-    out: Annotated[str | os.PathLike[str] | None, Option("Folder or URL for the tables and the map.", "DIR")] = None
+    out: Annotated[Folder, Option("Folder or URL for the tables and the map. The same job then resumes.", "DIR")] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OptimizeRequest(RuleOptions, NewEdgeOptions, Settings, MeasureRequest):
-    out: Annotated[
-        str | os.PathLike[str] | None,
-        Option("Folder or URL for results and checkpoints. The same job then resumes.", "DIR"),
-    ] = None
+    out: Annotated[Folder, Option(_OUT, "DIR")] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

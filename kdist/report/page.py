@@ -9,6 +9,7 @@ from kdist.report import wording
 from kdist.report.chart import index_chart
 from kdist.report.diagram import diagram
 from kdist.report.drawing import DrawnNetwork, Figure, Highlight
+from kdist.report.landscape_maps import RESTORED, RasterMap
 from kdist.report.map import geographic_map
 from kdist.report.outputs import Columns
 from kdist.result import Result
@@ -78,8 +79,33 @@ def critical_page(
     )
 
 
+def landscape_page(
+    summary: dict[str, Any],
+    headline: str,
+    introduction: str,
+    facts: list[tuple[str, str]],
+    maps: list[RasterMap],
+    step: int,
+    tables: list[tuple[str, str, Columns]],
+) -> str:
+    """A pixel of the maps stands for `step` × `step` cells. Each table has a title and a remark."""
+    listed = [(title, remark, _rows(columns)) for title, remark, columns in tables]
+    return _render(
+        "landscape",
+        summary=summary,
+        headline=headline,
+        introduction=introduction,
+        facts=facts,
+        maps=maps,
+        step=step,
+        tables=listed,
+        restored_colour=RESTORED,
+    )
+
+
 def _rows(columns: Columns) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)][:MOST_ROWS]
+    first = [values[:MOST_ROWS] for values in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*first, strict=True)]
 
 
 def _highlights(rows: list[dict[str, Any]], pairs: np.ndarray, style: str) -> list[Highlight]:

@@ -14,7 +14,7 @@ def printable(text: object, longest: int | None = None) -> str:
 
 
 def number(value: float | None) -> str:
-    if value is None:
+    if value is None or value == math.inf:
         return "infinite"
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
 
@@ -82,3 +82,23 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(("Cost", f"{number(summary['cost'])} of {number(summary['parameters']['budget'])}{unit}"))
     rows.append(("Method", f"{summary['method']}, {summary['solves']:,} solves, {duration(summary['seconds'])}"))
     return rows
+
+
+def restoration_headline(summary: dict[str, Any]) -> str:
+    count = summary["k"]
+    units = f"this {summary['unit']}" if count == 1 else f"these {count:,} {summary['unit']}s"
+    share = summary["decrease"] / (summary["kirchhoff_before"] or 1)
+    return f"Restoring {units} lowers the resistance between the terminals by {percent(share)}."
+
+
+def restoration_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    budget = summary["parameters"]["budget"]
+    share = math.floor(100 * summary["decrease"] / summary["max_allowed_decrease"]) if summary["decrease"] else 0
+    return [
+        ("Resistance before", number(summary["kirchhoff_before"])),
+        ("Resistance after", number(summary["kirchhoff_after"])),
+        ("Decrease", f"{number(summary['decrease'])} (exact)"),
+        ("Certificate", f"at least {share}% of the best possible"),
+        ("Cells restored", f"{summary['restored_cells']:,}"),
+        ("Cost", number(summary["cost"]) + ("" if budget is None else f" of {number(budget)}")),
+    ]

@@ -11,12 +11,16 @@ from kdist.graph.graph import Graph
 from kdist.jit import interpreted_when_small, kernel
 
 _LEAF = 64
+_LEAST_SHARE = 1e-6  # A difference that is this share of its terms still has ten digits.
 
 
-def grounded_inverse(graph: Graph) -> np.ndarray:
-    """Invert L with its best-connected node grounded. That node's row and column of the result are zero."""
+def grounded_inverse(graph: Graph, ground: int | None = None) -> np.ndarray:
+    """Invert L with one node grounded, by default the best connected.
+
+    That node's row and column of the result are zero.
+    """
     matrix = graph.dense_adjacency()
-    ground = int(matrix.sum(axis=1).argmax())
+    ground = int(matrix.sum(axis=1).argmax()) if ground is None else ground
     leaks = matrix[ground].copy()
     matrix[ground] = matrix[:, ground] = 0
     leaks[ground] = 1  # stands alone in the system, and is zeroed below
@@ -32,6 +36,26 @@ def pseudoinverse(graph: Graph) -> np.ndarray:
     matrix -= means
     matrix -= means[:, None]
     return matrix
+
+
+def resistance_matrix(graph: Graph) -> np.ndarray:
+    """Compute the resistances between all nodes of a connected graph.
+
+    R_uv = G_uu + G_vv - 2·G_uv loses digits if u and v are much nearer to each other than to the ground. Such pairs
+    are computed again, with the ground at one of them.
+    """
+    resistances = np.zeros((graph.n, graph.n))
+    is_open = ~np.eye(graph.n, dtype=bool)
+    ground = None
+    while is_open.any():
+        inverse = grounded_inverse(graph, ground)
+        to_ground = inverse.diagonal()[:, None] + inverse.diagonal()
+        found = to_ground - inverse - inverse.T
+        is_accurate = is_open & (found >= _LEAST_SHARE * to_ground)
+        resistances[is_accurate] = found[is_accurate]
+        is_open &= ~is_accurate
+        ground = int(is_open.any(axis=1).argmax())
+    return resistances
 
 
 def _invert(matrix: np.ndarray, leaks: np.ndarray) -> None:

@@ -1,8 +1,9 @@
 """`kdist index`: the Kirchhoff index, or another objective."""
 
 from kdist.driver.inputs.objectives import read_objective
-from kdist.driver.inputs.prepare import prepare
+from kdist.driver.inputs.prepare import load_request, prepare
 from kdist.io.loaded import LoadedGraph
+from kdist.io.rasters.opening import is_raster
 from kdist.measures.index import FEW_SOLVES, Index, estimated_index, exact_index, index_needs
 from kdist.options import IndexRequest
 from kdist.progress import Progress
@@ -14,7 +15,17 @@ _PROMISED_ERROR = 0.005
 _AIMED_ERROR = 0.004
 
 
-def index(loaded: LoadedGraph, request: IndexRequest, progress: Progress) -> Index:
+def index(request: IndexRequest, progress: Progress) -> tuple[Index, dict[str, int]]:
+    """Returns the index, and the graph's numbers of nodes and edges."""
+    if is_raster(request.graph):
+        from kdist.driver.landscapes import measuring
+
+        return measuring.index(request, progress)
+    loaded = load_request(request, progress)
+    return _of_graph(loaded, request, progress), {"nodes": loaded.graph.n, "edges": loaded.graph.m}
+
+
+def _of_graph(loaded: LoadedGraph, request: IndexRequest, progress: Progress) -> Index:
     prepared = prepare(loaded)
     graph = prepared.graph
     objective = read_objective(prepared.loaded, request, prepared.component, progress).objective

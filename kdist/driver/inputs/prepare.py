@@ -15,7 +15,7 @@ from kdist.io.inputs import load
 from kdist.io.loaded import LEFT_OUT, LoadedGraph
 from kdist.measures.operator import DENSE_NODES
 from kdist.network import unwrap
-from kdist.options import ReadRequest
+from kdist.options import RasterOptions, ReadRequest, flag
 from kdist.problem.new_edges import NewEdges
 from kdist.progress import Progress
 from kdist.solvers.setup import suits_float32
@@ -26,6 +26,8 @@ WIDEST_SPREAD = 1e15
 
 
 def load_request(request: ReadRequest, progress: Progress) -> LoadedGraph:
+    if isinstance(request, RasterOptions) and (unused := list(RasterOptions.given_in(request))):
+        raise InputError(f"{flag(unused[0])} applies only to a raster, and this input is none. Drop it.")
     return load(unwrap(request.graph), request, request, progress)
 
 

@@ -4,7 +4,10 @@ import re
 
 from kdist.errors import InputError
 
-_RASTER = "it is a raster, not a graph. Export the edges between its cells as an edge list, or trace its lines in a GIS"
+_RASTER = (
+    "it is a raster, not a graph. As a GeoTIFF or an ESRI ASCII grid, with --terminals, it can go to "
+    "`kdist resistance`, `index`, `currents` and `restore`"
+)
 _OSM = (
     "it is raw OpenStreetMap data, whose ways are not yet split at junctions. Convert it with OSMnx: "
     "save_graphml(graph_from_xml(FILE), 'roads.graphml')"

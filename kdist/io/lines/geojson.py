@@ -7,6 +7,7 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.io.edge_list import EdgeList
 from kdist.io.lines.layer import Layer
+from kdist.io.lines.wkb import lines_in
 from kdist.options import ReadOptions
 
 _TYPES = ("FeatureCollection", "Feature", "GeometryCollection", "LineString", "MultiLineString")
@@ -22,7 +23,12 @@ def read_geojson(document: dict[str, Any], options: ReadOptions) -> EdgeList:
     try:
         properties = [feature.get("properties") or {} for feature in features]
         names = list(dict.fromkeys(name for each in properties for name in each))
-        layer = Layer("GeoJSON", _crs(document, options), names, lambda name: [each.get(name) for each in properties])
+        layer = Layer(
+            "GeoJSON",
+            str(options.crs or declared_crs(document)),
+            names,
+            lambda name: [each.get(name) for each in properties],
+        )
         for number, feature in enumerate(features):
             layer.add(number, _lines(feature["geometry"]) if feature.get("geometry") else None)
     except InputError:
@@ -32,10 +38,10 @@ def read_geojson(document: dict[str, Any], options: ReadOptions) -> EdgeList:
     return layer.edge_list(options)
 
 
-def _crs(document: dict[str, Any], options: ReadOptions) -> str:
+def declared_crs(document: dict[str, Any]) -> str:
     """Find the coordinate system. RFC 7946 allows only WGS 84, but older files may name another."""
     crs = document.get("crs")
-    if not crs or options.crs:
+    if not crs:
         return "EPSG:4326"
     if crs.get("type") != "name":
         raise InputError("its `crs` is a link, and kdist follows none. Name it with --crs.")
@@ -43,9 +49,6 @@ def _crs(document: dict[str, Any], options: ReadOptions) -> str:
 
 
 def _lines(geometry: dict[str, Any]) -> list[np.ndarray]:
-    if geometry["type"] == "GeometryCollection":
-        return [line for part in geometry["geometries"] for line in _lines(part)]
-    if geometry["type"] not in ("LineString", "MultiLineString"):
-        return []
-    parts = [geometry["coordinates"]] if geometry["type"] == "LineString" else geometry["coordinates"]
-    return [np.array([(point[0], point[1]) for point in part], np.float64).reshape(-1, 2) for part in parts]
+    return [
+        np.array([(point[0], point[1]) for point in part], np.float64).reshape(-1, 2) for part in lines_in(geometry)
+    ]

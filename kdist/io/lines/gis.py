@@ -21,20 +21,49 @@ from kdist.options import ReadOptions
 
 SQLITE = b"SQLite format 3\0"
 SHAPEFILE = b"\0\0\x27\x0a"
+LINES = ("lines", ("Line", "Curve", "Unknown"))  # a name for some kinds of layer, and words in GDAL's names for them
+AREAS_AND_POINTS = ("points or polygons", ("Point", "Polygon", "Surface", "Unknown"))
 
 
 def read_geopackage(source: Source, options: ReadOptions) -> EdgeList:
-    if not source.data.startswith(SQLITE) or source.data[68:70] != b"GP":
-        raise InputError("it is not a GeoPackage. Export its lines as one, or its edges as CSV.")
-    with _gdal("a GeoPackage") as (pyogrio, folder):
-        (folder / "lines.gpkg").write_bytes(source.data)
-        path = f"GPKG:{folder / 'lines.gpkg'}"
-        name = _choose_layer(dict(pyogrio.list_layers(path).tolist()), source.sheet)
+    with _geopackage(source, LINES) as (pyogrio, path, name):
         layer = _read(pyogrio, path, name, f"GeoPackage, layer {name!r}", options)
     return layer.edge_list(options)
 
 
 def read_shapefile(source: Source, options: ReadOptions) -> EdgeList:
+    with _shapefile(source) as (pyogrio, path, _):
+        layer = _read(pyogrio, path, None, "shapefile", options)
+    edges = layer.edge_list(options)
+    if edges.crs is None:
+        edges.warnings.append(
+            "the shapefile has no .prj, so its coordinates are taken to lie in a plane. Name its --crs."
+        )
+    return edges
+
+
+def read_layer(
+    source: Source, kinds: tuple[str, tuple[str, ...]]
+) -> tuple[str | None, list[bytes | None], dict[str, Any]]:
+    """Read a GeoPackage or a shapefile. Returns its coordinate system, its shapes in WKB, and its columns."""
+    with _geopackage(source, kinds) if source.data.startswith(SQLITE) else _shapefile(source) as (pyogrio, path, name):
+        meta, _, shapes, values = pyogrio.raw.read(path, layer=name, force_2d=True)
+    return meta["crs"], [] if shapes is None else list(shapes), dict(zip(map(str, meta["fields"]), values, strict=True))
+
+
+@contextmanager
+def _geopackage(source: Source, kinds: tuple[str, tuple[str, ...]]) -> Iterator[tuple[Any, str, str | None]]:
+    """Yield pyogrio, the path of a safe copy, and the layer to read."""
+    if not source.data.startswith(SQLITE) or source.data[68:70] != b"GP":
+        raise InputError("it is not a GeoPackage. Export its lines as one, or its edges as CSV.")
+    with _gdal("a GeoPackage") as (pyogrio, folder):
+        (folder / "layers.gpkg").write_bytes(source.data)
+        path = f"GPKG:{folder / 'layers.gpkg'}"
+        yield pyogrio, path, _choose_layer(dict(pyogrio.list_layers(path).tolist()), source.sheet, kinds)
+
+
+@contextmanager
+def _shapefile(source: Source) -> Iterator[tuple[Any, str, str | None]]:
     if not source.data.startswith(SHAPEFILE) or b"<" in source.data[:24]:
         raise InputError("it is not a shapefile. Name the file that ends in .shp.")
     parts = {suffix: source.companion(suffix) for suffix in ("shp", "shx", "dbf", "prj", "cpg")}
@@ -44,26 +73,20 @@ def read_shapefile(source: Source, options: ReadOptions) -> EdgeList:
     with _gdal("a shapefile") as (pyogrio, folder):
         for suffix, data in parts.items():
             if data is not None:
-                (folder / f"lines.{suffix}").write_bytes(data)
+                (folder / f"layer.{suffix}").write_bytes(data)
         if not (parts["shp"] or b"").startswith(SHAPEFILE + bytes(20)):
             raise InputError("its .shp file is damaged. Export it again.")
-        layer = _read(pyogrio, str(folder / "lines.shp"), None, "shapefile", options)
-    edges = layer.edge_list(options)
-    if edges.crs is None:
-        edges.warnings.append(
-            "the shapefile has no .prj, so its coordinates are taken to lie in a plane. Name its --crs."
-        )
-    return edges
+        yield pyogrio, str(folder / "layer.shp"), None
 
 
-def _choose_layer(layers: dict[str, str | None], wanted: str | None) -> str:
-    of_lines = [
-        name for name, kind in layers.items() if kind and any(word in kind for word in ("Line", "Curve", "Unknown"))
-    ]
-    if wanted in layers or (wanted is None and len(of_lines) == 1):
-        return wanted or of_lines[0]
-    cause = f"it has no layer {wanted!r}" if wanted else f"it has {len(of_lines)} layers of lines"
-    raise InputError(f"{cause}. Name one with --sheet: {', '.join(map(repr, (of_lines or list(layers))[:30]))}.")
+def _choose_layer(layers: dict[str, str | None], wanted: str | None, kinds: tuple[str, tuple[str, ...]]) -> str:
+    what, words = kinds
+    suitable = [name for name, kind in layers.items() if kind and any(word in kind for word in words)]
+    if wanted in layers or (wanted is None and len(suitable) == 1):
+        return wanted or suitable[0]
+    cause = f"it has no layer {wanted!r}" if wanted else f"it has {len(suitable)} layers of {what}"
+    how = "with --sheet" if kinds == LINES else "as FILE#LAYER"
+    raise InputError(f"{cause}. Name one {how}: {', '.join(map(repr, (suitable or list(layers))[:30]))}.")
 
 
 def _read(pyogrio: Any, path: str, name: str | None, kind: str, options: ReadOptions) -> Layer:

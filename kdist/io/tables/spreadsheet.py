@@ -1,8 +1,15 @@
 """CSV in which users' text stays text when a spreadsheet opens it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kdist.graph.labels import arrow_numbers
+
+_ROWS_AT_ONCE = 250_000
 _FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
 _NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _NEEDS_NO_QUOTES = re.compile(r"[\w.+-]+( [\w.+-]+)*")
@@ -19,6 +26,28 @@ def restore(text: str) -> str:
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     return "".join(",".join(map(_cell, row)) + "\n" for row in (header, *rows)).encode(errors="replace")
+
+
+def columns_to_csv(columns: Mapping[str, np.ndarray], text: Collection[str]) -> Iterator[bytes]:
+    """As `to_csv`, in pieces, and fast enough for millions of rows. The columns named in `text` are labels."""
+    yield to_csv(list(columns), [])
+    for start in range(0, max(map(len, columns.values())), _ROWS_AT_ONCE):
+        cells = [_cells(values[start : start + _ROWS_AT_ONCE], name in text) for name, values in columns.items()]
+        lines = pc.binary_join_element_wise(*cells, ",")
+        yield ("\n".join(lines.to_pylist()) + "\n").encode(errors="replace")
+
+
+def _cells(values: np.ndarray, are_labels: bool) -> pa.Array:
+    if values.dtype.kind in "iu" or not are_labels:
+        return arrow_numbers(values).cast(pa.string())
+    labels = values.tolist()
+    try:
+        cells = pa.array(labels, pa.string())
+    except (pa.ArrowException, UnicodeError):
+        return pa.array([_cell(str(label)).encode(errors="replace").decode() for label in labels], pa.string())
+    if pc.all(pc.ascii_is_alnum(cells)).as_py():
+        return cells
+    return pa.array([_cell(label) for label in labels], pa.string())
 
 
 def _cell(value: object) -> str:

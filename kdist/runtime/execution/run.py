@@ -20,6 +20,7 @@ from kdist.runtime.execution.tally import Tally
 from kdist.runtime.store.arrays import Chunked, Damaged, InMemory, InZarr
 from kdist.runtime.store.files import Files, Record
 from kdist.runtime.store.mapped import write_mapped
+from kdist.runtime.store.parts import Parts
 from kdist.runtime.store.records import Done, R, from_record, to_record
 from kdist.runtime.store.shared import Shared, set_apart
 from kdist.solvers.lanes import WIDTH
@@ -48,7 +49,7 @@ class Run:
         self._executor = executor
         self._scratch = scratch
         self._scope = ""  # the names of the enclosing steps
-        self._creators: dict[str, Callable[[], None]] = {}
+        self._creators: dict[str, Callable[[], object]] = {}
         self._writers: dict[str, dict[int, partial[Any]]] = {}
         self._repairs: Counter[tuple[str, int]] = Counter()
         # Listing a remote store once saves a request for each step that is not there.
@@ -92,10 +93,49 @@ class Run:
             Files(self._url(name)).remove_scratch()
         return from_record(kind, record)
 
+    def forget(self, name: str) -> None:
+        """Remove a committed step, so that it runs again."""
+        if self._scratch is not None:
+            Files(self._url(f"{name}.npz")).remove()
+
     def array(self, name: str, rows: int, columns: int, dtype: str = "float32", width: int = WIDTH) -> Chunked:
         if self._scratch is None:
             return InMemory(self._url(name), rows, columns, width, dtype)
         return self._create(InZarr(self._url(f"{name}.zarr"), rows, columns, width, dtype))
+
+    def windows(self, name: str, shape: tuple[int, int], count: int, dtype: str) -> Chunked:
+        """Create an array whose blocks are `count` windows of one shape, side by side."""
+        layout = shape[0], shape[1] * count, shape[1], dtype, False
+        if self._scratch is None:
+            return InMemory(self._url(name), *layout)
+        return self._create(InZarr(self._url(f"{name}.zarr"), *layout))
+
+    def parts(self, name: str) -> Parts:
+        if self._scratch is None:
+            return Parts(self._url(name), in_memory={})
+        parts = Parts(self._url(f"{name}.parts"))
+        self._creators[parts.url] = parts.create
+        parts.create()
+        return parts
+
+    def fill(self, name: str, arrays: Iterable[Chunked], write: Callable[[], None]) -> None:
+        """Let the driver write these arrays, as one step. If one is damaged later, it writes them all again."""
+        creators = {array.url: self._creators.get(array.url, lambda: None) for array in arrays}
+
+        def create_and_write() -> Done:
+            for create in creators.values():
+                create()
+            write()
+            return Done()
+
+        self._creators |= dict.fromkeys(creators, create_and_write)
+        self.step(name, Done, create_and_write)
+
+    def read(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Call a function that reads stored arrays in the driver, and repair those that it finds damaged."""
+        results: dict[int, T] = {}
+        self._execute({0: partial(function, *arguments)}, results.__setitem__, executor=ThreadExecutor(1))
+        return results[0]
 
     def share(self, name: str, value: T) -> Shared[T]:
         """Store a value once, and return a small handle that tasks can carry."""
@@ -110,22 +150,22 @@ class Run:
         write()
         return Shared(None, outline, files)
 
-    def blocks(self, array: Chunked, tasks: Mapping[int, partial[None]], solves: Solves | None = None) -> None:
+    def blocks(self, array: Chunked | Parts, tasks: Mapping[int, partial[None]], solves: Solves | None = None) -> None:
         """Run tasks that each write one block of `array`, and commit each as a step. `tasks` is by block."""
         self.blocks_returning(Done, array, tasks, solves)
 
     def blocks_returning(
-        self, kind: type[R], array: Chunked, tasks: Mapping[int, partial[Any]], solves: Solves | None = None
+        self, kind: type[R], array: Chunked | Parts, tasks: Mapping[int, partial[Any]], solves: Solves | None = None
     ) -> list[R]:
         """As `blocks`, for tasks that also return a small record of the type `kind`."""
         return [from_record(kind, record) for record in self.wave({array: tasks}, solves)]
 
-    def wave(self, writers: Mapping[Chunked, Mapping[int, partial[Any]]], solves: Solves | None = None) -> list[Record]:
+    def wave(self, writers: Mapping[Any, Mapping[int, partial[Any]]], solves: Solves | None = None) -> list[Record]:
         """As `blocks`, for the tasks of several arrays at once."""
         tasks: dict[str, partial[Any]] = {}
         for array, of_array in writers.items():
             self._writers.setdefault(array.url, {}).update(of_array)
-            stem = array.url.rpartition("/")[2].removesuffix(".zarr")
+            stem = array.url.rpartition("/")[2].removesuffix(".zarr").removesuffix(".parts")
             tasks |= {f"{stem}-{block}": task for block, task in of_array.items()}
         return self._commit_each(tasks, solves)
 
@@ -250,7 +290,8 @@ class Run:
                 )
         self.tally.progress.say(f"Recomputing a damaged or missing part of {url}")
         self._creators[url]()
-        self._execute({block: self._writers[url][block] for block in blocks}, lambda *_: None)
+        writers = self._writers.get(url, {})
+        self._execute({block: writers[block] for block in blocks if block in writers}, lambda *_: None)
 
 
 def after_freeing_buffers(task: Callable[[], T]) -> T:

@@ -23,15 +23,17 @@ _LONGEST_TEMPORARY_FOLDER = 70  # bytes; the fork server's socket lies below it,
 _method = "spawn"
 
 
-def warm_up() -> None:
+def warm_up(preload: str) -> None:
     """Start a process that imports what workers need while this one reads the graph. Workers then fork from it.
+
+    `preload` names the module of this package that it imports.
 
     That process lives as long as this one, so the CLI calls this and the Python functions do not.
     """
     global _method
     if sys.platform == "linux" and len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY_FOLDER:
         with worker_environment():
-            multiprocessing.forkserver.set_forkserver_preload(["kdist.runtime.execution.preload"])
+            multiprocessing.forkserver.set_forkserver_preload([f"kdist.runtime.execution.{preload}"])
             multiprocessing.forkserver.ensure_running()
         _method = "forkserver"
 

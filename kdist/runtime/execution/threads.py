@@ -1,5 +1,6 @@
 """Limit BLAS to one thread. Its sums then do not depend on the number of cores, and workers do not compete."""
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,16 +9,21 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_controller = cache(ThreadpoolController)  # finding the libraries takes longer than a tiny job
 _lock = threading.Lock()
 _limits: list[Any] = []
+
+
+@cache
+def _controller(has_scipys_blas: bool) -> ThreadpoolController:
+    """Finding the libraries takes longer than a tiny job, so it is done again only once SciPy has loaded its own."""
+    return ThreadpoolController()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit applies to the whole process, so only the last thread to leave this block lifts it."""
     with _lock:
-        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
+        _limits.append(None if _limits else _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"))
     try:
         yield
     finally:

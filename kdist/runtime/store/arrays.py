@@ -33,6 +33,7 @@ class Chunked(ABC):
     columns: int
     width: int  # of a block
     dtype: str
+    is_partitioned: bool = True  # If not, each block is one chunk.
 
     @property
     def blocks(self) -> range:
@@ -40,6 +41,8 @@ class Chunked(ABC):
 
     @property
     def partition_rows(self) -> int:
+        if not self.is_partitioned:
+            return self.rows
         return min(self.rows, int(np.clip(-(-self.rows // 4), LEAST_PARTITION_ROWS, MOST_PARTITION_ROWS)))
 
     @property

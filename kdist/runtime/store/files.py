@@ -6,10 +6,11 @@ import itertools
 import json
 import os
 import re
+import tempfile
 import time
 import uuid
 import zipfile
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -120,6 +121,25 @@ class Files:
         finally:
             partial.unlink(missing_ok=True)
 
+    @contextlib.contextmanager
+    def replaced_by_local_file(self) -> Iterator[Path]:
+        """Yield a local path for a library to write to. When the block ends, that file takes this one's place."""
+        with tempfile.TemporaryDirectory(prefix="kdist-") as folder:
+            target = Path(self.url)
+            partial = (target.parent if self.is_local else Path(folder)) / f".{target.name}.partial"
+            try:
+                partial.unlink(missing_ok=True)
+                yield partial
+                if not self.is_local:
+                    Remote(self.url).upload(str(partial))
+                    return
+                with partial.open("r+b") as file:
+                    os.fsync(file.fileno())
+                _replace(partial, target)
+                _sync_folder(target.parent)
+            finally:
+                partial.unlink(missing_ok=True)
+
     def read_json(self) -> dict[str, Any] | None:
         """The object stored here, or None if it is missing or damaged."""
         try:
@@ -157,6 +177,14 @@ class Files:
                 os.unlink(self.url)
             else:
                 Remote(self.parent.url).remove([self.url.rpartition("/")[2]])
+
+    def remove_each(self, names: Sequence[str]) -> None:
+        """As `remove`, for files below this folder."""
+        if self.is_local:
+            _unlink_all([Path(self.url, name) for name in names])
+        elif names:
+            with contextlib.suppress(OSError):
+                Remote(self.url).remove(names)
 
     def names_below(self) -> list[str]:
         """The files below this folder, at any depth, as paths from it."""

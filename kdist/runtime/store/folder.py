@@ -24,6 +24,10 @@ _DIGESTS = {
     "positions": "the positions differ",
     "classes": "the classes of --same or --different differ",
     "joins": "the joining edges differ",
+    "raster": "the rasters' values differ",
+    "grid": "the raster's grid differs",
+    "terminals": "the terminals differ",
+    "pairs": "the pairs differ",
 }
 
 

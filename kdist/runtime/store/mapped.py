@@ -6,8 +6,8 @@ The file is a length, a JSON table of contents, and the arrays, each on a cache 
 import json
 import mmap
 import sys
-import zlib
 
+import google_crc32c
 import numpy as np
 
 from kdist.runtime.store.files import Files, Record
@@ -18,12 +18,14 @@ _LENGTH_BYTES = 8
 
 def write_mapped(file: Files, record: Record) -> None:
     arrays = {name: np.asarray(value, order="C") for name, value in record.items()}
-    contents = [[name, array.dtype.str, array.shape, zlib.crc32(array.data)] for name, array in arrays.items()]
+    contents = [[name, array.dtype.str, array.shape, _checksum(array)] for name, array in arrays.items()]
     table = json.dumps(contents).encode()
-    header = len(table).to_bytes(_LENGTH_BYTES, "little") + table + zlib.crc32(table).to_bytes(4, "little")
+    header = (
+        len(table).to_bytes(_LENGTH_BYTES, "little") + table + google_crc32c.value(bytes(table)).to_bytes(4, "little")
+    )
     parts: list[bytes | memoryview] = [header, bytes(-len(header) % _ALIGNMENT)]
     for array in arrays.values():
-        parts += [array.data, bytes(-array.nbytes % _ALIGNMENT)]
+        parts += [array.reshape(-1).view(np.uint8).data, bytes(-array.nbytes % _ALIGNMENT)]
     file.write_parts(parts)
 
 
@@ -36,7 +38,7 @@ def read_mapped(file: Files) -> Record | None:
         data = _map(file) if file.is_local else bytearray(file.read() or b"")
         offset = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES], "little")
         table = data[_LENGTH_BYTES:offset]
-        if data[offset : offset + 4] != zlib.crc32(table).to_bytes(4, "little"):
+        if data[offset : offset + 4] != google_crc32c.value(bytes(table)).to_bytes(4, "little"):
             return None
         offset += 4
         record = {}
@@ -44,7 +46,7 @@ def read_mapped(file: Files) -> Record | None:
             offset += -offset % _ALIGNMENT
             array = record[name] = np.frombuffer(data, dtype, int(np.prod(shape)), offset).reshape(shape)
             offset += array.nbytes
-            if zlib.crc32(array.data) != checksum:
+            if _checksum(array) != checksum:
                 return None
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
@@ -58,6 +60,10 @@ def release_pages(view: object) -> None:
         view = view.base if isinstance(view, np.ndarray) else view.obj
     if isinstance(view, mmap.mmap) and sys.platform == "linux":
         view.madvise(mmap.MADV_DONTNEED)
+
+
+def _checksum(array: np.ndarray) -> int:
+    return int(google_crc32c.value(array.reshape(-1).view(np.uint8)))
 
 
 def _map(file: Files) -> mmap.mmap:

@@ -50,6 +50,9 @@ class Remote:
     def write(self, data: bytes) -> None:
         self._request(lambda: self._filesystem.pipe_file(self._path, data))
 
+    def upload(self, local_path: str) -> None:
+        self._request(lambda: self._filesystem.put_file(local_path, self._path))
+
     def write_each(self, files: Mapping[str, bytes]) -> None:
         self._request(lambda: self._filesystem.pipe({f"{self._path}/{name}": data for name, data in files.items()}))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import kdist
 
 _PACKAGE = Path(kdist.__file__).parent
-_COMPUTING = ("graph", "solvers", "objective", "problem", "search", "methods", "measures")
+_COMPUTING = ("graph", "solvers", "objective", "problem", "search", "landscape", "methods", "measures")
 # These files decide the seeds, the partitions and the numbering of nodes.
 _NUMBERING = ("runtime/execution/run.py", "runtime/store/arrays.py", "driver/inputs/prepare.py")
 

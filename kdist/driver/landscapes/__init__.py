@@ -1,0 +1,1 @@
+"""The commands on rasters: reading and checking a landscape, and the work of each command."""

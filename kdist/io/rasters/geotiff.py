@@ -1,0 +1,111 @@
+"""Read and write GeoTIFFs, through rasterio."""
+
+import errno
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kdist.errors import InputError
+from kdist.io.rasters.companions import projection_file, world_file
+from kdist.io.rasters.grid import Grid
+
+_BLOCK = 256
+_NO_DATA = {"float32": -9999, "uint8": 255}
+
+
+@contextmanager
+def _opened(path: Path, mode: str = "r", **options: Any) -> Iterator[Any]:
+    """Open only this one file. GDAL would otherwise follow sidecars and overviews, which can name any file or URL."""
+    import rasterio
+
+    if mode == "r":
+        options["OVERVIEW_LEVEL"] = "NONE"
+    with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", GDAL_PAM_ENABLED="NO", GDAL_CACHEMAX=64 << 20):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            dataset = rasterio.open(path, mode, driver="GTiff", **options)
+        with dataset:
+            yield dataset
+
+
+class GeoTiff:
+    kind = "GeoTIFF"
+
+    def __init__(self, path: Path, location: str) -> None:
+        """`path` is a local file. `location` is where the user has it, with any companions beside it."""
+        self._path = path
+        self.warnings: list[str] = []
+        with _opened(path) as dataset:
+            colours = [each.name for each in dataset.colorinterp]
+            transform = (dataset.transform.is_identity and world_file(location)) or dataset.transform
+            crs = dataset.crs or projection_file(location, self.warnings)
+            self.grid = Grid(dataset.height, dataset.width, transform, crs)
+            if "complex" in dataset.dtypes[0]:
+                raise InputError("its cells are complex numbers. Export one band of real values.")
+        if colours[0] == "palette":
+            self.warnings.append(
+                "the raster has a palette, as land-cover maps do. Its class codes are used as they are."
+            )
+        if len(colours) - colours.count("alpha") > 1:
+            self.warnings.append(f"the raster has {len(colours)} bands, and only the first is used")
+
+    def bands(self) -> Iterator[np.ndarray]:
+        # The file is opened for each band, since rasterio's settings would otherwise stay in force between them.
+        for rows in self.grid.bands:
+            with _opened(self._path) as dataset:
+                values = _read(dataset, ((rows.start, rows.stop), (0, self.grid.width)))
+            yield values
+
+
+def _read(dataset: Any, window: tuple[tuple[int, int], ...]) -> np.ndarray:
+    is_scaled = (dataset.scales[0], dataset.offsets[0]) != (1, 0)
+    dtype = np.float64 if is_scaled else np.result_type(dataset.dtypes[0], np.float32)
+    values = dataset.read(1, window=window, out_dtype=dtype)
+    # GDAL's mask has only one source, so the others are added here.
+    is_absent = dataset.read_masks(1, window=window) == 0
+    if dataset.nodata is not None and np.isfinite(dataset.nodata):
+        is_absent |= values == np.float64(dataset.nodata)
+    for band, colour in enumerate(dataset.colorinterp, 1):
+        if colour.name == "alpha":
+            is_absent |= dataset.read(band, window=window) == 0
+    values[is_absent] = np.nan
+    return values * dataset.scales[0] + dataset.offsets[0] if is_scaled else values
+
+
+def write_geotiff(path: Path, grid: Grid, bands: Iterable[np.ndarray], dtype: str) -> None:
+    """Write consecutive bands of any heights, in which NaN stands for no data."""
+    profile = {
+        **{"height": grid.height, "width": grid.width, "transform": grid.transform, "crs": grid.crs},
+        **{"count": 1, "dtype": dtype, "nodata": _NO_DATA[dtype], "bigtiff": "if_safer"},
+        **{"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK},
+        **({"compress": "deflate"} if dtype == "uint8" else {}),  # Currents hardly compress.
+    }
+    with _opened(path, "w", **profile) as dataset:
+        top = 0
+        for band in _in_whole_blocks(bands):
+            band[np.isnan(band)] = _NO_DATA[dtype]
+            dataset.write(band.astype(dtype, copy=False), 1, window=((top, top + len(band)), (0, grid.width)))
+            top += len(band)
+    # GDAL only prints an error that comes as it closes a file.
+    try:
+        with _opened(path) as dataset:
+            for rows in grid.bands:
+                dataset.read(1, window=((rows.start, rows.stop), (0, grid.width)))
+    except OSError as error:
+        raise OSError(errno.ENOSPC, f"{path.name} could not be written in full: {error}") from None
+
+
+def _in_whole_blocks(bands: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Regroup rows so that each block of the file is written once."""
+    rest: list[np.ndarray] = []
+    for band in bands:
+        rows = np.concatenate([*rest, band])
+        whole = len(rows) // _BLOCK * _BLOCK
+        rest = [rows[whole:]] if whole < len(rows) else []
+        if whole:
+            yield rows[:whole]
+    yield from rest

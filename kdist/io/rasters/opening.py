@@ -1,0 +1,128 @@
+"""Recognise a raster by its content, and open it."""
+
+import gzip
+import os
+import re
+import shutil
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, Protocol
+
+import numpy as np
+
+from kdist.errors import InputError, KdistError
+from kdist.io.extras import import_extra
+from kdist.io.files import about
+from kdist.io.rasters.ascii_grid import AsciiGrid
+from kdist.io.rasters.geotiff import GeoTiff
+from kdist.io.rasters.grid import Grid
+from kdist.io.source import check_unpacked
+from kdist.options import is_path
+from kdist.outages import retry_during_outage
+
+_TIFF = re.compile(rb"II[*+]\0|MM\0[*+]")
+_ASCII = re.compile(rb"(?i)(\xef\xbb\xbf)?\s*n(cols|rows)\s+\d+\s+n(rows|cols)\s")
+_GZIP = b"\x1f\x8b"
+_HEAD_BYTES = 4_096
+
+
+class Raster(Protocol):
+    kind: str
+    grid: Grid
+    warnings: list[str]
+
+    def bands(self) -> Iterator[np.ndarray]:
+        """Yield the values of each of `grid.bands`, in float32 or float64, with NaN where there is no data."""
+
+
+def is_raster(source: Any) -> bool:
+    """Whether this is the path or URL of a GeoTIFF or an ESRI ASCII grid, gzipped or not."""
+    if not is_path(source):
+        return False
+    location = os.path.expanduser(source)
+    if "://" not in location and not os.path.isfile(location):  # A pipe can be read only once.
+        return False
+    with suppress(OSError, ValueError, ImportError, zlib.error):  # The reader of graphs will say what is wrong.
+        head = _unzipped(retry_during_outage(location, lambda: _head(location)))
+        return bool(_TIFF.match(head) or _ASCII.match(head))
+    return False
+
+
+@contextmanager
+def open_raster(source: str | os.PathLike[str]) -> Iterator[Raster]:
+    """A remote file, and a gzipped GeoTIFF, are first copied to a temporary file."""
+    location = os.path.expanduser(source)
+    with ExitStack() as stack:
+        with about(source), _as_bad_input():
+            import_extra("rasterio", "raster", "a raster")
+            path = Path(location).absolute()
+            if "://" in location:
+                path = _temporary(stack)
+                retry_during_outage(location, lambda: _download(location, path))
+            head = _head(str(path))
+            if _ASCII.match(_unzipped(head)):
+                raster: Raster = AsciiGrid(path, head.startswith(_GZIP), location)
+            elif _TIFF.match(_unzipped(head)):
+                raster = GeoTiff(_gunzip(path, stack) if head.startswith(_GZIP) else path, location)
+            else:
+                raise InputError("it is neither a GeoTIFF nor an ESRI ASCII grid. Convert it, as gdal_translate does.")
+            raster.grid.check_upright()
+        yield raster
+
+
+def read_bands(raster: Raster, source: str | os.PathLike[str]) -> Iterator[np.ndarray]:
+    """As `raster.bands()`, with errors that name the file."""
+    with about(source), _as_bad_input():
+        yield from raster.bands()
+
+
+@contextmanager
+def _as_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError("there is no such file. Check the path.") from None
+    except (KdistError, MemoryError):
+        raise
+    except Exception as error:  # GDAL, gzip and every remote file system have errors of their own.
+        cause = error.__cause__ or error
+        raise InputError(f"it cannot be read, and may be cut short ({cause}). Copy or export it again.") from None
+
+
+def _open(location: str, **options: Any) -> IO[bytes]:
+    if "://" not in location:
+        return open(location, "rb")
+    import fsspec
+
+    filesystem, path = fsspec.url_to_fs(location)
+    return filesystem.open(path, "rb", **options)
+
+
+def _head(location: str) -> bytes:
+    with _open(location, block_size=_HEAD_BYTES) as file:
+        return file.read(_HEAD_BYTES)
+
+
+def _unzipped(head: bytes) -> bytes:
+    return zlib.decompressobj(wbits=31).decompress(head, _HEAD_BYTES) if head.startswith(_GZIP) else head
+
+
+def _temporary(stack: ExitStack) -> Path:
+    return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="kdist-")), "raster")
+
+
+def _download(url: str, path: Path) -> None:
+    with _open(url) as remote, path.open("wb") as local:
+        shutil.copyfileobj(remote, local, 1 << 24)
+
+
+def _gunzip(path: Path, stack: ExitStack) -> Path:
+    copy = _temporary(stack)
+    with gzip.open(path) as packed, copy.open("wb") as unpacked:
+        while piece := packed.read(1 << 24):
+            unpacked.write(piece)
+            check_unpacked(unpacked.tell(), path.stat().st_size)
+    return copy

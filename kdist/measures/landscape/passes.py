@@ -1,0 +1,116 @@
+"""The two passes of the tile solver. Each tile, factor and panel is a committed task, so a run resumes anywhere."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kdist.landscape import merging
+from kdist.landscape.merging import Merge, MergeTree, Panel
+from kdist.landscape.terminal_network import TerminalNetwork
+from kdist.measures.landscape.stored import StoredLandscape, TileInput
+from kdist.runtime.execution.run import Run
+from kdist.runtime.store.parts import Parts
+
+
+class _Border(NamedTuple):
+    variables: np.ndarray
+
+
+class Inherited(NamedTuple):
+    """Says where a tile or a merge finds the potentials of its border."""
+
+    potentials: Parts
+    parent: int
+    rows: np.ndarray
+
+    def read(self) -> np.ndarray:
+        return self.potentials.read(self.parent)[self.rows]
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """A landscape after the pass up."""
+
+    network: TerminalNetwork
+    tiles: list[TileInput]
+    first_terminal: int
+    tree: MergeTree
+    factors: Parts
+
+
+def pass_up(run: Run, landscape: StoredLandscape, tiles: list[TileInput], keeps_factors: bool) -> Reduced:
+    """Eliminate everything but the terminals. A pass down needs `keeps_factors`."""
+    panels = run.parts("panels")
+    factors = run.parts("factors")
+    tasks = {each.tile.number: partial(eliminate_tile, each, panels) for each in tiles}
+    tree = MergeTree(landscape.tiling, [border.variables for border in run.blocks_returning(_Border, panels, tasks)])
+
+    for level in tree.levels:
+        run.blocks(factors, {merge.number: partial(factorise_merge, merge, panels, factors) for merge in level})
+        outputs = [(merge, panel) for merge in level for panel in merge.outputs]
+        run.blocks(
+            panels, {panel.number: partial(merge_panel, merge, panel, panels, factors) for merge, panel in outputs}
+        )
+        panels.remove([panel.number for merge in level for panel in merge.inputs])
+        if not keeps_factors:
+            factors.remove([merge.number for merge in level])
+
+    first_terminal = landscape.tiling.first_terminal
+    nodes = first_terminal + np.arange(landscape.node_count)
+    conductances = run.read(_assemble_root, nodes, tree.root_panels, panels)
+    return Reduced(TerminalNetwork(conductances, landscape.node_of_terminal), tiles, first_terminal, tree, factors)
+
+
+def pass_down(run: Run, reduced: Reduced, at_tile: Callable[..., Any]) -> dict[int, partial[Any]]:
+    """Pass the potentials down to the tiles. Returns the tasks `at_tile(tile, inherited)`, for the caller to run."""
+    tree = reduced.tree
+    potentials = run.parts("potentials")
+    above_root = tree.root + 1
+
+    def inherited(number: int) -> Inherited:
+        if (parent := tree.parents.get(number)) is None:
+            return Inherited(potentials, above_root, tree.borders[number] - reduced.first_terminal)
+        return Inherited(potentials, parent.number, np.searchsorted(parent.variables, tree.borders[number]))
+
+    run.blocks(
+        potentials, {above_root: partial(store_potentials, potentials, above_root, reduced.network.potentials())}
+    )
+    for level in reversed(tree.levels):
+        tasks = {merge.number: partial(substitute, merge, reduced.factors, inherited(merge.number)) for merge in level}
+        run.blocks(potentials, tasks)
+    return {each.tile.number: partial(at_tile, each, inherited(each.tile.number)) for each in reduced.tiles}
+
+
+def eliminate_tile(tile: TileInput, panels: Parts) -> _Border:
+    graph = tile.graph()
+    panels.write(tile.tile.number, graph.border_matrix())
+    return _Border(graph.border)
+
+
+def factorise_merge(merge: Merge, panels: Parts, factors: Parts) -> None:
+    inputs = merge.inputs_for(merge.variables[: merge.pivots])
+    factors.write(merge.number, merging.factorise(merge, _read(inputs, panels)))
+
+
+def merge_panel(merge: Merge, panel: Panel, panels: Parts, factors: Parts) -> None:
+    inputs = merge.inputs_for(panel.variables[: panel.rows])
+    panels.write(panel.number, merging.border_panel(merge, panel, factors.read(merge.number), _read(inputs, panels)))
+
+
+def store_potentials(potentials: Parts, number: int, values: np.ndarray) -> None:
+    potentials.write(number, values)
+
+
+def substitute(merge: Merge, factors: Parts, inherited: Inherited) -> None:
+    inherited.potentials.write(merge.number, merging.potentials(merge, factors.read(merge.number), inherited.read()))
+
+
+def _assemble_root(nodes: np.ndarray, root_panels: list[Panel], panels: Parts) -> np.ndarray:
+    return merging.assemble(nodes, len(nodes), _read(root_panels, panels)).reshape(len(nodes), len(nodes))
+
+
+def _read(wanted: list[Panel], panels: Parts) -> Iterator[tuple[Panel, np.ndarray]]:
+    return ((panel, panels.read(panel.number)) for panel in wanted)
