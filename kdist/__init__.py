@@ -26,10 +26,12 @@ if TYPE_CHECKING:
     from kdist.measures.index import Index
     from kdist.network import Network
     from kdist.result import Critical, Evaluation, Result
+    from kdist.studies.comparison import Comparison, compare
 
 __version__ = "0.1.0"
 __all__ = [
     "Bounds",
+    "Comparison",
     "Critical",
     "Currents",
     "Evaluation",
@@ -43,6 +45,7 @@ __all__ = [
     "Result",
     "RunError",
     "bounds",
+    "compare",
     "critical",
     "currents",
     "evaluate",

@@ -27,9 +27,11 @@ from kdist.options import (
 from kdist.options.keywords import called_with_fields_of
 from kdist.progress import Progress
 from kdist.result import Critical, Evaluation, Result
+from kdist.studies.comparison import Comparison, compare
 
 __all__ = [
     "Bounds",
+    "Comparison",
     "Critical",
     "Currents",
     "Evaluation",
@@ -39,6 +41,7 @@ __all__ = [
     "Restoration",
     "Result",
     "bounds",
+    "compare",
     "critical",
     "currents",
     "evaluate",
@@ -111,7 +114,11 @@ def critical(request: CriticalRequest) -> Critical:
 def resistance(request: ResistanceRequest) -> Resistances:
     """Effective resistances: between `pairs`, between all `terminals`, or `of` every edge or node.
 
-    The graph may also be the path of a raster, with `terminals`.
+    The graph may also be the path of a raster, with `terminals`. Each column of the result is a NumPy array.
+
+    Example:
+        >>> resistance([(0, 1), (1, 2), (2, 0), (2, 3)], pairs=[(0, 3)]).resistance.round(3).tolist()
+        [1.667]
     """
     return run_resistance(request, _progress(request))
 
@@ -133,7 +140,7 @@ def restore(request: RestoreRequest) -> Restoration:
 @called_with_fields_of(ReadRequest)
 def read_graph(request: ReadRequest) -> Network:
     """Read a file or convert an object, with the options of docs/inputs.md."""
-    return Network(load_request(request, Progress()))
+    return Network(load_request(request, Progress(), keeps_branches=True))
 
 
 def _progress(request: MeasureRequest | RestoreRequest) -> Progress:

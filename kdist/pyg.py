@@ -1,18 +1,21 @@
-"""Rewiring for PyTorch Geometric. It needs the extra `pyg`."""
+"""Transforms for PyTorch Geometric. They need the extra `pyg`."""
 
 from contextlib import nullcontext
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from kdist.driver.commands.optimize import optimize
+from kdist.driver.commands.resistance import resistance
 from kdist.errors import InputError
+from kdist.graph.graph import pair_keys
 from kdist.io.extras import install_advice
 from kdist.io.loaded import conductances
 from kdist.io.objects.common import to_numpy
 from kdist.io.objects.pyg_batch import map_graphs
 from kdist.io.objects.pyg_data import check_plain, node_count, weight_key, with_edges
-from kdist.options import OptimizeRequest, is_path, options_of
+from kdist.options import OptimizeRequest, ResistanceRequest, is_path, options_of
 from kdist.options.checks import Whole
 from kdist.options.keywords import errors_in_keywords
 from kdist.progress import Progress, Quiet
@@ -26,7 +29,7 @@ try:
 except ImportError as error:
     raise ImportError(f"kdist.pyg needs PyTorch Geometric. {install_advice('pyg')}") from error
 
-__all__ = ["AddKirchhoffEdges"]
+__all__ = ["AddEffectiveResistance", "AddKirchhoffEdges"]
 
 _DEFAULTS = {"components": "each", "at_most": True}
 _OF_THE_SHORT_PATH = {*_DEFAULTS, "new_weight", "max_per_node", "seed", "weight_is"}
@@ -39,22 +42,27 @@ class AddKirchhoffEdges(BaseTransform):
     """Add the edges that lower a graph's total effective resistance most.
 
     By default it works inside each component, and adds at most k edges, each in both directions. New edges
-    get `new_type` in `edge_type`, their weight in `edge_weight`, and zeros in other edge attributes.
+    get `new_type` in `edge_type`, their weight in `edge_weight`, and `fill_value` in other edge attributes.
 
     Args:
-        k: How many edges to add to each graph.
+        k: How many edges to add to each graph. With 0, only `edge_type` is set.
         new_type: The new edges' `edge_type`. A graph without one gets 0 for its own edges.
+        fill_value: A number, or a tensor that broadcasts to one edge's features.
         **options: Any keywords of `kdist.optimize`, such as `weight="edge_weight"` or `max_per_node=2`.
     """
 
-    def __init__(self, k: int, new_type: int = 1, **options: Any) -> None:
+    def __init__(self, k: int, new_type: int = 1, *, fill_value: Any = 0, **options: Any) -> None:
         self.options = options
         if unknown := sorted(options.keys() - options_of(OptimizeRequest).keys() | options.keys() & {"out"}):
             raise TypeError(f"AddKirchhoffEdges() got an unexpected keyword argument {unknown[0]!r}")
         with errors_in_keywords():
             self.new_type = Whole(0)("new_type", new_type)
-            request = OptimizeRequest.create(None, k, **{**_DEFAULTS, **options})
-        self.k = request.k
+            # The other options are checked even for k = 0.
+            request = OptimizeRequest.create(None, 1 if k == 0 else k, **{**_DEFAULTS, **options})
+        self.k = 0 if k == 0 else request.k
+        if not isinstance(fill_value, Real | torch.Tensor):
+            raise InputError(f"fill_value= takes a number or a tensor, not {fill_value!r}.")
+        self.fill_value = fill_value
         self._new_weight = request.new_weight or 1.0
         self._conductance = float(conductances(np.array(self._new_weight), request.weight_is or "conductance"))
         self._most_per_node = request.max_per_node or k
@@ -79,8 +87,8 @@ class AddKirchhoffEdges(BaseTransform):
         if m and (self.new_type == 0 if own_types is None else bool((own_types == self.new_type).any())):
             raise InputError(f"this graph's own edges have the edge_type {self.new_type}. Give new_type= another.")
 
-        pairs, weights = self._choose(data, n) if m else (np.empty((0, 2), np.int64), np.empty(0))
-        data = with_edges(data, n, pairs, weights, self._weight_key, self._needs_weights)
+        pairs, weights = self._choose(data, n) if m and self.k != 0 else (np.empty((0, 2), np.int64), np.empty(0))
+        data = with_edges(data, n, pairs, weights, self._weight_key, self._needs_weights, self.fill_value)
         if own_types is None:
             data.edge_type = torch.zeros(m + 2 * len(pairs), dtype=torch.long, device=data.edge_index.device)
         # In both cases this tensor is new, so the input is not changed.
@@ -106,8 +114,52 @@ class AddKirchhoffEdges(BaseTransform):
 
     def __repr__(self) -> str:
         """PyG compares this to notice that a cached data set is stale, so it shows everything."""
-        options = "".join(f", {name}={_shown(value)}" for name, value in sorted(self.options.items()))
+        is_default = isinstance(self.fill_value, Real) and self.fill_value == 0
+        options = _listed(self.options if is_default else {**self.options, "fill_value": self.fill_value})
         return f"{type(self).__name__}(k={self.k}, new_type={self.new_type}{options})"
+
+
+class AddEffectiveResistance(BaseTransform):
+    """Give each column of `edge_index` its effective resistance, within its component. A self-loop gets 0.
+
+    Args:
+        attr_name: The attribute that holds the resistances.
+        **options: Any keywords of `kdist.resistance`, such as `weight="edge_weight"` or `error=0.02`.
+    """
+
+    def __init__(self, attr_name: str = "edge_resistance", **options: Any) -> None:
+        allowed = options_of(ResistanceRequest).keys() - {"out", "of", "pairs", "terminals", "components"}
+        if unknown := sorted(options.keys() - allowed):
+            raise TypeError(f"AddEffectiveResistance() got an unexpected keyword argument {unknown[0]!r}")
+        with errors_in_keywords():
+            ResistanceRequest.create(None, **options)
+        self.attr_name = attr_name
+        self.options = options
+
+    def forward(self, data: Any) -> Any:
+        if isinstance(data, Batch) and isinstance(data, Data):
+            return map_graphs(data, self)
+        check_plain(data)
+        u, v = np.empty((2, 0), np.int64) if data.edge_index is None else to_numpy(data.edge_index)
+        resistances = np.zeros(len(u))
+        if (is_proper := u != v).any():
+            with errors_in_keywords():
+                request = ResistanceRequest.create(data, of="edges", **self.options)
+                found = resistance(request, Progress() if self.options else Quiet())
+            keys = pair_keys(found.source, found.target)
+            order = np.argsort(keys)
+            rows = order[np.searchsorted(keys, pair_keys(u[is_proper], v[is_proper]), sorter=order)]
+            resistances[is_proper] = found.resistance[rows]
+        device = None if data.edge_index is None else data.edge_index.device
+        data[self.attr_name] = torch.tensor(resistances, dtype=torch.get_default_dtype(), device=device)
+        return data
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(attr_name={self.attr_name!r}{_listed(self.options)})"
+
+
+def _listed(options: dict[str, Any]) -> str:
+    return "".join(f", {name}={_shown(value)}" for name, value in sorted(options.items()))
 
 
 def _shown(value: Any) -> str:

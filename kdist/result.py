@@ -11,6 +11,7 @@ from kdist.io.inputs import read
 from kdist.io.loaded import LoadedGraph
 from kdist.io.objects import kind_of
 from kdist.io.objects.common import Additions
+from kdist.io.parallel_lines import distinct_lines
 from kdist.network import Network, unwrap
 from kdist.options import ReadOptions, is_path
 from kdist.options.keywords import errors_in_keywords
@@ -77,7 +78,7 @@ class Result(Evaluation):
         A path gives a `Network`; a view or a generator, a list. An edge_index with its `edge_weight` gives both.
         """
         with errors_in_keywords():
-            graph = read(graph, self._options) if is_path(graph) else unwrap(graph)
+            graph = read(graph, self._options, keeps_branches=True) if is_path(graph) else unwrap(graph)
             options = replace(self._options, edge_weight=edge_weight)
             additions = Additions(self.edges, np.array(self.weights), options, self._kilometres)
             if isinstance(graph, LoadedGraph):
@@ -94,8 +95,10 @@ class Result(Evaluation):
 
 def _grown(loaded: LoadedGraph, additions: Additions) -> LoadedGraph:
     pairs = np.array([triple[:2] for triple in additions.triples_among(loaded.labels)], np.int64).reshape(-1, 2)
-    graph = loaded.graph.with_edges(pairs, additions.conductances(additions.weights))
-    return replace(loaded, graph=graph, components=int(graph.components().max()) + 1)
+    conductances = additions.conductances(additions.weights)
+    graph = loaded.graph.with_edges(pairs, conductances)
+    branches = loaded.branches and distinct_lines(loaded.branches).with_new(pairs, conductances)
+    return replace(loaded, graph=graph, components=int(graph.components().max()) + 1, branches=branches)
 
 
 class CriticalEdge(NamedTuple):

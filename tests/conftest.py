@@ -89,3 +89,15 @@ def trap(tmp_path, monkeypatch):
         yield SimpleNamespace(url=f"http://127.0.0.1:{server.server_port}/data", module="kdist_marker")
         server.shutdown()
     assert (calls, marker.exists()) == ([], False)
+
+
+@pytest.fixture
+def small_tiles(monkeypatch):
+    """Call with a side, to cut even tiny rasters into tiles and bands, and their merges into several steps."""
+
+    def use(side):
+        monkeypatch.setattr("kdist.driver.landscapes.survey.tile_side", lambda cells: side)
+        monkeypatch.setattr("kdist.landscape.merging.MOST_PIVOTS", side + 2)
+        monkeypatch.setattr("kdist.landscape.merging.PANEL_ENTRIES", 40 * side)
+
+    return use

@@ -10,6 +10,7 @@ import click
 from kdist import __version__
 from kdist.cli import flags, printing
 from kdist.options import (
+    BASELINES,
     METHODS,
     BoundsRequest,
     Compute,
@@ -106,7 +107,11 @@ def index(as_json: bool, **options: Any) -> None:
     error = f" ± {wording.number(found.stderr)}" if found.stderr else " (exact)"
     name = "Objective" if ObjectiveOptions.given_in(request) else "Kirchhoff index"
     rows = [("Nodes", f"{size['nodes']:,}"), ("Edges", f"{size['edges']:,}"), (name, f"{found.kirchhoff:,.10g}{error}")]
-    printing.fields({**size, **found._asdict()}, rows, as_json)
+    values = {**size, **found._asdict()}
+    if request.all:
+        values |= {name: getattr(found, name) for name in ("lambda2", "kemeny", "kemeny_stderr", "log_spanning_trees")}
+        rows += printing.other_measures(found)
+    printing.fields(values, rows, as_json)
 
 
 @kdist.command()
@@ -216,7 +221,7 @@ def restore(**options: Any) -> None:
 
 @kdist.command()
 @click.argument("graph")
-@click.option("--methods", required=True, metavar="A,B,...", help=f"Some of {', '.join(METHODS)}.")
+@click.option("--methods", required=True, metavar="A,B,...", help=f"Some of {', '.join(METHODS + BASELINES)}.")
 @click.option("--out", required=True, metavar="DIR", help="Folder for the table, the plots and each method's run.")
 @flags.of(OptimizeRequest, without=("method", "out", "scratch"))
 def compare(graph: str, k: int | None, methods: str, out: str, **options: Any) -> None:
@@ -259,5 +264,6 @@ def _warm_up_workers(graph: str, options: dict[str, Any]) -> None:
 def _run_study(study: "Study") -> None:
     from kdist.studies.study import run_study
 
+    assert study.out is not None
     printing.findings(run_study(study, ConsoleProgress()))
     print(f"\nTables and plots are in {wording.printable(study.out.url)}")

@@ -9,6 +9,7 @@ from kdist.report.console import print_table
 
 if TYPE_CHECKING:
     from kdist.measurements import Resistances
+    from kdist.measures.index import Index
     from kdist.result import Critical, Evaluation
     from kdist.studies.study import Findings
 
@@ -48,6 +49,16 @@ def critical(found: "Critical") -> None:
     _ranked(found.bridges, "separated")
 
 
+def other_measures(found: "Index") -> list[tuple[str, str]]:
+    error = f" ± {wording.number(found.kemeny_stderr)}" if found.kemeny_stderr else " (exact)"
+    trees = found.log_spanning_trees
+    return [
+        ("Algebraic connectivity λ₂", f"{found.lambda2:.6g}"),
+        ("Kemeny's constant", f"{found.kemeny:,.10g}{error}"),
+        ("ln(spanning trees)", "not computed, since no exact factor fits" if trees is None else f"{trees:,.10g}"),
+    ]
+
+
 def findings(found: "Findings") -> None:
     if not found.rows:
         print_table([(name, f"{n:,}", f"{m:,}") for name, n, m in found.graphs], ("graph", "nodes", "edges"))
@@ -60,7 +71,7 @@ def findings(found: "Findings") -> None:
             wording.number(row.decrease),
             f"{row.share_of_best:.4f}",
             wording.duration(row.seconds),
-            f"{row.solves:,}",
+            "" if row.solves is None else f"{row.solves:,}",
         )
         for row in found.rows
     ]

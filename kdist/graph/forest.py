@@ -37,6 +37,11 @@ class Forest:
         edges = graph.edge_list()[0]
         return np.flatnonzero(self.crossing(edges, np.ones(len(edges))) == 1)
 
+    def bridges(self, graph: Graph) -> np.ndarray:
+        """Each row has a bridge's lower end in the forest, and that end's parent."""
+        below = self.below_bridges(graph)
+        return np.column_stack([below, self.parents[below]])
+
 
 @interpreted_when_small
 @kernel

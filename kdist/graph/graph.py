@@ -51,6 +51,11 @@ class Graph:
     def degrees(self) -> np.ndarray:
         return np.diff(self.indptr)
 
+    @property
+    def weighted_degrees(self) -> np.ndarray:
+        """The diagonal of the Laplacian. Every node must have an edge."""
+        return np.add.reduceat(self.weights, self.indptr[:-1])
+
     def neighbours(self, node: int) -> np.ndarray:
         return self.indices[self.indptr[node] : self.indptr[node + 1]]
 
@@ -59,6 +64,10 @@ class Graph:
         rows = np.repeat(np.arange(self.n, dtype=np.int32), self.degrees)
         upper = rows < self.indices
         return np.column_stack([rows[upper], self.indices[upper]]), self.weights[upper]
+
+    def edge_numbers(self, pairs: np.ndarray) -> np.ndarray:
+        """Find the row of `edge_list` for each of these edges."""
+        return np.searchsorted(pair_keys(*self.edge_list()[0].T), pair_keys(*pairs.T))
 
     def has_edges(self, pairs: np.ndarray) -> np.ndarray:
         return kernels.are_adjacent(self.indptr, self.indices, np.array(pairs, np.int64, order="C"))

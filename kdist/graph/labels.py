@@ -43,6 +43,14 @@ class Labels:
             return [str(value) for value in values]
         return list(map(plain_label, values)) if self._holds_objects else values
 
+    def to_numpy(self) -> np.ndarray:
+        """Return integers as integers, and any other labels as Python objects."""
+        if isinstance(self.values, np.ndarray) and not self.as_text and not self._holds_objects:
+            return self.values
+        labels = self.tolist()
+        are_integers = self._holds_objects and all(type(label) is int and abs(label) < 2**63 for label in labels)
+        return np.fromiter(labels, np.int64 if are_integers else object, len(labels))
+
     @property
     def _holds_objects(self) -> bool:
         return isinstance(self.values, np.ndarray) and self.values.dtype == object

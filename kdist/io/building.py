@@ -8,22 +8,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kdist.errors import InputError
+from kdist.graph.branches import Branches
 from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
 from kdist.io.edge_list import EdgeList
 from kdist.io.loaded import LoadedGraph, check_weights, conductances
+from kdist.io.parallel_lines import merge_lines, starts_group
 from kdist.options import ReadOptions
 from kdist.options.keywords import as_value
 
-_SAME_WEIGHT = 1e-9  # two directions of a street are summed along it in opposite orders, and differ by rounding
-_SAME_IN_FLOAT32 = 1e-5  # The two directions of an edge may differ by this much if they were computed in float32.
 _FEW_TWO_WAY = 0.25  # of the edges
 _RESISTANCES = re.compile(
     r"(?i)(edge_?)?(length|len|distance|dist|km|miles|ohms?|resistance|reactance|impedance|travel_?time)([\W_].*)?"
 )
 
 
-def build(edges: EdgeList, options: ReadOptions) -> LoadedGraph:
+def build(edges: EdgeList, options: ReadOptions, keeps_branches: bool = False) -> LoadedGraph:
     weight_is = options.weight_is or ("resistance" if edges.format_is_weighted else "conductance")
     warnings = [*edges.warnings, *_lookalikes(edges.labels)]
     sources = edges.sources
@@ -45,12 +45,16 @@ def build(edges: EdgeList, options: ReadOptions) -> LoadedGraph:
     keys = pair_keys(sources, targets)
     parallel = 0
     corrections = list(edges.corrections)
+    undirected = np.zeros(len(keys), bool) if edges.undirected is None else edges.undirected[proper]
+    branches = None
+    if keeps_branches:
+        ends = np.stack([sources, targets], axis=1, dtype=np.int32)
+        branches = Branches(_ids(edges, np.flatnonzero(proper), warnings), ends, weights, undirected)
     if weights is None:
         keys.sort()
-        keys = keys[_starts_group(keys)]
+        keys = keys[starts_group(keys)]
     else:
-        undirected = np.zeros(len(keys), bool) if edges.undirected is None else edges.undirected[proper]
-        keys, weights, parallel, two_way = _merge_lines(keys, weights, sources < targets, undirected, corrections)
+        keys, weights, parallel, two_way, *_ = merge_lines(keys, weights, sources < targets, undirected, corrections)
         if edges.is_table and 0 < two_way < _FEW_TWO_WAY * len(keys):
             warnings.append(
                 f"merged {_count(two_way, 'edge')} with an equal one that is listed backwards, as its other direction, "
@@ -72,6 +76,7 @@ def build(edges: EdgeList, options: ReadOptions) -> LoadedGraph:
             attributes=edges.attributes,
             position=edges.position,
             crs=edges.crs,
+            branches=branches,
             corrections=tuple(corrections),
         ),
         edges.if_disconnected,
@@ -89,6 +94,15 @@ def build(edges: EdgeList, options: ReadOptions) -> LoadedGraph:
     if weights is None and edges.unused_weights and not options.unweighted:
         summary += f" To use the values that were ignored, pass --weight {as_value(edges.unused_weights)}."
     return replace(loaded, summary=summary)
+
+
+def _ids(edges: EdgeList, rows: np.ndarray, warnings: list[str]) -> Labels:
+    try:
+        if edges.ids is not None:
+            return edges.ids().take(rows)
+    except InputError as error:
+        warnings.append(f"the edges are named by their row numbers, since their ids cannot be read: {error}")
+    return Labels(rows + 1)
 
 
 def _choose_components(loaded: LoadedGraph, advice: str) -> LoadedGraph:
@@ -121,55 +135,6 @@ def _doubts_about_the_meaning(edges: EdgeList, options: ReadOptions) -> list[str
         f"{options.weight!r} was read as a conductance, so that more is stronger. "
         "If more is weaker, as with lengths and ohms, pass --weight-is resistance."
     ]
-
-
-def _merge_lines(
-    keys: np.ndarray, weights: np.ndarray, forward: np.ndarray, undirected: np.ndarray, corrections: list[str]
-) -> tuple[np.ndarray, np.ndarray, int, int]:
-    """An arc and its reverse of equal weight are one line. Other repeats are parallel lines.
-
-    Returns the edges, their conductances, the count of parallel lines, and that of lines with two directions.
-    """
-    order = np.lexsort((weights, keys))
-    keys = keys[order]
-    weights = weights[order]
-    is_new_pair = _starts_group(keys)
-    is_new_weight = np.append(True, weights[1:] > weights[:-1] * (1 + _SAME_WEIGHT))
-    starts = np.flatnonzero(is_new_pair | is_new_weight)
-
-    def count(mask: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(mask[order].astype(np.int64), starts)
-
-    forwards = count(forward & ~undirected)
-    backwards = count(~forward & ~undirected)
-    lines = count(undirected) + np.maximum(forwards, backwards)
-    rounded = _reverses_but_for_rounding(keys[starts], weights[starts], forwards - backwards)
-    lines -= rounded
-    if rounded.any() or (_starts_group(weights) & ~is_new_weight & ~is_new_pair).any():
-        corrections.append("two directions whose weights differ only by rounding are now one edge")
-    if undirected.any() and (np.minimum(count(forward & undirected), count(~forward & undirected)) > 0).any():
-        corrections.append("equal parallel edges of an undirected graph now add, whichever way they are written")
-
-    keys = keys[starts]
-    pair_starts = np.flatnonzero(_starts_group(keys))
-    merged = np.add.reduceat(weights[starts] * lines, pair_starts)
-    two_way = int(np.minimum(forwards, backwards).sum() + rounded.sum())
-    return keys[pair_starts], merged, int(lines.sum()) - len(pair_starts), two_way
-
-
-def _reverses_but_for_rounding(keys: np.ndarray, weights: np.ndarray, surplus: np.ndarray) -> np.ndarray:
-    """Count the arcs of each group whose reverse is in the group before it, with nearly the same weight.
-
-    A group is the arcs of one pair and one weight. Its `surplus` is its forward arcs less its backward arcs.
-    """
-    matches = (keys[1:] == keys[:-1]) & (weights[1:] <= weights[:-1] * (1 + _SAME_IN_FLOAT32))
-    matches &= surplus[1:] * surplus[:-1] < 0
-    matches[1:] &= ~matches[:-1]  # No group is matched twice.
-    return np.append(0, matches * np.minimum(np.abs(surplus[1:]), np.abs(surplus[:-1])))
-
-
-def _starts_group(values: np.ndarray) -> np.ndarray:
-    return np.concatenate([[True], values[1:] != values[:-1]])
 
 
 def _count(number: int | np.integer, noun: str) -> str:

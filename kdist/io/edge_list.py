@@ -32,6 +32,9 @@ class EdgeList:
     format_is_weighted: bool = False  # whether the format has resistances of its own,
     weights_are_chosen: bool = False  # and whether --weight has named others
     parallels_are_usual: bool = False  # so that they need no warning
+    # This reads each edge's id, where the format has ids or --edge-id names them. Otherwise rows are numbered.
+    ids: Callable[[], Labels] | None = None
+    takes_edge_id: bool = False  # whether the reader follows --edge-id
     is_table: bool = False  # which does not say whether its rows are arcs or lines
     if_disconnected: str = ""  # what to advise if the graph is disconnected
     corrections: list[str] = field(default_factory=list)  # why kdist 0.1 read another graph from this input

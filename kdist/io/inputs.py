@@ -22,7 +22,9 @@ def about(source: Any) -> AbstractContextManager[None]:
     return files.about(source) if is_path(source) else nullcontext()
 
 
-def load(source: Any, reading: ReadOptions, nodes: NodeOptions, progress: Progress) -> LoadedGraph:
+def load(
+    source: Any, reading: ReadOptions, nodes: NodeOptions, progress: Progress, keeps_branches: bool = False
+) -> LoadedGraph:
     if isinstance(source, LoadedGraph):
         given = {name: value for name, value in ReadOptions.given_in(reading).items() if name != "crs"}
         if not all(np.array_equal(value, getattr(source.options, name)) for name, value in given.items()):
@@ -30,7 +32,7 @@ def load(source: Any, reading: ReadOptions, nodes: NodeOptions, progress: Progre
         loaded = source
         known_warnings = len(source.warnings)
     else:
-        loaded = read(source, ReadOptions.part_of(reading))
+        loaded = read(source, ReadOptions.part_of(reading), keeps_branches)
         known_warnings = 0
         progress.say(f"Read {loaded.summary}")
     if nodes.node_table is not None:
@@ -56,7 +58,7 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-def read(source: Any, options: ReadOptions) -> LoadedGraph:
+def read(source: Any, options: ReadOptions, keeps_branches: bool = False) -> LoadedGraph:
     with about(source), _without_collecting():
         edges = files.read_edge_list(source, options) if is_path(source) else objects.object_edges(source, options)
         if options.edge_weight is not None and edges.weights is None:
@@ -65,7 +67,11 @@ def read(source: Any, options: ReadOptions) -> LoadedGraph:
             raise InputError("num_nodes= goes with an edge_index. Drop it, or pass the edges as an array.")
         if options.snap is not None and not edges.if_disconnected:
             raise InputError(f"--snap joins the ends of drawn lines, and this is {edges.description}. Drop it.")
-        return build(edges, options)
+        if options.edge_id is not None and not edges.takes_edge_id:
+            raise InputError(
+                f"--edge-id names a column of a table or a GIS layer, and this is {edges.description}. Drop it."
+            )
+        return build(edges, options, keeps_branches)
 
 
 def _with_position_options(loaded: LoadedGraph, position: Sequence[str] | None, crs: str | int | None) -> LoadedGraph:

@@ -8,6 +8,7 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.graph import attributes as node_attributes
 from kdist.graph.attributes import Attributes
+from kdist.graph.branches import Branches
 from kdist.graph.graph import Graph
 from kdist.graph.labels import Labels
 from kdist.options import ReadOptions
@@ -33,6 +34,7 @@ class LoadedGraph:
     position: tuple[str, ...] | None = None
     crs: str | int | None = None
     node_table_digest: str | None = None
+    branches: Branches | None = None  # They are kept only for commands that list them.
     corrections: tuple[str, ...] = ()  # why kdist 0.1 read another graph from this input
 
     def conductances(self, weights: np.ndarray) -> np.ndarray:
@@ -48,7 +50,9 @@ class LoadedGraph:
         if len(nodes) < self.graph.n:
             left_out += (self.labels.take(np.setdiff1d(np.arange(self.graph.n), nodes)),)
         attributes = node_attributes.take(self.attributes, nodes)
-        return replace(self, graph=graph, labels=self.labels.take(nodes), attributes=attributes, left_out=left_out)
+        branches = self.branches and self.branches.among(nodes, self.graph.n)
+        labels = self.labels.take(nodes)
+        return replace(self, graph=graph, labels=labels, attributes=attributes, left_out=left_out, branches=branches)
 
     def is_left_out(self, wanted: Labels) -> np.ndarray:
         found = np.zeros(len(wanted), bool)

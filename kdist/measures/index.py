@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kdist.graph.graph import Graph
 from kdist.measures.estimate import Trace, estimate_trace
 from kdist.measures.operator import DENSE_NODES, TOLERANCE, in_blocks, operator_columns
 from kdist.objective.objective import Objective
@@ -12,21 +13,54 @@ from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import Needs, block_count, stored_bytes
 from kdist.solvers.blocks import currents, new_block
 from kdist.solvers.dense import pseudoinverse
+from kdist.solvers.elimination import MOST_FILL, has_separators_within
 from kdist.solvers.lanes import WIDTH
 from kdist.solvers.selected_inverse import inverse_diagonal
 
 # If the exact value takes at most this many solves, it is always computed.
 FEW_SOLVES = 256
+ALWAYS_EXACT_NODES = 16_000
+_EXACT_CORE = 6_000  # nodes; a larger graph's index is exact if elimination leaves no more
+_BYTES_A_FILL_ENTRY = 36.0  # the factor in rounds and whole, and its resistances
 _VISITS_PER_ENTRY = 30  # solves may visit this many nodes and edges for each entry of the largest core's inverse
 _BYTES_A_CORE_ENTRY = 13.0  # its inverse, and the temporaries of that
 _BYTES_A_NODE = 200.0  # the selected inverse: entries on the factor's pattern, ranks and a block
 
 
-class Index(NamedTuple):
-    """A Kirchhoff index and its standard error, which is 0 when the value is exact."""
-
+class _IndexAndError(NamedTuple):
     kirchhoff: float
     stderr: float
+
+
+class Index(_IndexAndError):
+    """A Kirchhoff index and its standard error, which is 0 when the value is exact. It unpacks as those two.
+
+    The other attributes are None, unless `all=True` was given.
+
+    Attributes:
+        lambda2: The algebraic connectivity.
+        kemeny: Kemeny's constant: the mean number of steps of a random walk to a node drawn in proportion to degree.
+        kemeny_stderr: Its standard error.
+        log_spanning_trees: The natural log of the weighted number of spanning trees. None if no exact factor fits.
+    """
+
+    lambda2: float | None = None
+    kemeny: float | None = None
+    kemeny_stderr: float | None = None
+    log_spanning_trees: float | None = None
+
+
+def exact_core_limit(n: int) -> int:
+    """Return the size of the largest core that is inverted for an exact answer on a graph of n nodes."""
+    return ALWAYS_EXACT_NODES if n <= ALWAYS_EXACT_NODES else _EXACT_CORE
+
+
+def dense_core_bytes(graph: Graph) -> float:
+    """Estimate the memory of a selected inverse, including any elimination beyond the solver's own."""
+    limit = exact_core_limit(graph.n)
+    core = min(limit, graph.n, 2 * (graph.m - graph.n + 1))  # Elimination leaves at most two nodes for each cycle.
+    goes_on = graph.n > limit and has_separators_within(graph, limit)
+    return _BYTES_A_CORE_ENTRY * core**2 + _BYTES_A_NODE * graph.n + goes_on * _BYTES_A_FILL_ENTRY * MOST_FILL * graph.m
 
 
 def exact_index(run: GraphRun, system: System, largest_core: int) -> Index | None:

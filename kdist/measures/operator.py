@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from kdist.graph.graph import Graph
 from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
 from kdist.solvers.lanes import WIDTH
 
 TOLERANCE = 1e-9  # of the solves behind a reported number
+_VISITS_A_TASK = 130_000  # nodes plus edges, times blocks
 DENSE_NODES = 300  # up to here, an inversion is quicker than setting a solver up
 
 
@@ -26,6 +28,12 @@ def operator_columns(block: int, system: System) -> np.ndarray:
 
 def in_blocks(items: np.ndarray) -> list[np.ndarray]:
     return [items[start : start + WIDTH] for start in range(0, len(items), WIDTH)]
+
+
+def in_tasks(items: np.ndarray, graph: Graph) -> list[np.ndarray]:
+    """Split items that take a solve each. On a small graph, one task solves several blocks."""
+    size = WIDTH * max(1, _VISITS_A_TASK // (graph.n + graph.m))
+    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def gram_matrix(run: GraphRun, array: Chunked) -> np.ndarray:

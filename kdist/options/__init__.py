@@ -5,6 +5,7 @@ part in a run's identity all follow from that field.
 """
 
 from kdist.options.groups import (
+    BASELINES,
     METHODS,
     Compute,
     NewEdgeOptions,
@@ -32,6 +33,7 @@ from kdist.options.requests import (
 )
 
 __all__ = [
+    "BASELINES",
     "METHODS",
     "BoundsRequest",
     "Compute",

@@ -10,6 +10,7 @@ from kdist.options.checks import Length, Names, OneOf, Positive, Whole, four_or_
 from kdist.options.option import Group, Option, flag, options_of
 
 METHODS = ("exchange", "deter", "grad", "approx", "fastgrad", "fastgrad+", "oneconv", "colstochjlt")
+BASELINES = ("random", "degree", "fiedler")  # for `compare`
 FORMATS = (
     *("edgelist", "csv", "tsv", "workbook", "parquet"),
     *("adjacency", "mtx", "npz", "edge_index", "adjlist", "sif", "lgl", "metis", "dimacs"),
@@ -33,6 +34,12 @@ class ReadOptions(Group):
     source: Annotated[str | int | None, Option("Column of one end: a name, or a position from 1.", "COLUMN")] = None
     target: Annotated[str | int | None, Option("Column of the other end.", "COLUMN")] = None
     weight: Annotated[str | int | bool | None, Option("Column or attribute of edge weights.", "COLUMN")] = None
+    edge_id: Annotated[
+        str | int | None,
+        Option(
+            "Column that names the edges. By default: the format's own ids, a column `id`, or row numbers.", "COLUMN"
+        ),
+    ] = None
     weight_is: Annotated[
         str | None,
         Option(

@@ -44,19 +44,32 @@ class MeasureRequest(Compute, Solving, ObjectiveOptions, ReadRequest):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class IndexRequest(RasterOptions, MeasureRequest):
     estimate: Annotated[bool, Option("Estimate, even where an exact value is affordable.", check=switch)] = False
+    all: Annotated[
+        bool,
+        Option(
+            "Also give the algebraic connectivity, Kemeny's constant and the number of spanning trees.", check=switch
+        ),
+    ] = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _TableRequest(RasterOptions, MeasureRequest):
+class TableRequest(RasterOptions, MeasureRequest):
+    components: Annotated[
+        str,
+        Option(
+            "If the graph is disconnected: work inside each component (the default), use the largest, or stop.",
+            check=OneOf(("each", "largest", "error")),
+        ),
+    ] = "each"
     error: Annotated[
-        float | None,
-        Option("Where values must be estimated, their relative standard error. The default is 0.05.", "E", Positive(1)),
-    ] = None
+        float,
+        Option("Where values must be estimated, their relative standard error.", "E", Positive(1)),
+    ] = 0.05
     out: Annotated[Folder, Option(_OUT, "DIR")] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ResistanceRequest(_TableRequest):
+class ResistanceRequest(TableRequest):
     pairs: Annotated[
         Any, Option("Measure between the pairs in this table of source and target.", "FILE", is_table=True)
     ] = None
@@ -66,7 +79,7 @@ class ResistanceRequest(_TableRequest):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CurrentsRequest(_TableRequest):
+class CurrentsRequest(TableRequest):
     pass
 
 

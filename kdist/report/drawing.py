@@ -59,6 +59,7 @@ class Picture:
     pen: float = 1.0  # how much thicker lines and text are, for a picture that is shown smaller
     dots: list[list[int]] = field(default_factory=list)  # x, y and radius
     node_weights: list[list[list[int]]] = field(default_factory=list)  # dots, for each of the scene's carriers
+    bands: list[tuple[str, int]] = field(default_factory=list)  # SVG paths of the edges with current, and widths
     scale_bar: tuple[int, str] | None = None
     frames: list[Frame] = field(default_factory=list)
 

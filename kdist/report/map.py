@@ -20,6 +20,8 @@ _WEIGHT_DISCS = 2_500
 _CLOSE_UP_DOTS = 300
 _CLOSE_UPS = 12
 
+_BANDS = 10
+_BAND_WIDTH = 7
 _NUMBERED = 50
 _BADGE = 95  # its radius
 _VISIBLE = 0.02  # of a picture's width: a shorter edge gets a close-up
@@ -67,6 +69,17 @@ def geographic_map(network: DrawnNetwork, positions: Positions, highlights: list
     if len(edges) > _LINKS:
         caption += " Nodes too close to tell apart are drawn as one."
     return Figure(whole, close_ups, caption)
+
+
+def current_bands(positions: Positions, ends: np.ndarray, currents: np.ndarray) -> list[tuple[str, int]]:
+    """Draw the edges with the most current, with widths in proportion to its square root. They come largest first."""
+    points = _flattened(positions)
+    ends = ends[:_LINKS]
+    widths = np.rint(_BANDS * np.sqrt(currents[:_LINKS] / (currents[0] or 1)))
+    if positions.on_globe:
+        widths[np.abs(np.diff(_eastward(positions)[ends], axis=1)[:, 0]) > 180] = 0
+    segments = _whole_view(points).pixels(points)[ends].reshape(-1, 4).round().astype(int)
+    return [(links_path(segments[widths == width]), _BAND_WIDTH * width) for width in range(1, _BANDS + 1)]
 
 
 def _eastward(positions: Positions) -> np.ndarray:

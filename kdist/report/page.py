@@ -10,7 +10,7 @@ from kdist.report.chart import index_chart
 from kdist.report.diagram import diagram
 from kdist.report.drawing import DrawnNetwork, Figure, Highlight
 from kdist.report.landscape_maps import RESTORED, RasterMap
-from kdist.report.map import geographic_map
+from kdist.report.map import current_bands, geographic_map
 from kdist.report.outputs import Columns
 from kdist.result import Result
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 1_000
 MOST_MARKED = 300
+_MARKED_CURRENTS = 10
 _LEAST_STAGE = 0.005  # of the time; shorter stages are not listed
 
 
@@ -75,6 +76,25 @@ def critical_page(
         edges=edge_rows,
         bridges=bridge_rows,
         figure=_figure(network, highlights[:MOST_MARKED], are_new=False),
+        node_weights=list(network.node_weights),
+    )
+
+
+def currents_page(
+    summary: dict[str, Any], network: DrawnNetwork, table: Columns, ends: np.ndarray, currents: np.ndarray
+) -> str:
+    """The table, `ends` and `currents` are in descending order of current."""
+    rows = _rows(table)
+    marked = _MARKED_CURRENTS if network.positions is not None else 3 * _MARKED_CURRENTS
+    figure = _figure(network, _highlights(rows[:marked], ends, "critical"), are_new=False)
+    if network.positions is not None:
+        figure.whole.bands = current_bands(network.positions, ends, currents)
+    return _render(
+        "currents",
+        summary=summary,
+        headline="Where the current flows",
+        rows=rows,
+        figure=figure,
         node_weights=list(network.node_weights),
     )
 

@@ -29,7 +29,7 @@ def currents(n: int, probes: np.ndarray, dtype: DTypeLike) -> np.ndarray:
         block[probes, lanes] = 1
     else:
         block[probes[:, 0], lanes] = 1
-        block[probes[:, 1], lanes] = -1
+        block[probes[:, 1], lanes] -= 1
     return block
 
 

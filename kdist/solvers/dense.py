@@ -11,7 +11,7 @@ from kdist.graph.graph import Graph
 from kdist.jit import interpreted_when_small, kernel
 
 _LEAF = 64
-_LEAST_SHARE = 1e-6  # A difference that is this share of its terms still has ten digits.
+LEAST_SHARE = 1e-6  # A difference that is this share of its terms still has ten digits.
 
 
 def grounded_inverse(graph: Graph, ground: int | None = None) -> np.ndarray:
@@ -39,46 +39,64 @@ def pseudoinverse(graph: Graph) -> np.ndarray:
 
 
 def resistance_matrix(graph: Graph) -> np.ndarray:
-    """Compute the resistances between all nodes of a connected graph.
+    """Compute the resistances between all nodes of a connected graph."""
+    return resistances_from_inverse(graph, grounded_inverse(graph), np.column_stack(np.triu_indices(graph.n, 1)))
+
+
+def resistances_from_inverse(graph: Graph, inverse: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Overwrite a grounded inverse G with the resistances, which are accurate at least at these pairs.
 
     R_uv = G_uu + G_vv - 2·G_uv loses digits if u and v are much nearer to each other than to the ground. Such pairs
     are computed again, with the ground at one of them.
     """
-    resistances = np.zeros((graph.n, graph.n))
-    is_open = ~np.eye(graph.n, dtype=bool)
-    ground = None
-    while is_open.any():
-        inverse = grounded_inverse(graph, ground)
-        to_ground = inverse.diagonal()[:, None] + inverse.diagonal()
-        found = to_ground - inverse - inverse.T
-        is_accurate = is_open & (found >= _LEAST_SHARE * to_ground)
-        resistances[is_accurate] = found[is_accurate]
-        is_open &= ~is_accurate
-        ground = int(is_open.any(axis=1).argmax())
+    to_ground = inverse.diagonal().copy()
+    resistances = inverse
+    resistances *= -2
+    resistances += to_ground
+    resistances += to_ground[:, None]
+    np.fill_diagonal(resistances, 0)
+    u, v = pairs.T
+    while (is_open := resistances[u, v] < LEAST_SHARE * (to_ground[u] + to_ground[v])).any():
+        u, v = u[is_open], v[is_open]
+        inverse = grounded_inverse(graph, int(u[0]))
+        to_ground = inverse.diagonal().copy()
+        resistances[u, v] = resistances[v, u] = to_ground[u] + to_ground[v] - 2 * inverse[u, v]
     return resistances
 
 
-def _invert(matrix: np.ndarray, leaks: np.ndarray) -> None:
-    """Overwrite edge weights with the inverse of their Laplacian plus diag(leaks). Ignores the diagonal."""
+def log_spanning_trees(graph: Graph) -> float:
+    """By Kirchhoff's theorem, the weighted number of spanning trees is the determinant of the grounded Laplacian."""
+    matrix = graph.dense_adjacency()
+    return _invert(matrix[1:, 1:], matrix[0, 1:].copy())
+
+
+def _invert(matrix: np.ndarray, leaks: np.ndarray) -> float:
+    """Overwrite edge weights with the inverse of their Laplacian plus diag(leaks), and return its log determinant.
+
+    The diagonal of the weights is ignored.
+    """
     if len(matrix) <= _LEAF:
-        matrix[:] = _invert_leaf(matrix.copy(), leaks.copy())
-        return
+        pivots = leaks.copy()
+        matrix[:] = _invert_leaf(matrix.copy(), pivots)
+        return float(np.log(pivots).sum())
     half = len(matrix) // 2
     first = matrix[:half, :half]
     between = matrix[:half, half:]
     second = matrix[half:, half:]
-    _invert(first, leaks[:half] + between.sum(axis=1))
+    log_determinant = _invert(first, leaks[:half] + between.sum(axis=1))
     shares = first @ between
     second += between.T @ shares
-    _invert(second, leaks[half:] + leaks[:half] @ shares)
+    log_determinant += _invert(second, leaks[half:] + leaks[:half] @ shares)
     between[:] = shares @ second
     matrix[half:, :half] = between.T
     first += between @ shares.T
+    return log_determinant
 
 
 @interpreted_when_small
 @kernel
 def _invert_leaf(weights: np.ndarray, leaks: np.ndarray) -> np.ndarray:
+    """This leaves the pivots in `leaks`."""
     n = len(leaks)
     inverse = np.zeros((n, n))
     for i in range(n):
@@ -92,6 +110,7 @@ def _invert_leaf(weights: np.ndarray, leaks: np.ndarray) -> np.ndarray:
                 weights[j, later] += share * weights[i, later]
             weights[i, j] = share
         inverse[i, i] = 1 / total
+        leaks[i] = total
     for i in range(n - 1, -1, -1):
         for j in range(i + 1, n):
             for later in range(i + 1, n):

@@ -17,6 +17,7 @@ from kdist.jit.prefetching import AHEAD, item_near, prefetch_item
 from kdist.solvers.factor import Factor, carry, chain
 
 DENSE_CORE = 2_000  # the largest core that is worth inverting
+MOST_FILL = 30  # entries of an exact factor, for each edge of the graph
 _CG_PASSES = 50  # a typical CG solve reads the core's entries about this often
 _LEAST_SAVING = 0.005  # a round that saves this share of a solve pays for itself within a job
 _WORK_PER_EDGE = 6_000  # set-up may cost this many operations for each edge of the graph
@@ -50,6 +51,31 @@ def eliminate(graph: Graph, dense_limit: int | None = None) -> Reduction:
     kept = _until_cheapest(graph, rounds) if dense_limit is None else _until_small(graph, rounds, dense_limit)
     factor = chain(list(kept.factors))
     return Reduction(factor, kept.core, kept.nodes, carry(factor, np.ones(graph.n)))
+
+
+def with_small_core(graph: Graph, reduction: Reduction, limit: int) -> Reduction | None:
+    """Go on eliminating until the core has at most `limit` nodes. Returns None if the factor would grow too large."""
+    if reduction.core.n <= limit:
+        return reduction
+    if not has_separators_within(reduction.core, limit):
+        return None
+    for state in _rounds(reduction.core):
+        entries = len(reduction.factor.neighbours) + sum(len(factor.neighbours) for factor in state.factors)
+        if entries + 2 * state.core.m > MOST_FILL * graph.m:
+            break
+        if state.core.n <= limit:
+            nodes = reduction.core_nodes
+            later = [
+                each._replace(nodes=nodes[each.nodes], neighbours=nodes[each.neighbours]) for each in state.factors
+            ]
+            factor = chain([reduction.factor, *later])
+            return Reduction(factor, state.core, nodes[state.nodes], carry(factor, np.ones(graph.n)))
+    return None
+
+
+def has_separators_within(graph: Graph, limit: int) -> bool:
+    """Roads, grids and meshes have small separators. Social graphs have none."""
+    return _widest_level(graph) <= 2 * limit
 
 
 class _Round(NamedTuple):

@@ -16,14 +16,24 @@ from kdist.solvers.solver import Solver
 
 def solve_refined(solver: Solver, graph: Graph, block: np.ndarray, tolerance: float) -> np.ndarray:
     """As `solver.solve`, with one step of refinement if the weights need it. Each column must sum to zero."""
+    potentials, *corrections = solve_in_parts(solver, graph, block, tolerance)
+    for correction in corrections:
+        potentials += correction
+    return potentials
+
+
+def solve_in_parts(solver: Solver, graph: Graph, block: np.ndarray, tolerance: float) -> list[np.ndarray]:
+    """Return blocks whose sum is the solution.
+
+    The voltage across a very strong edge is lost in the rounding of that sum, so take it from each part.
+    """
     if suits_float32(graph):
-        return solver.solve(block, tolerance)
+        return [solver.solve(block, tolerance)]
     residual = new_block(graph.n, np.float64, zeroed=False)
     residual[:] = block
     potentials = solver.solve(block, tolerance)
     _subtract_outflows(graph.indptr, graph.indices, graph.weights, potentials, residual)
-    potentials += solver.solve(residual, tolerance)
-    return potentials
+    return [potentials, solver.solve(residual, tolerance)]
 
 
 @interpreted_when_small

@@ -8,7 +8,7 @@ from typing import Any
 
 from kdist.errors import InputError
 from kdist.io.inputs import about
-from kdist.options import METHODS, Compute, OptimizeRequest, options_of
+from kdist.options import BASELINES, METHODS, Compute, OptimizeRequest, options_of
 from kdist.progress import Progress
 from kdist.runtime.store.files import Files
 from kdist.studies.study import OUTPUTS, GraphRuns, Study, runs_of
@@ -34,7 +34,8 @@ def read_study(path: str, overrides: dict[str, Any], progress: Progress) -> Stud
             raise InputError(f"the key `{missing[0]}` is missing. See docs/commands.md for an example.")
         here = os.path.dirname(path)
         data = overrides["data"] or _below(here, job.get("data", ""))
-        study = Study(Files.at(overrides["out"] or _below(here, job["out"])), {})
+        out = Files.at(overrides["out"] or _below(here, job["out"]))
+        study = Study(out, {})
         common = {**_only(job.get("options", {}), OPTION_KEYS, "[options]"), **_compute(job, overrides)}
 
         for entry in _listed(job["graphs"]):
@@ -45,7 +46,7 @@ def read_study(path: str, overrides: dict[str, Any], progress: Progress) -> Stud
             if name in study.graphs or name in (*OUTPUTS, "study.json") or not re.fullmatch(r"[^./\\][^/\\]*", name):
                 raise InputError(f"{name!r} cannot name a graph's folder, or names two graphs. Give it another `name`.")
             if "://" in file or os.path.exists(file):
-                study.graphs[name] = _runs(job, file, {**common, **entry}, data, study.out / name)
+                study.graphs[name] = _runs(job, file, {**common, **entry}, data, out / name)
             elif job.get("skip_missing"):
                 progress.warn(f"leaving out {name}: there is no file {file}")
             else:
@@ -65,7 +66,7 @@ def _compute(job: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
 
 
 def _runs(job: dict[str, Any], file: str, options: dict[str, Any], data: str, out: Files) -> GraphRuns:
-    own_ks = _only(job.get("k_by_method", {}), METHODS, "[k_by_method]")
+    own_ks = _only(job.get("k_by_method", {}), METHODS + BASELINES, "[k_by_method]")
     methods = map(str, _listed(options.pop("methods", job.get("methods", ["exchange"]))))
     ks = {method: _listed(own_ks.get(method, job.get("k"))) for method in methods}
     for name, value in options.items():

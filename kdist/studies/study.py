@@ -8,24 +8,27 @@ from kdist.driver.commands.optimize import optimize
 from kdist.driver.inputs.prepare import load_request
 from kdist.driver.optimization.job import check_method
 from kdist.errors import DoesNotFit, InputError
+from kdist.io.loaded import LoadedGraph
 from kdist.io.tables.spreadsheet import to_csv
-from kdist.options import OptimizeRequest, ReadRequest, method_takes, options_of
+from kdist.options import BASELINES, OptimizeRequest, ReadRequest, Settings, method_takes, options_of
 from kdist.progress import Progress
-from kdist.report.plots import Runs, index_figure, time_figure
+from kdist.report.plots import Runs, image_of, index_figure, time_figure
 from kdist.result import Result
 from kdist.runtime.store.files import Files
+from kdist.studies.rivals import Rival, Scored
 
-OUTPUTS = ("graphs.csv", "summary.csv", "kirchhoff.png", "time.png")
+OUTPUTS = ("graphs.csv", "summary.csv", "kirchhoff.png", "time.png", "kirchhoff.svg", "time.svg")
 
 
 class GraphRuns(NamedTuple):
     reading: ReadRequest
     requests: list[OptimizeRequest]
+    rivals: list[Rival]
 
 
 @dataclass(frozen=True)
 class Study:
-    out: Files
+    out: Files | None
     graphs: dict[str, GraphRuns]  # by name
 
 
@@ -39,69 +42,102 @@ class Row(NamedTuple):
     share_of_best: float
     kirchhoff_after: float
     seconds: float
-    solves: int
+    solves: int | None  # They are not counted for baselines and proposals.
 
 
 @dataclass(frozen=True)
 class Findings:
     graphs: list[tuple[str, int, int]]  # name, nodes and edges
     rows: list[Row]
+    runs: Runs
 
 
-def runs_of(path: str, ks_by_method: dict[str, list[int | None]], options: dict[str, Any], out: Files) -> GraphRuns:
+def runs_of(
+    graph: Any,
+    ks_by_method: dict[str, list[int | None]],
+    options: dict[str, Any],
+    out: Files | None,
+    picks_cluster: bool = True,
+) -> GraphRuns:
     """Make a request for each method and k. Each method gets only the options that it takes."""
     requests = []
+    rivals = []
     for method, ks in ks_by_method.items():
+        if method in BASELINES:
+            rivals.append(rival_of(graph, method, ks, options))
+            continue
         own = {name: value for name, value in options.items() if method_takes(method, name)}
         for k in ks:
-            folder = out / (method if len(ks) == 1 else f"{method}-k{k}")
-            request = OptimizeRequest.create(path, k, method, out=folder.url, **own)
-            request.let_kdist_pick_cluster()
+            folder = out and (out / (method if len(ks) == 1 else f"{method}-k{k}")).url
+            request = OptimizeRequest.create(graph, k, method, out=folder, **own)
+            if picks_cluster:
+                request.let_kdist_pick_cluster()
             check_method(request, request.components)
             requests.append(request)
     reading = {name: value for name, value in options.items() if name in options_of(ReadRequest)}
-    return GraphRuns(ReadRequest.create(path, **reading), requests)
+    return GraphRuns(ReadRequest.create(graph, **reading), requests, rivals)
+
+
+def rival_of(graph: Any, name: str, ks: list[int | None], options: dict[str, Any], proposal: Any = None) -> Rival:
+    common = {option: value for option, value in options.items() if option not in options_of(Settings)}
+    checked = [OptimizeRequest.create(graph, k, **common) for k in ks]
+    return Rival(name, sorted((request.k for request in checked), key=lambda k: k or 0), checked[0], proposal)
 
 
 def run_study(study: Study, progress: Progress) -> Findings:
-    marker = study.out / "study.json"
-    if not marker.exists() and (in_the_way := [name for name in OUTPUTS if (study.out / name).exists()]):
-        raise InputError(
-            f"{study.out.url} already has {in_the_way[0]}, which kdist did not write. Choose another --out."
-        )
-    findings = Findings([], [])
-    runs = Runs()
-    for name, (reading, requests) in study.graphs.items():
+    if study.out is not None:
+        _check_folder(study.out)
+    findings = Findings([], [], Runs())
+    for name, (reading, requests, rivals) in study.graphs.items():
         loaded = load_request(reading, progress)
         findings.graphs.append((name, loaded.graph.n, loaded.graph.m))
-        rivals: dict[int | None, list[Result]] = {}  # by the k that was asked for
-        for request in sorted(requests, key=lambda request: request.k or 0):
-            progress.say(f"{name}: {request.method}" + (f", k = {request.k}" if request.k else ""))
-            try:
-                result = optimize(request, progress, loaded)
-            except DoesNotFit as error:
-                progress.warn(f"leaving out a run: {error}")
-                continue
-            runs.setdefault(name, {}).setdefault(request.method, []).append(result)
-            rivals.setdefault(request.k, []).append(result)
-        for results in rivals.values():
-            findings.rows.extend(_summary_rows(name, results))
-    if not runs and any(graph.requests for graph in study.graphs.values()):
+        # Proposals come first, so that a mistake in one is found before the long runs.
+        answers: list[tuple[int | None, Result | Scored]] = [
+            answer for rival in rivals for answer in rival.scored(loaded, progress)
+        ]
+        answers[:0] = _optimized(name, loaded, requests, progress)
+        for _, answer in answers:
+            findings.runs.setdefault(name, {}).setdefault(answer.summary["method"], []).append(answer)
+        for k in sorted({k for k, _ in answers}, key=lambda k: k or 0):
+            findings.rows.extend(_summary_rows(name, [answer for asked, answer in answers if asked == k]))
+    if not findings.runs and any(graph.requests for graph in study.graphs.values()):
         raise DoesNotFit("none of the runs fits. The warnings above name flags under which they would.")
-
-    marker.write_json({"format": 1})
-    (study.out / "graphs.csv").write(to_csv(("graph", "nodes", "edges"), findings.graphs))
-    if runs:
-        (study.out / "summary.csv").write(to_csv(Row._fields, findings.rows))
-        (study.out / "kirchhoff.png").write(index_figure(runs))
-        (study.out / "time.png").write(time_figure(runs))
+    if study.out is not None:
+        _write(study.out, findings)
     return findings
 
 
-def _summary_rows(graph: str, rivals: list[Result]) -> Iterator[Row]:
-    best = max(result.decrease for result in rivals) or 1.0
-    for result in rivals:
-        method, seconds, solves = (result.summary[name] for name in ("method", "seconds", "solves"))
+def _optimized(
+    name: str, loaded: LoadedGraph, requests: list[OptimizeRequest], progress: Progress
+) -> Iterator[tuple[int | None, Result]]:
+    for request in sorted(requests, key=lambda request: request.k or 0):
+        progress.say(f"{name}: {request.method}" + (f", k = {request.k}" if request.k else ""))
+        try:
+            yield request.k, optimize(request, progress, loaded)
+        except DoesNotFit as error:
+            progress.warn(f"leaving out a run: {error}")
+
+
+def _check_folder(out: Files) -> None:
+    if not (out / "study.json").exists() and (in_the_way := [name for name in OUTPUTS if (out / name).exists()]):
+        raise InputError(f"{out.url} already has {in_the_way[0]}, which kdist did not write. Choose another --out.")
+
+
+def _write(out: Files, findings: Findings) -> None:
+    (out / "study.json").write_json({"format": 1})
+    (out / "graphs.csv").write(to_csv(("graph", "nodes", "edges"), findings.graphs))
+    if not findings.runs:
+        return
+    (out / "summary.csv").write(to_csv(Row._fields, findings.rows))
+    for name, figure in (("kirchhoff", index_figure(findings.runs)), ("time", time_figure(findings.runs))):
+        for suffix in ("png", "svg"):
+            (out / f"{name}.{suffix}").write(image_of(figure, suffix))
+
+
+def _summary_rows(graph: str, answers: list[Result | Scored]) -> Iterator[Row]:
+    best = max(answer.decrease for answer in answers) or 1.0
+    for answer in answers:
+        method, seconds, solves = (answer.summary[name] for name in ("method", "seconds", "solves"))
         yield Row(
-            graph, method, result.k, result.decrease, result.decrease / best, result.kirchhoff_after, seconds, solves
+            graph, method, answer.k, answer.decrease, answer.decrease / best, answer.kirchhoff_after, seconds, solves
         )

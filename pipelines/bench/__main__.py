@@ -2,7 +2,7 @@
 
 usage: python pipelines/bench [SECTION ...]
 
-With no section, all run but `scale` and `paper_scale`, which need 20 minutes each, 24 GB of memory and 40 GB of disk.
+With no section, all run but those that end in `scale`. They need 20 minutes each, 24 GB of memory and 40 GB of disk.
 """
 
 import importlib
@@ -29,6 +29,11 @@ SECTIONS = {
     "workers": "speed",
     "solvers": "solvers",
     "index": "index",
+    "resistances": "resistances",
+    "resistance_commands": "resistances",
+    "landscapes": "landscapes",
+    "restorations": "landscapes",
+    "landscape_scale": "landscapes",
     "scale": "scale",
     "paper_scale": "scale",
 }

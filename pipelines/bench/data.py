@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from measure import KDIST, Measured, measure
+from measure import KDIST, Measured, measure, measure_resumed
 
 DATA = Path(os.environ.get("KDIST_DATA", "data"))
 WORK = Path("results/bench")
@@ -35,7 +35,7 @@ def path(graph: str | Path) -> Path:
         return DATA / f"graphs/{graph}.txt.gz"
     file = WORK / f"{graph}.txt"
     if not file.exists():
-        _tool("make_dblp_sized.py", file.with_suffix(".partial"), _SYNTHETIC[graph])
+        tool("make_dblp_sized.py", file.with_suffix(".partial"), _SYNTHETIC[graph])
         file.with_suffix(".partial").rename(file)
     return file
 
@@ -43,15 +43,15 @@ def path(graph: str | Path) -> Path:
 @cache
 def unit(graph: str) -> float:
     """Seconds for one solve by approx-chol with CG, on one core, to a residual of 1e-5."""
-    return float(_tool("solve_unit.py", path(graph)))
+    return float(tool("solve_unit.py", path(graph)))
 
 
 def score(graph: str, edges: Path) -> float:
     """The decrease by a tool that shares no code with kdist."""
-    return float(_tool("score.py", path(graph), edges))
+    return float(tool("score.py", path(graph), edges))
 
 
-def _tool(name: str, *arguments: Any) -> str:
+def tool(name: str, *arguments: Any) -> str:
     WORK.mkdir(parents=True, exist_ok=True)
     command = [sys.executable, "-B", DATA / "tools" / name, *arguments]
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
@@ -64,12 +64,7 @@ def optimize(
     folder = WORK / "run"
     shutil.rmtree(folder, ignore_errors=True)
     command = [*KDIST, "optimize", path(graph), "-k", k, "--out", folder, *flags]
-    found = measure(command, folder, kill_at_step)
-    if found.killed:
-        first, found = found, measure(command, folder)
-        found.seconds, found.killed = found.seconds + first.seconds, True
-        for peak in ("memory", "driver_memory", "worker_memory", "disk"):
-            setattr(found, peak, max(getattr(found, peak), getattr(first, peak)))
+    found = measure_resumed(command, folder, kill_at_step)
     result = json.loads((folder / "result.json").read_text())
     print(f"{graph} k={k} {' '.join(map(str, flags))}: {found.seconds:.1f} s", result["stage_seconds"], flush=True)
     return found, result

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,7 @@ from typing import Any
 import psutil
 
 KDIST = [sys.executable, "-m", "kdist"]
+_BYTES = {"MB": 1e6, "GB": 1e9}
 
 
 @dataclass
@@ -27,6 +29,13 @@ class Measured:
     output: str = ""
     log: str = ""
     killed: bool = False
+
+    def beside_plan(self) -> list[str]:
+        """Write the peaks of the driver, a worker and the disk beside the figures of the run's own plan."""
+        plan = next(line for line in self.log.splitlines() if line.startswith("Plan:"))
+        planned = [float(size) * _BYTES[name] for size, name in re.findall(r"([\d.]+) ([MG]B)", plan)]
+        peaks = (self.driver_memory, self.worker_memory, self.disk)
+        return [f"{peak / 1e9:.2f} of {most / 1e9:.2f} GB" for peak, most in zip(peaks, planned, strict=True)]
 
 
 def measure(command: list[Any], folder: Path | None = None, kill_at_step: int | None = None) -> Measured:
@@ -61,6 +70,19 @@ def measure(command: list[Any], folder: Path | None = None, kill_at_step: int | 
     if driver.returncode and not found.killed:
         raise subprocess.SubprocessError(f"{command} failed:\n{found.log}")
     found.driver_memory, found.worker_memory = peaks.pop(driver.pid, 0), max(peaks.values(), default=0)
+    return found
+
+
+def measure_resumed(command: list[Any], folder: Path, kill_at_step: int | None) -> Measured:
+    """If the command is killed on the way, run it again. Both attempts count."""
+    first = measure(command, folder, kill_at_step)
+    if not first.killed:
+        return first
+    found = measure(command, folder)
+    found.seconds += first.seconds
+    found.killed = True
+    for peak in ("memory", "driver_memory", "worker_memory", "disk"):
+        setattr(found, peak, max(getattr(found, peak), getattr(first, peak)))
     return found
 
 

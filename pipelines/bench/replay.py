@@ -2,11 +2,24 @@
 
 import heapq
 import json
+import os
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
+
+
+@contextmanager
+def traced(file: Path) -> Iterator[Path]:
+    """Have the runs that start in this block write their tasks' times to `file`."""
+    file.unlink(missing_ok=True)
+    preload = str(Path(__file__).with_name("tracing.py"))
+    with mock.patch.dict(os.environ, KDIST_TRACE=str(file), DASK_DISTRIBUTED__SCHEDULER__PRELOAD=repr([preload])):
+        yield file
 
 
 class Task(NamedTuple):

@@ -1,11 +1,8 @@
 """The paper's largest size and five times that, on synthetic graphs, against the plan's projection."""
 
-import re
 from collections.abc import Iterator
 
 import data
-
-_BYTES = {"MB": 1e6, "GB": 1e9}
 
 
 def scale() -> Iterator[list[str]]:
@@ -34,9 +31,6 @@ def _table(runs: list[tuple[str, str, int | None]], *limits: str) -> Iterator[li
         unit = data.unit(graph)
         flags = ("--method", method, "--workers", 2, *limits)
         found, result = data.optimize(graph, *flags, kill_at_step=kill_at_step)
-        plan = next(line for line in found.log.splitlines() if line.startswith("Plan:"))
-        planned = [float(size) * _BYTES[name] for size, name in re.findall(r"([\d.]+) ([MG]B)", plan)]
-        peaks = (found.driver_memory, found.worker_memory, found.disk)
         yield [
             graph,
             f"`{method}`" + ", killed and resumed" * found.killed,
@@ -44,6 +38,6 @@ def _table(runs: list[tuple[str, str, int | None]], *limits: str) -> Iterator[li
             f"{found.seconds / unit:.1f}",
             f"{result['decrease'] / data.reference(graph):.3f}" if graph in data.references() else "",
             f"{found.memory / 1e9:.2f} GB",
-            *(f"{peak / 1e9:.2f} of {most / 1e9:.2f} GB" for peak, most in zip(peaks, planned, strict=True)),
+            *found.beside_plan(),
             f"{result['mu_reached']:.3f}" if "mu_reached" in result else "",
         ]

@@ -1,13 +1,10 @@
 """The time of the whole `exchange` command, and how it grows."""
 
-import os
 from collections.abc import Iterator
-from pathlib import Path
-from unittest import mock
 
 import data
 import numpy as np
-from replay import Trace
+from replay import Trace, traced
 
 
 def speed() -> Iterator[list[str]]:
@@ -78,9 +75,6 @@ def workers() -> Iterator[list[str]]:
 
 
 def _traced(workers: int) -> Trace:
-    file = data.WORK / "trace.jsonl"
-    file.unlink(missing_ok=True)
-    preload = str(Path(__file__).with_name("tracing.py"))
-    with mock.patch.dict(os.environ, KDIST_TRACE=str(file), DASK_DISTRIBUTED__SCHEDULER__PRELOAD=repr([preload])):
+    with traced(data.WORK / "trace.jsonl") as file:
         seconds = data.optimize("dblp-sized", "--workers", workers)[0].seconds
     return Trace.read(file, seconds)

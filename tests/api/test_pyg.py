@@ -18,7 +18,7 @@ from torch_geometric.data import Batch, Data, HeteroData, InMemoryDataset
 from torch_geometric.loader import DataLoader
 from torch_geometric.nn import RGCNConv, global_mean_pool
 
-from kdist.pyg import AddKirchhoffEdges
+from kdist.pyg import AddEffectiveResistance, AddKirchhoffEdges
 
 pytestmark = pytest.mark.filterwarnings("error::kdist.KdistWarning")
 
@@ -211,3 +211,28 @@ def test_adj_t_follows_edge_index(layout):
     assert torch.equal(
         grown.adj_t.to_dense(), to_sparse(Data(edge_index=grown.edge_index, num_nodes=5)).adj_t.to_dense()
     )
+
+
+def test_each_column_gets_its_resistance():
+    edge_index = torch.tensor([[0, 1, 2, 1, 2, 3, 5, 1], [1, 2, 0, 0, 3, 3, 6, 0]])
+    data = Data(edge_index=edge_index, num_nodes=8)
+    true = [2 / 3] * 4 + [1, 0, 1, 2 / 3]
+    assert AddEffectiveResistance()(data).edge_resistance.tolist() == pytest.approx(true)
+    assert "edge_resistance" not in data
+    empty = Data(edge_index=torch.empty((2, 0), dtype=torch.long), num_nodes=2)
+    assert AddEffectiveResistance("r")(Batch.from_data_list([data, empty, data])).r.tolist() == pytest.approx(2 * true)
+    weighted = as_data(nx.path_graph(2), edge_weight=torch.full((2,), 4.0))
+    assert AddEffectiveResistance(weight="edge_weight")(weighted).edge_resistance.tolist() == [0.25, 0.25]
+
+
+def test_no_edges_and_a_fill_value():
+    data = as_data(nx.path_graph(5), edge_attr=torch.ones(8, 2))
+    same = AddKirchhoffEdges(0)(data)
+    assert (same.edge_index.tolist(), same.edge_type.tolist()) == (data.edge_index.tolist(), [0] * 8)
+    assert AddKirchhoffEdges(1, fill_value=-2)(data).edge_attr[7:].tolist() == [[1, 1], [-2, -2], [-2, -2]]
+    assert AddKirchhoffEdges(1, fill_value=torch.tensor([3, 4]))(data).edge_attr[-1].tolist() == [3, 4]
+    assert (
+        repr(AddKirchhoffEdges(1, fill_value=2)) != repr(AddKirchhoffEdges(1)) == "AddKirchhoffEdges(k=1, new_type=1)"
+    )
+    with pytest.raises(kdist.InputError, match="fill_value"):
+        AddKirchhoffEdges(1, fill_value=0.5)(as_data(nx.path_graph(5), edge_attr=torch.ones(8, dtype=torch.long)))

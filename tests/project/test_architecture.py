@@ -32,6 +32,9 @@ REQUESTS = {
     "evaluate": options.EvaluateRequest,
     "bounds": options.BoundsRequest,
     "critical": options.CriticalRequest,
+    "resistance": options.ResistanceRequest,
+    "currents": options.CurrentsRequest,
+    "restore": options.RestoreRequest,
 }
 
 
@@ -70,8 +73,8 @@ def test_flags_keywords_and_docs_agree(command):
     keywords = inspect.signature(function).parameters
     flags = {parameter.name: parameter.opts[0] for parameter in commands.commands[command].params}
     docs = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
-    assert set(keywords) - {"graph", "edges"} == set(described)
-    assert set(flags) - {"graph", "edges", "as_json", "dry_run"} | {"scratch"} == {
+    assert set(keywords) - {"graph", "raster", "edges"} == set(described)
+    assert set(flags) - {"graph", "raster", "edges", "as_json", "dry_run"} | {"scratch"} == {
         name for name, option in described.items() if not option.python_only
     }
     for name, option in described.items():

@@ -1,10 +1,14 @@
 import signal
 import time
 
+import numpy as np
 import processes
 import pytest
+import rasters
 from hosts import ADDRESSES
 from object_store import keys
+
+import kdist
 
 SCHEDULER = f"tcp://{ADDRESSES['head']}:8786"
 RUN = "s3://my-bucket/run"
@@ -36,6 +40,21 @@ def test_a_killed_run_resumes_and_waits_for_a_store_that_is_away(network, s3, jo
     assert driver.wait(200) == 0, driver.log.read_text()
     assert all(words in driver.log.read_text() for words in ("Resuming", "Cannot reach"))
     assert s3.mc("cat", "s3/my-bucket/run/edges.csv") == undisturbed
+    assert "scratch" not in s3.mc("find", "s3/my-bucket")
+
+
+def test_a_landscape_over_two_hosts_resumes_to_the_same_map(network, s3, tmp_path):
+    resistances, regions = rasters.generate((900, 1_100), holes=0.02)
+    land, cores = rasters.write(tmp_path / "land.tif", resistances), rasters.write(tmp_path / "cores.tif", regions)
+    alone = kdist.currents(land, terminals=cores, out=tmp_path / "alone")
+    s3.mc("cp", land, "s3/my-bucket/land.tif")
+    start_cluster(network, s3.keys, s3.keys)
+    job = "currents", "s3://my-bucket/land.tif", "--terminals", cores, "--out", RUN, "--scheduler", SCHEDULER
+    assert network.head.run(*processes.command(*job, at="eliminate", after=25), env=s3.keys, check=False).returncode
+    log = network.head.run("kdist", *job, env=s3.keys).stderr
+    assert all(words in log for words in ("Resuming", "2 Dask workers")), log
+    s3.mc("cp", "s3/my-bucket/run/currents.tif", tmp_path / "map.tif")
+    np.testing.assert_array_equal(rasters.read(tmp_path / "map.tif"), rasters.read(alone.map))
     assert "scratch" not in s3.mc("find", "s3/my-bucket")
 
 

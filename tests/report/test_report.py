@@ -138,17 +138,14 @@ def test_the_certificate_does_not_mislead(cli, tmp_path):
     assert "--certify" not in cli(*job, tmp_path / "one", "-k", 1, "--certify").out
 
 
-def test_the_figure_shows_each_runs_own_result(monkeypatch):
-    from matplotlib.figure import Figure
+def test_the_figure_shows_each_runs_own_result():
 
     from kdist.report.plots import index_figure
 
-    drawn = []
-    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.extend(figure.axes[0].lines))
     runs = {
         method: [kdist.optimize(truth.grid(9, 20), k, method) for k in (1, 5, 10)] for method in ("exchange", "deter")
     }
-    index_figure({"grid": runs})
+    drawn = index_figure({"grid": runs}).axes[0].lines
     for line, results in zip(drawn, runs.values(), strict=True):
         points = dict(line.get_xydata())
         assert [points[result.k] for result in results] == pytest.approx(

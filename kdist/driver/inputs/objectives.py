@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from kdist.errors import InputError
 from kdist.io import node_values
 from kdist.io.inputs import about
 from kdist.io.loaded import LEFT_OUT, LoadedGraph
-from kdist.io.tables.node_lists import read_demand
+from kdist.io.tables.node_lists import read_demand, read_nodes
 from kdist.objective.demand import Demand
 from kdist.objective.gravity import Gravity
 from kdist.objective.injections import Injections
@@ -113,6 +114,30 @@ def _demand(context: _Context) -> ObjectiveSpec:
     )
 
 
+def _terminals(context: _Context) -> ObjectiveSpec:
+    nodes = read_terminals(context.options.terminals, context.loaded, context.progress)
+    is_terminal = np.bincount(nodes, minlength=context.loaded.graph.n).astype(float)
+    words = f"the effective resistance summed over all pairs of {len(nodes):,} terminals"
+    objective = Gravity.of_importance(is_terminal, context.component)
+    return ObjectiveSpec(objective, "terminals", words, {"terminals": is_terminal}, (is_terminal,))
+
+
+def read_terminals(source: Any, loaded: LoadedGraph, progress: Progress) -> np.ndarray:
+    """Return the distinct terminals, in the order in which they are listed."""
+    with about(source):
+        nodes = read_nodes(source, loaded, "terminals")
+        if outside := np.count_nonzero(nodes == LEFT_OUT):
+            progress.warn(
+                f"skipping {outside:,} of the terminals, which lie outside the component that is used. "
+                "--components each would keep them."
+            )
+        nodes = nodes[nodes != LEFT_OUT]
+        nodes = nodes[np.sort(np.unique(nodes, return_index=True)[1])]
+        if len(nodes) < 2:
+            raise InputError("there are fewer than two terminals, so no pair counts. List at least two.")
+    return nodes
+
+
 def _injections(context: _Context) -> ObjectiveSpec:
     names = list(context.options.injections or ())
     scenarios = np.column_stack([_balanced(context, name) for name in names])
@@ -147,4 +172,5 @@ _BUILDERS: dict[str, Callable[[_Context], ObjectiveSpec]] = {
     "supply": _supply,
     "demand": _demand,
     "injections": _injections,
+    "terminals": _terminals,
 }

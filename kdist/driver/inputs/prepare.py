@@ -3,7 +3,7 @@
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -25,10 +25,10 @@ Amount = TypeVar("Amount", float, np.ndarray)
 WIDEST_SPREAD = 1e15
 
 
-def load_request(request: ReadRequest, progress: Progress) -> LoadedGraph:
+def load_request(request: ReadRequest, progress: Progress, keeps_branches: bool = False) -> LoadedGraph:
     if isinstance(request, RasterOptions) and (unused := list(RasterOptions.given_in(request))):
         raise InputError(f"{flag(unused[0])} applies only to a raster, and this input is none. Drop it.")
-    return load(unwrap(request.graph), request, request, progress)
+    return load(unwrap(request.graph), request, request, progress, keeps_branches)
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,9 @@ class Prepared:
         """Reorder one value for each node. A node that is not used gets 0."""
         return np.where(self.is_used, values[self._renumbered], 0)
 
+    def input_nodes(self, nodes: np.ndarray) -> np.ndarray:
+        return self._order[nodes]
+
     def input_conductance(self, conductance: Amount) -> Amount:
         return conductance * self._scale
 
@@ -120,9 +123,8 @@ def prepare(loaded: LoadedGraph, joined: Graph | None = None) -> Prepared:
     renumbered = np.full(loaded.graph.n, LEFT_OUT, np.int32)
     renumbered[order] = np.arange(len(order))
     component = None if component is None else component[order]
-    return Prepared(
-        loaded.take(order, graph), order, renumbered, scale, renumbered[helper_edges].astype(np.int64), component
-    )
+    in_solver_terms = replace(loaded, branches=None).take(order, graph)
+    return Prepared(in_solver_terms, order, renumbered, scale, renumbered[helper_edges].astype(np.int64), component)
 
 
 def check_new_weights(prepared: Prepared, conductances: np.ndarray, pairs: np.ndarray | None = None) -> None:

@@ -62,7 +62,7 @@ def _add(graph: NamedGraph, kind: str, values: dict[str, str], line: int) -> Non
         for name in (name for name in values if name != "id"):
             graph.node_attribute(values["id"], name, values[name])
     elif kind == "edge":
-        graph.edge(values.pop("source", None), values.pop("target", None), line)
+        graph.edge(values.pop("source", None), values.pop("target", None), line, values.get("id"))
         for name, value in values.items():
             if name not in ("id", "key"):
                 graph.attribute(name, value)

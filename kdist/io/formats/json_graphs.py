@@ -60,7 +60,7 @@ def _node_link(document: Any, options: ReadOptions) -> EdgeList:
         raise InputError(f"a link names the node {unknown!r}, which is not among the nodes. Add it.")
     for number, (link, pair) in enumerate(zip(links, ends, strict=True), 1):
         source, target = (ids[end] if by_place else _text(end) for end in pair)
-        graph.edge(source, target, number)
+        graph.edge(source, target, number, link.get("id"))
         for name, value in link.items():
             if name not in ("source", "target", "from", "to", "key", "id") and isinstance(value, str | int | float):
                 graph.attribute(name, str(value))

@@ -39,6 +39,7 @@ class NamedGraph:
     labels: dict[str, str] = field(default_factory=dict)
     ends: list[int] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
+    edge_ids: dict[int, str] = field(default_factory=dict)
     # Of each attribute that --weight could mean: its values by edge, and its default.
     weights: dict[str, dict[int, str]] = field(default_factory=dict)
     default_weights: dict[str, str] = field(default_factory=dict)
@@ -55,7 +56,11 @@ class NamedGraph:
     def node_attribute(self, node: str, name: str, value: str) -> None:
         self.node_values.setdefault(name, {})[self.indices[node]] = value
 
-    def edge(self, source: str | None, target: str | None, line: int, is_directed: bool | None = None) -> None:
+    def edge(
+        self, source: str | None, target: str | None, line: int, edge_id: object, is_directed: bool | None = None
+    ) -> None:
+        if edge_id is not None:
+            self.edge_ids[len(self.lines)] = str(edge_id)
         self.ends += (self.node(source, line), self.node(target, line))
         self.lines.append(line)
         self.undirected.append(not (self.is_directed if is_directed is None else is_directed))
@@ -81,6 +86,8 @@ class NamedGraph:
         edges.undirected = np.array(self.undirected, bool)
         edges.attributes = self._attributes()
         edges.crs = self.crs
+        if len(self.edge_ids) == len(self.lines):
+            edges.ids = lambda: Labels.of_text(list(self.edge_ids.values()))
         if len(self.weights) > 1:
             edges.corrections.append("--weight now names the attribute of exactly that spelling")
         return edges

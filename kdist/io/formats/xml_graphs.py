@@ -71,7 +71,13 @@ class _Reader:
             graph.node(attributes.get("id"), self.line)
             graph.labels[attributes["id"]] = attributes.get("label", "")
         elif tag == "edge" and parent in ("graph", "edges"):
-            graph.edge(attributes.get("source"), attributes.get("target"), self.line, _is_directed(attributes))
+            graph.edge(
+                attributes.get("source"),
+                attributes.get("target"),
+                self.line,
+                attributes.get("id"),
+                _is_directed(attributes),
+            )
             if "weight" in attributes:
                 graph.attribute("weight", attributes["weight"])
         elif tag in ("key", "attribute"):

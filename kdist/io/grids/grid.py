@@ -14,12 +14,13 @@ from kdist.io.edge_list import EdgeList
 from kdist.options import ReadOptions
 
 
-class Branches(NamedTuple):
+class GridBranches(NamedTuple):
     """The lines and transformers that are in service."""
 
     ends: np.ndarray  # indices into the buses
     reactances: np.ndarray
     names: list[str]  # for messages
+    ids: list[str]
 
 
 class Loads(NamedTuple):
@@ -39,7 +40,7 @@ class Grid:
     base_mva: float
     buses: Labels
     kv: np.ndarray
-    branches: Branches
+    branches: GridBranches
     loads: Loads
     generators: Generators
     unrated_external_grids: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # their buses
@@ -53,7 +54,7 @@ class Grid:
             raise InputError(
                 f"a grid's weights are its reactances, not {options.weight!r}. Drop --weight, or pass --unweighted."
             )
-        ends, reactances, names = self.branches
+        ends, reactances, names, ids = self.branches
         if len(bad := np.flatnonzero(np.isnan(reactances))):
             raise InputError(f"{names[bad[0]]} has no reactance. Fill it in, or take it out of service.")
         closed = np.flatnonzero(np.isfinite(reactances))
@@ -64,6 +65,7 @@ class Grid:
         sources, targets = ends[closed].T
         edges = EdgeList(self.buses, sources, targets, weights, self.kind + base, lambda edge: names[closed[edge]])
         edges.attributes = self._attributes(ends[closed])
+        edges.ids = lambda: Labels.of_text(ids).take(closed)
         edges.warnings = self.warnings
         edges.crs = self.crs
         edges.format_is_weighted = True

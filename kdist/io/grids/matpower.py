@@ -8,7 +8,7 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.graph.labels import Labels
 from kdist.io.edge_list import EdgeList
-from kdist.io.grids.grid import Branches, Generators, Grid, Loads, bus_indices
+from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices
 from kdist.options import ReadOptions
 
 # Columns, from 0.
@@ -43,7 +43,12 @@ def read_matpower(data: bytes, options: ReadOptions) -> EdgeList:
         float(base[1]) if base else np.nan,
         buses,
         bus["kv"],
-        Branches(ends[in_service], reactances[in_service], [f"line {lines[row]}" for row in in_service]),
+        GridBranches(
+            ends[in_service],
+            reactances[in_service],
+            [f"line {lines[row]}" for row in in_service],
+            [str(row + 1) for row in in_service],
+        ),
         Loads(np.arange(len(buses)), bus["load"]),
         Generators(
             bus_indices(buses, _labels(gen["bus"][running]), "mpc.gen"), gen["rating"][running], gen["power"][running]

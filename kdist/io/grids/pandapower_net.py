@@ -9,7 +9,7 @@ import numpy as np
 
 from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
-from kdist.io.grids.grid import Branches, Generators, Grid, Loads, bus_indices
+from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices
 from kdist.io.grids.new_lines import NewLine, median_or, warn_of_unequal_voltages
 from kdist.io.grids.quiet import quietly
 
@@ -45,16 +45,13 @@ def pandapower_grid(net: Any, as_text: bool) -> Grid:
         loads, load_nodes = in_service("load")
         sources = [in_service(table) for table in ("gen", "sgen", "ext_grid")]
         external, external_nodes = sources[-1]
+        names = [f"{key[0]} {key[1]}" for key, fused in zip(keys, fuses, strict=True) if not fused]
         return Grid(
             "pandapower network",
             float(net.sn_mva),
             labels.take(firsts),
             buses.vn_kv.to_numpy(float)[firsts],
-            Branches(
-                node[ends[~fuses]],
-                reactances[~fuses],
-                [f"{key[0]} {key[1]}" for key, fused in zip(keys, fuses, strict=True) if not fused],
-            ),
+            GridBranches(node[ends[~fuses]], reactances[~fuses], names, ids=names),
             Loads(load_nodes, _power(loads)),
             Generators(
                 np.concatenate([nodes for _, nodes in sources]),

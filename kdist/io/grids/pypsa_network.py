@@ -7,7 +7,7 @@ import numpy as np
 
 from kdist.errors import InputError
 from kdist.graph.labels import Labels
-from kdist.io.grids.grid import Branches, Generators, Grid, Loads, bus_indices
+from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices
 from kdist.io.grids.new_lines import NewLine, median_or, warn_of_unequal_voltages
 from kdist.io.grids.quiet import quietly
 
@@ -33,16 +33,16 @@ def pypsa_grid(network: Any, bus_names: list[str] | None = None) -> Grid:
         for kind, table in (("line", network.lines), ("transformer", network.transformers)):
             ends = np.column_stack([indices(table[end], f"a {kind}") for end in ("bus0", "bus1")])
             kept = _is_active(table) & is_ac[ends].all(axis=1)
-            parts.append(
-                Branches(
-                    ends[kept], table.x_pu_eff.to_numpy(float)[kept], [f"{kind} {name!r}" for name in table.index[kept]]
-                )
-            )
+            ids = [str(name) for name in table.index[kept]]
+            reactances = table.x_pu_eff.to_numpy(float)[kept]
+            parts.append(GridBranches(ends[kept], reactances, [f"{kind} {name!r}" for name in ids], ids))
         lines, transformers = parts
-        branches = Branches(
+        branches = GridBranches(
             np.concatenate([lines.ends, transformers.ends]),
             np.concatenate([lines.reactances, transformers.reactances]),
             lines.names + transformers.names,
+            # The two tables may use the same names, and lines keep theirs.
+            lines.ids + [f"transformer {name}" if name in network.lines.index else name for name in transformers.ids],
         )
         if links := int(_is_active(network.links).sum()):
             warnings.append(f"leaving out {links:,} links, which have no reactance")

@@ -71,7 +71,8 @@ class Layer:
         edges.crs = None if crs is None else str(crs)
         edges.format_is_weighted = True
         edges.weights_are_chosen = options.weight is not None
-        edges.parallels_are_usual = True
+        edges.parallels_are_usual = edges.takes_edge_id = True
+        edges.ids = self._ids(features, options)
         edges.undirected = np.ones(len(kept), bool)
         edges.if_disconnected = " Lines meet only at their ends; if those nearly meet, raise --snap."
         for count, what in (
@@ -81,6 +82,22 @@ class Layer:
             if count:
                 edges.warnings.append(f"leaving out {count:,} features that {what}")
         return edges
+
+    def _ids(self, features: np.ndarray, options: ReadOptions) -> Callable[[], Labels]:
+        """The lines of one feature share its id."""
+        names = self.property_names
+        name = next((each for each in names if each.lower() == "id"), None)
+        if options.edge_id is not None:
+            name = names[find_column(options.edge_id, names, len(names), "--edge-id")]
+
+        def read() -> Labels:
+            if name is None:
+                return Labels(features + 1)
+            return Labels.of_text(["" if value is None else str(value) for value in self.property_values(name)]).take(
+                features
+            )
+
+        return read
 
     def _weights(
         self, positions: Positions, firsts: np.ndarray, lasts: np.ndarray, features: np.ndarray, options: ReadOptions

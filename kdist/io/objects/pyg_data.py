@@ -86,7 +86,9 @@ def grown_data(data: Any, additions: Additions) -> Any:
     )
 
 
-def with_edges(data: Any, n: int, pairs: np.ndarray, weights: np.ndarray, key: str | None, needs_weights: bool) -> Any:
+def with_edges(
+    data: Any, n: int, pairs: np.ndarray, weights: np.ndarray, key: str | None, needs_weights: bool, fill: Any = 0
+) -> Any:
     """Add both directions to a shallow copy, and extend its edge attributes. No tensor is changed in place.
 
     The weights go to `edge_weight` and to `key`. With `needs_weights`, a graph that has neither gets the first.
@@ -100,7 +102,8 @@ def with_edges(data: Any, n: int, pairs: np.ndarray, weights: np.ndarray, key: s
     both = np.tile(weights, 2)
     for name, value in list(store.items()):
         if is_of_edges(name, value, n, m, key):
-            store[name] = extended(value, m, len(both), both if name in (key, "edge_weight") else None)
+            own_fill = 0 if name == "edge_type" else fill
+            store[name] = extended(value, m, len(both), both if name in (key, "edge_weight") else None, own_fill)
     new = torch.from_numpy(np.concatenate([pairs, pairs[:, ::-1]]).T).to(old.device, old.dtype)
     store["edge_index"] = with_size_of(old, torch.cat([old, new], dim=1))
     if "adj_t" in store:
@@ -130,26 +133,40 @@ def is_of_edges(name: str, value: Any, n: int, m: int, weights: str | None) -> b
     return len(value) == m and ("edge" in name or (m != n and m > 1))
 
 
-def extended(value: Any, m: int, count: int, weights: np.ndarray | None) -> Any:
-    """Append `count` values to an edge attribute: the weights, or else zeros.
+def extended(value: Any, m: int, count: int, weights: np.ndarray | None, fill: Any = 0) -> Any:
+    """Append `count` values to an edge attribute: the weights, or else `fill`.
 
     One shorter than m is first padded to m.
     """
     short = max(m - len(value), 0)
     new = np.zeros(short + count) if weights is None else np.append(np.ones(short), weights)
     if isinstance(value, list | tuple):
-        return type(value)([*value, *(new.astype(int) if weights is None else new).tolist()])
+        return type(value)([*value, *([0] * short + [fill] * count if weights is None else new.tolist())])
     shape = (len(new), *value.shape[1:])
     if isinstance(value, np.ndarray):
-        filled = (
-            np.zeros(shape, value.dtype)
-            if weights is None
-            else fitted(new, value.dtype).reshape(-1, *[1] * (value.ndim - 1))
-        )
+        if weights is None:
+            return np.concatenate([value, _filled(np.zeros(shape, value.dtype), short, fill)])
+        filled = fitted(new, value.dtype).reshape(-1, *[1] * (value.ndim - 1))
         return np.concatenate([value, np.broadcast_to(filled, shape)])
     torch = sys.modules["torch"]
     if weights is None:
-        return torch.cat([value, value.new_zeros(shape)])
+        return torch.cat([value, _filled(value.new_zeros(shape), short, fill)])
     if not value.is_floating_point() and (new % 1).any():
         value = value.to(torch.get_default_dtype())
     return torch.cat([value, value.new_tensor(new).reshape(-1, *[1] * (value.ndim - 1)).expand(shape)])
+
+
+def _filled(zeros: Any, start: int, fill: Any) -> Any:
+    """Set the rows from `start` on. A value that the attribute's type or shape cannot hold is an error."""
+    if isinstance(fill, int | float) and fill == 0:
+        return zeros
+    try:
+        zeros[start:] = fill
+    except (RuntimeError, ValueError):
+        raise InputError(
+            f"fill_value= does not fit an edge attribute whose rows have the shape {tuple(zeros.shape[1:])}. "
+            "Give a number."
+        ) from None
+    if not np.allclose(to_numpy(zeros[start:]), to_numpy(fill), rtol=0.01, equal_nan=True):
+        raise InputError(f"fill_value= does not fit an edge attribute of the type {zeros.dtype}. Give one that does.")
+    return zeros

@@ -188,7 +188,8 @@ class _Polygons:
 
         band = np.zeros((len(rows), self.grid.width), np.int32)
         if shapes:
-            transform = self.grid.transform * rasterio.Affine.translation(0, rows.start)
+            a, b, c, d, e, f = self.grid.transform[:6]
+            transform = rasterio.Affine(a, b, c, d, e, f + e * rows.start)
             rasterio.features.rasterize(shapes, out=band, transform=transform)
         return band
 

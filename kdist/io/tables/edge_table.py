@@ -1,6 +1,8 @@
 """Tables with an edge in each row: what text, Parquet, Arrow and pandas have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -66,8 +68,20 @@ class Table(ABC):
                 self.names, self.ends, lambda: np.isin(sources[some], targets[some]).any()
             )
         edges = EdgeList(labels, sources, targets, self.weights(), description, self.where, hint, self.warnings)
-        edges.is_table = True
+        edges.is_table = edges.takes_edge_id = True
+        edges.ids = self._ids()
         return edges
+
+    def _ids(self) -> Callable[[], Labels] | None:
+        def read(column: int) -> Labels:
+            labels, indices, _ = self.nodes(column, column)
+            return labels.take(indices)
+
+        if self.options.edge_id is not None:
+            ids = read(columns.find_column(self.options.edge_id, self.names, self.width, "--edge-id"))
+            return lambda: ids
+        named = [column for column, name in enumerate(self.names or []) if columns.plain(name) == "id"]
+        return partial(read, named[0]) if named and named[0] not in self.ends else None
 
     def _choose_ends(self) -> tuple[int, int]:
         source = self.options.source

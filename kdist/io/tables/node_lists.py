@@ -19,6 +19,12 @@ from kdist.options import ReadOptions, is_path
 from kdist.progress import Progress
 
 _OUR_COLUMNS = ["rank", "source", "target", "decrease"]
+_OUR_MEASUREMENTS = [
+    [*edge, "source", "target", value, *error]
+    for edge in ([], ["edge"])
+    for value in ("resistance", "current")
+    for error in ([], ["stderr"])
+]
 _AMOUNTS = ("amount", "demand", "trips", "flow", "volume", "weight", "value", "count")
 
 
@@ -53,6 +59,16 @@ def read_pairs(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePair
     return NodePairs(pairs, listed.weights, costs, listed.where)
 
 
+def read_ends(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePairs:
+    """Read only the ends of each pair. Other columns are the user's own."""
+    table = _as_table(source, _options(loaded))
+    if table is None:
+        listed = objects.object_edges(list(source) if isinstance(source, Iterator) else source, _options(loaded))
+    else:
+        listed = _ends_of(table, None, progress)
+    return NodePairs(_nodes_of(listed, loaded), None, None, listed.where)
+
+
 def read_demand(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePairs:
     """Rows of source, target and amount; a matrix; or in Python a mapping from pairs to amounts."""
     options = _options(loaded)
@@ -77,13 +93,13 @@ def _with_amounts(source: Any) -> EdgeList:
     return objects.object_edges(source, ReadOptions(weight=True))
 
 
-def read_nodes(source: Any, loaded: LoadedGraph) -> np.ndarray:
+def read_nodes(source: Any, loaded: LoadedGraph, keyword: str = "nodes") -> np.ndarray:
     """A file of one label a line, or an iterable of labels. The result may hold LEFT_OUT."""
     if not is_path(source):
         if not isinstance(source, Iterable):
-            raise InputError("nodes= takes a path or a list of labels.")
+            raise InputError(f"{keyword}= takes a path or a list of labels.")
         labels = source.tolist() if hasattr(source, "tolist") else list(source)
-        return loaded.find(Labels.of_objects(labels), lambda index: f"nodes[{index}]")
+        return loaded.find(Labels.of_objects(labels), lambda index: f"{keyword}[{index}]")
     lines = files.read_lines(source, loaded.options.encoding)
     exact = loaded.labels.find(Labels.of_text(lines)) >= 0
     wanted = {
@@ -119,7 +135,8 @@ def _ends_of(table: Table, weights: np.ndarray | None, progress: Progress) -> Ed
 
 
 def _is_ours(table: Table) -> bool:
-    return table.names is not None and table.names[:4] == _OUR_COLUMNS
+    names = table.names or []
+    return names[:4] == _OUR_COLUMNS or names in _OUR_MEASUREMENTS
 
 
 def _warn_of_other_columns(table: Table, progress: Progress) -> None:

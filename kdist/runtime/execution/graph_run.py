@@ -1,6 +1,8 @@
 """`GraphRun`: a `Run` whose tasks solve with the Laplacian of one graph."""
 
+import copy
 import uuid
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -47,6 +49,14 @@ class GraphRun(Run):
 
     def close(self) -> None:
         self._executor.broadcast(partial(forget, self.system.token))
+
+    def under(self, name: str, objective: Objective) -> "GraphRun":
+        """Return a run with another objective, which shares this one's solver. Its steps' names begin with `name`."""
+        other = copy.copy(self)
+        other._scope += f"{name}-"
+        other.objective = objective
+        other.system = replace(self.system, shared_objective=self.share(name, objective))
+        return other
 
     def graph_of(self, system: System) -> Graph:
         """Build a system's graph in the driver. Tasks use `System.graph`, which here would evict their solver."""

@@ -1,0 +1,106 @@
+"""What `resistance` and `currents` share on a graph."""
+
+import time
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kdist.driver.inputs.digests import digest, graph_identity
+from kdist.driver.inputs.prepare import load_request, prepare
+from kdist.driver.life_cycle import Session, Work
+from kdist.driver.outputs.tables import write_csv, write_edge_geojson
+from kdist.graph.branches import Branches
+from kdist.io.parallel_lines import distinct_lines
+from kdist.io.positions import find_positions
+from kdist.measurements import Currents, Resistances
+from kdist.measures.resistance.components import Components
+from kdist.network import Network
+from kdist.objective.objective import Objective
+from kdist.options import ReadOptions
+from kdist.options.requests import TableRequest
+from kdist.progress import Progress, RecordingProgress
+from kdist.runtime.execution.graph_run import GraphRun
+from kdist.runtime.store.files import Files, Record
+from kdist.runtime.store.records import from_record, to_record
+
+
+class Measured(NamedTuple):
+    """The outcome, in the solver's numbering and units."""
+
+    values: np.ndarray
+    stderr: np.ndarray = np.empty(0)  # This is empty if the values are exact.
+    between_terminals: np.ndarray = np.empty(0)
+
+
+class Measuring(Work[Measured]):
+    def __init__(self, request: TableRequest, progress: Progress, lists_edges: bool) -> None:
+        super().__init__(request, request.out, time.perf_counter())
+        self.request = request
+        # A Network's components were chosen when it was read. This default would seem to contradict that choice.
+        is_read = isinstance(request.graph, Network) and request.components == "each"
+        reading = replace(request, components=ReadOptions.components) if is_read else request
+        loaded = load_request(reading, progress, lists_edges)
+        if loaded.components > 1:
+            loaded = replace(loaded, options=replace(loaded.options, components="each"))
+        self.loaded = loaded
+        self.lists_edges = lists_edges
+        self.prepared = prepare(loaded)
+        of_node = self.prepared.component
+        of_node = np.zeros(loaded.graph.n, np.int32) if of_node is None else of_node
+        self.components = Components(of_node, self.prepared.helper_edges)
+        self.recording = RecordingProgress(progress)
+        is_drawn = lists_edges and request.out is not None
+        self.positions = find_positions(loaded, None, self.recording) if is_drawn else None
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        return self.loaded.labels.to_numpy()
+
+    @cached_property
+    def branches(self) -> Branches:
+        assert self.loaded.branches is not None
+        return distinct_lines(self.loaded.branches)
+
+    @property
+    def conductances(self) -> np.ndarray:
+        branches = self.branches
+        return np.ones(len(branches)) if branches.conductances is None else branches.conductances
+
+    @cached_property
+    def edge_of_branch(self) -> np.ndarray:
+        return self.prepared.graph.edge_numbers(self.prepared.solver_nodes(self.branches.ends))
+
+    def branch_columns(self) -> dict[str, Any]:
+        sources, targets = self.branches.ends.T
+        return {"edge": self.branches.ids.to_numpy(), "source": self.labels[sources], "target": self.labels[targets]}
+
+    def job(self) -> dict[str, Any]:
+        request = self.request
+        job = {**graph_identity(self.loaded), "error": request.error, "seed": request.seed, "solver": request.solver}
+        if self.lists_edges:
+            job["branches"] = digest(self.branches.ends, self.conductances, *self.branches.ids.encoded())
+        return job
+
+    def geojson_names(self, stem: str) -> tuple[str, ...]:
+        return (f"{stem}.geojson",) if self.positions is not None and self.positions.on_globe else ()
+
+    def start(self, session: Session, objective: Objective) -> GraphRun:
+        return session.deployment.start(self.prepared.graph, objective, self.request, session.tally, session.scratch)
+
+    def write_table(self, out: Files, stem: str, table: Resistances | Currents) -> None:
+        write_csv(out / f"{stem}.csv", table)
+        for name in self.geojson_names(stem):
+            assert self.positions is not None
+            write_edge_geojson(out / name, table, self.branches.ends, self.positions)
+
+    def to_record(self, outcome: Measured) -> Record:
+        return to_record(outcome)
+
+    def from_record(self, record: Record) -> Measured:
+        return from_record(Measured, record)
+
+
+def pairs_among(nodes: np.ndarray) -> np.ndarray:
+    return nodes[np.column_stack(np.triu_indices(len(nodes), 1))]

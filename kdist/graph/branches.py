@@ -1,0 +1,42 @@
+"""The user's own lines. The solver's graph merges parallel ones into one edge."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from kdist.graph.labels import Labels
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """They are in the input's order, and each keeps the direction in which it was written.
+
+    As they are read, they still include repeats and reversed copies. `io.parallel_lines.distinct_lines` drops those.
+    """
+
+    ids: Labels
+    ends: np.ndarray  # a source and a target for each
+    conductances: np.ndarray | None  # None if the graph is unweighted
+    undirected: np.ndarray  # whether each is a line of its own, and never a direction of another
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def take(self, rows: np.ndarray) -> "Branches":
+        conductances = None if self.conductances is None else self.conductances[rows]
+        return Branches(self.ids.take(rows), self.ends[rows], conductances, self.undirected[rows])
+
+    def among(self, nodes: np.ndarray, n: int) -> "Branches":
+        """Keep the branches among some of the n nodes. Node i of the result is the old `nodes[i]`."""
+        renumbered = np.full(n, -1, np.int32)
+        renumbered[nodes] = np.arange(len(nodes))
+        ends = renumbered[self.ends]
+        return replace(self, ends=ends).take(np.flatnonzero((ends >= 0).all(axis=1)))
+
+    def with_new(self, ends: np.ndarray, conductances: np.ndarray) -> "Branches":
+        """Add edges that kdist chose to distinct lines. Each is named by its rank, as in `kdist 1`."""
+        new_ids = Labels.of_text([f"kdist {rank}" for rank in range(1, len(ends) + 1)])
+        ids = Labels(pa.concat_arrays([self.ids.text(), new_ids.text()]))
+        own = np.ones(len(self)) if self.conductances is None else self.conductances
+        return Branches(ids, np.concatenate([self.ends, ends]), np.append(own, conductances), np.ones(len(ids), bool))

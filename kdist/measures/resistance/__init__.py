@@ -1,0 +1,1 @@
+"""Effective resistances and currents of a graph."""
