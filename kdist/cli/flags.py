@@ -37,10 +37,12 @@ def of(request: type[Group], without: Collection[str] = ()) -> Decorator:
     defaults = {field.name: field.default for field in fields(request)}
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        added = set()
         for group in reversed(_groups_in_help_order(request)):
             for name in reversed(vars(group).get("__annotations__", {})):
                 option = options_of(request).get(name)
-                if option is not None and not option.python_only and name not in without:
+                if option is not None and not option.python_only and name not in without and name not in added:
+                    added.add(name)  # A request may declare a group's option again.
                     command = _flag(name, option, defaults[name])(command)
                     command.__click_params__[-1].heading = _heading(group)  # type: ignore[attr-defined]
         return command

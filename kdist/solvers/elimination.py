@@ -54,14 +54,14 @@ def eliminate(graph: Graph, dense_limit: int | None = None) -> Reduction:
 
 
 def with_small_core(graph: Graph, reduction: Reduction, limit: int) -> Reduction | None:
-    """Go on eliminating until the core has at most `limit` nodes. Returns None if the factor would grow too large."""
+    """Go on eliminating until the core has at most `limit` nodes. Returns None if that takes too much room or work."""
     if reduction.core.n <= limit:
         return reduction
-    if not has_separators_within(reduction.core, limit):
+    if not has_separators_within(graph, limit):
         return None
     for state in _rounds(reduction.core):
         entries = len(reduction.factor.neighbours) + sum(len(factor.neighbours) for factor in state.factors)
-        if entries + 2 * state.core.m > MOST_FILL * graph.m:
+        if entries + 2 * state.core.m > MOST_FILL * graph.m or state.work > _WORK_PER_EDGE * graph.m:
             break
         if state.core.n <= limit:
             nodes = reduction.core_nodes
@@ -75,7 +75,7 @@ def with_small_core(graph: Graph, reduction: Reduction, limit: int) -> Reduction
 
 def has_separators_within(graph: Graph, limit: int) -> bool:
     """Roads, grids and meshes have small separators. Social graphs have none."""
-    return _widest_level(graph) <= 2 * limit
+    return _widest_level(graph) <= limit
 
 
 class _Round(NamedTuple):

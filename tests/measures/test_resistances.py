@@ -16,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kdist
+from kdist.solvers.elimination import eliminate
 
 
 @st.composite
@@ -87,9 +88,10 @@ def test_a_large_core_with_each_solver(solver):
 
 def test_elimination_goes_on_where_separators_are_small(monkeypatch):
     monkeypatch.setattr("kdist.measures.index.ALWAYS_EXACT_NODES", 0)
-    monkeypatch.setattr("kdist.measures.index._EXACT_CORE", 150)
+    monkeypatch.setattr("kdist.measures.index._EXACT_CORE", 250)
     monkeypatch.setattr("kdist.solvers.elimination.DENSE_CORE", 0)
     graph = truth.grid(35, 35)
+    assert eliminate(truth.as_kdist(graph)).core.n > 250
     found = kdist.resistance(graph, of="edges")
     assert found.exact
     assert found.resistance == pytest.approx(truth.distances(truth.pinv(graph))[found.source, found.target], rel=1e-8)

@@ -188,8 +188,8 @@ class _Polygons:
 
         band = np.zeros((len(rows), self.grid.width), np.int32)
         if shapes:
-            a, b, c, d, e, f = self.grid.transform[:6]
-            transform = rasterio.Affine(a, b, c, d, e, f + e * rows.start)
+            whole = self.grid.transform
+            transform = rasterio.Affine(whole.a, 0, whole.c, 0, whole.e, whole.f + whole.e * rows.start)
             rasterio.features.rasterize(shapes, out=band, transform=transform)
         return band
 
