@@ -101,20 +101,34 @@ def _grown(loaded: LoadedGraph, additions: Additions) -> LoadedGraph:
     return replace(loaded, graph=graph, components=int(graph.components().max()) + 1, branches=branches)
 
 
-class CriticalEdge(NamedTuple):
-    """An edge, and the objective's exact rise if it alone is lost."""
+class _OfLine:
+    """These attributes are no part of the tuple."""
 
+    edge: Hashable = None  # the line's id
+    name: str | None = None
+
+
+class _Increase(NamedTuple):
     source: Hashable
     target: Hashable
     increase: float
 
 
-class Bridge(NamedTuple):
-    """An edge whose loss splits the network, and the total weight of the pairs that it would separate."""
+class CriticalEdge(_Increase, _OfLine):
+    """A line, and the objective's exact rise if it alone is lost. It also has the line's id `edge`, and its `name`."""
 
+
+class _Separated(NamedTuple):
     source: Hashable
     target: Hashable
     separated: float
+
+
+class Bridge(_Separated, _OfLine):
+    """A line whose loss splits the network, and the total weight of the pairs that it would separate.
+
+    It also has the line's id `edge`, and its `name`.
+    """
 
 
 @dataclass(frozen=True)

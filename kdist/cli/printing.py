@@ -88,5 +88,9 @@ def _ranked(edges: list[Any], name: str) -> None:
         )
         for rank, (source, target, value) in enumerate(edges, 1)
     ]
-    if rows:
+    if rows and hasattr(edges[0], "edge"):
+        lines = [wording.printable(each.name or each.edge, _LONGEST_LABEL) for each in edges]
+        named = [(*row[:3], line, row[3]) for row, line in zip(rows, lines, strict=True)]
+        print_table(named, ("rank", "source", "target", "line", name), text_columns=4)
+    elif rows:
         print_table(rows, ("rank", "source", "target", name), text_columns=3)

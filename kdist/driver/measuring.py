@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kdist.driver.inputs.digests import digest, graph_identity
+from kdist.driver.inputs.digests import graph_identity
+from kdist.driver.inputs.lines import UsersLines
 from kdist.driver.inputs.prepare import load_request, prepare
 from kdist.driver.life_cycle import Session, Work
-from kdist.driver.outputs.tables import write_csv, write_edge_geojson
-from kdist.graph.branches import Branches
-from kdist.io.parallel_lines import distinct_lines
+from kdist.driver.outputs.tables import as_lists, write_csv
 from kdist.io.positions import find_positions
 from kdist.measurements import Currents, Resistances
 from kdist.measures.resistance.components import Components
@@ -21,9 +20,13 @@ from kdist.objective.objective import Objective
 from kdist.options import ReadOptions
 from kdist.options.requests import TableRequest
 from kdist.progress import Progress, RecordingProgress
+from kdist.report.geojson import as_collection, line_features
+from kdist.report.outputs import Columns
 from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.store.files import Files, Record
 from kdist.runtime.store.records import from_record, to_record
+
+_FEATURES_AT_ONCE = 20_000
 
 
 class Measured(NamedTuple):
@@ -59,28 +62,22 @@ class Measuring(Work[Measured]):
         return self.loaded.labels.to_numpy()
 
     @cached_property
-    def branches(self) -> Branches:
-        assert self.loaded.branches is not None
-        return distinct_lines(self.loaded.branches)
+    def lines(self) -> UsersLines:
+        return UsersLines(self.loaded, self.prepared)
 
-    @property
-    def conductances(self) -> np.ndarray:
-        branches = self.branches
-        return np.ones(len(branches)) if branches.conductances is None else branches.conductances
-
-    @cached_property
-    def edge_of_branch(self) -> np.ndarray:
-        return self.prepared.graph.edge_numbers(self.prepared.solver_nodes(self.branches.ends))
-
-    def branch_columns(self) -> dict[str, Any]:
-        sources, targets = self.branches.ends.T
-        return {"edge": self.branches.ids.to_numpy(), "source": self.labels[sources], "target": self.labels[targets]}
+    def line_columns(self) -> dict[str, Any]:
+        sources, targets = self.lines.ends.T
+        return {
+            "edge": self.lines.branches.ids.to_numpy(),
+            "source": self.labels[sources],
+            "target": self.labels[targets],
+        }
 
     def job(self) -> dict[str, Any]:
         request = self.request
         job = {**graph_identity(self.loaded), "error": request.error, "seed": request.seed, "solver": request.solver}
         if self.lists_edges:
-            job["branches"] = digest(self.branches.ends, self.conductances, *self.branches.ids.encoded())
+            job["branches"] = self.lines.digest()
         return job
 
     def geojson_names(self, stem: str) -> tuple[str, ...]:
@@ -93,7 +90,20 @@ class Measuring(Work[Measured]):
         write_csv(out / f"{stem}.csv", table)
         for name in self.geojson_names(stem):
             assert self.positions is not None
-            write_edge_geojson(out / name, table, self.branches.ends, self.positions)
+            courses = self.lines.courses(self.positions)
+            batches = (
+                np.arange(start, min(start + _FEATURES_AT_ONCE, len(table)))
+                for start in range(0, len(table), _FEATURES_AT_ONCE)
+            )
+            features = (
+                line_features(self.described(table, rows), self.lines.ends[rows], self.positions, courses, rows)
+                for rows in batches
+            )
+            (out / name).write_parts(as_collection(features), sync=True)
+
+    def described(self, table: Resistances | Currents, rows: np.ndarray) -> Columns:
+        """List some rows of a table of edges, with the lines' names, lengths and ratings."""
+        return {**as_lists(table, rows), **self.lines.details(rows)}
 
     def to_record(self, outcome: Measured) -> Record:
         return to_record(outcome)

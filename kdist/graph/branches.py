@@ -1,6 +1,6 @@
 """The user's own lines. The solver's graph merges parallel ones into one edge."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -19,13 +19,16 @@ class Branches:
     ends: np.ndarray  # a source and a target for each
     conductances: np.ndarray | None  # None if the graph is unweighted
     undirected: np.ndarray  # whether each is a line of its own, and never a direction of another
+    #: Where the input has them: `name`, `length`, `rating`, and `course`, which is a line's own points.
+    details: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ends)
 
     def take(self, rows: np.ndarray) -> "Branches":
         conductances = None if self.conductances is None else self.conductances[rows]
-        return Branches(self.ids.take(rows), self.ends[rows], conductances, self.undirected[rows])
+        details = {name: values[rows] for name, values in self.details.items()}
+        return Branches(self.ids.take(rows), self.ends[rows], conductances, self.undirected[rows], details)
 
     def among(self, nodes: np.ndarray, n: int) -> "Branches":
         """Keep the branches among some of the n nodes. Node i of the result is the old `nodes[i]`."""
@@ -39,4 +42,6 @@ class Branches:
         new_ids = Labels.of_text([f"kdist {rank}" for rank in range(1, len(ends) + 1)])
         ids = Labels(pa.concat_arrays([self.ids.text(), new_ids.text()]))
         own = np.ones(len(self)) if self.conductances is None else self.conductances
-        return Branches(ids, np.concatenate([self.ends, ends]), np.append(own, conductances), np.ones(len(ids), bool))
+        details = {name: np.append(values, [None] * len(ends)) for name, values in self.details.items()}
+        all_ends = np.concatenate([self.ends, ends])
+        return Branches(ids, all_ends, np.append(own, conductances), np.ones(len(ids), bool), details)

@@ -49,7 +49,8 @@ def build(edges: EdgeList, options: ReadOptions, keeps_branches: bool = False) -
     branches = None
     if keeps_branches:
         ends = np.stack([sources, targets], axis=1, dtype=np.int32)
-        branches = Branches(_ids(edges, np.flatnonzero(proper), warnings), ends, weights, undirected)
+        details = {name: values[proper] for name, values in edges.details().items()}
+        branches = Branches(_ids(edges, np.flatnonzero(proper), warnings), ends, weights, undirected, details)
     if weights is None:
         keys.sort()
         keys = keys[starts_group(keys)]
@@ -74,6 +75,7 @@ def build(edges: EdgeList, options: ReadOptions, keeps_branches: bool = False) -
             is_weighted=weights is not None,
             format_is_weighted=edges.format_is_weighted and weights is not None,
             attributes=edges.attributes,
+            aliases=() if edges.aliases is None else (edges.aliases,),
             position=edges.position,
             crs=edges.crs,
             branches=branches,
@@ -149,11 +151,16 @@ def _lookalikes(labels: Labels) -> list[str]:
     plain = pc.utf8_lower(pc.utf8_trim(plain, " \t\u200b\ufeff"))
     if pc.any(pc.ends_with(plain, "0")).as_py():
         plain = pc.replace_substring_regex(plain, r"^(\d+)\.0+$", r"\1")
+    if pc.any(is_scientific := pc.match_substring_regex(plain, r"^\d(\.\d+)?e\+\d\d$")).as_py():  # as R writes 100000
+        whole = [f"{float(text):.0f}" for text in plain.filter(is_scientific).tolist()]
+        plain = pc.replace_with_mask(plain, is_scientific, pa.array(whole, plain.type))
     kinds = plain.dictionary_encode().indices.to_numpy()
     repeated = np.flatnonzero(np.bincount(kinds) > 1)
     if not len(repeated):
         return []
     first, second = (texts[int(node)].as_py() for node in np.flatnonzero(kinds == repeated[0])[:2])
     how = "case" if first.lower() == second.lower() else "spacing, accent encoding or a trailing .0"
+    if "e+" in (first + second).lower() and (first.isdecimal() or second.isdecimal()):
+        how = "notation, and are the same number"
     more = f" (and {len(repeated) - 1:,} more such labels)" if len(repeated) > 1 else ""
     return [f"the labels {first!r} and {second!r} differ only by {how}{more}; they are kept as different nodes"]

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kdist.errors import InputError
+from kdist.graph.aliases import Aliases
 from kdist.graph.attributes import Attributes
 from kdist.graph.labels import Labels
 from kdist.options import ReadOptions
@@ -34,10 +35,13 @@ class EdgeList:
     parallels_are_usual: bool = False  # so that they need no warning
     # This reads each edge's id, where the format has ids or --edge-id names them. Otherwise rows are numbered.
     ids: Callable[[], Labels] | None = None
+    # This reads further columns for each edge: `name`, `length`, `rating` and `course` (its points).
+    details: Callable[[], dict[str, np.ndarray]] = dict
+    aliases: Aliases | None = None
     takes_edge_id: bool = False  # whether the reader follows --edge-id
     is_table: bool = False  # which does not say whether its rows are arcs or lines
     if_disconnected: str = ""  # what to advise if the graph is disconnected
-    corrections: list[str] = field(default_factory=list)  # why kdist 0.1 read another graph from this input
+    corrections: list[str] = field(default_factory=list)  # why an earlier kdist read another graph from this input
 
 
 def at_lines(lines: np.ndarray | list[int]) -> Callable[[int], str]:

@@ -9,25 +9,23 @@ from typing import NamedTuple
 from kdist.errors import InputError
 from kdist.io.decoding import decode
 from kdist.io.edge_list import EdgeList
-from kdist.io.formats import matrices, tntp
+from kdist.io.formats import matrices
 from kdist.io.formats.detection import READERS, text_format
 from kdist.io.grids import pypsa_files
 from kdist.io.lines import gis
 from kdist.io.source import Source, fetch_if_there, is_npz, load
 from kdist.io.tables.delimited import read_text_table
-from kdist.io.tables.edge_table import Table, parquet_table, read_parquet
+from kdist.io.tables.edge_table import read_parquet
 from kdist.io.tables.evidence import IsRelationTable
-from kdist.io.tables.rows import Rows, text_rows
 from kdist.io.tables.workbook import is_workbook, sheet_as_csv
 from kdist.options import ReadOptions
 
 PathOrUrl = str | os.PathLike[str]
 
 _NETCDF = (b"\x89HDF\r\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_AS_A_TABLE = "as FILE#SHEET"
 
 
-class _Text(NamedTuple):
+class Text(NamedTuple):
     text: bytes
     options: ReadOptions  # a sheet settles the delimiter
     name: str
@@ -53,7 +51,7 @@ def read_edge_list(path: PathOrUrl, options: ReadOptions) -> EdgeList:
     source = load(path, options.sheet)
     if (edges := _read_binary(source, options)) is not None:
         return edges
-    found = _as_text(source, options, "with --sheet")
+    found = as_text(source, options, "with --sheet")
     del source  # a large file is not held twice
     kind = text_format(found.text, found.options, found.name)
     edges = _read_as(kind, found)
@@ -69,7 +67,7 @@ def _read_binary(source: Source, options: ReadOptions) -> EdgeList | None:
         return _of_own_format(gis.read_geopackage(source, options), options)
     if not is_workbook(data):
         _refuse_sheet(source)
-    if options.format == "parquet" or _is_parquet(data):
+    if options.format == "parquet" or is_parquet(data):
         return read_parquet(data, options).edge_list()
     if options.format == "npz" or is_npz(data):
         return matrices.read_npz(data, options)
@@ -80,7 +78,7 @@ def _read_binary(source: Source, options: ReadOptions) -> EdgeList | None:
     return None
 
 
-def _read_as(kind: str, found: _Text) -> EdgeList:
+def _read_as(kind: str, found: Text) -> EdgeList:
     if kind in READERS:
         return _of_own_format(READERS[kind](found.text, found.options), found.options)
     try:
@@ -97,61 +95,14 @@ def _of_own_format(edges: EdgeList, options: ReadOptions) -> EdgeList:
     return edges
 
 
-def read_table(path: PathOrUrl, options: ReadOptions) -> Table:
-    """A table of node pairs, such as candidates or a proposal."""
-    source = load(path)
-    if _is_parquet(source.data):
-        return read_parquet(source.data, options)
-    return _table(_as_text(source, options, _AS_A_TABLE))
-
-
-def read_valued(path: PathOrUrl, options: ReadOptions) -> Table | EdgeList:
-    """Pairs with a value each: a table, TNTP's trips, or a matrix or graph with its weights."""
-    source = load(path)
-    if _is_parquet(source.data):
-        return read_parquet(source.data, options)
-    found = _as_text(source, options, _AS_A_TABLE)
-    kind = text_format(found.text, found.options, found.name)
-    if kind not in READERS:
-        return _table(found)
-    edges = (
-        tntp.read_trips(found.text)
-        if kind == "tntp"
-        else READERS[kind](found.text, replace(found.options, weight=True))
-    )
-    edges.warnings[:0] = found.warnings
-    return edges
-
-
-def read_rows(path: PathOrUrl, options: ReadOptions) -> Rows:
-    source = load(path)
-    if _is_parquet(source.data):
-        return Rows.of_arrow(parquet_table(source.data))
-    found = _as_text(source, options, _AS_A_TABLE)
-    return replace(text_rows(tntp.as_plain_table(found.text), found.options), warnings=found.warnings)
-
-
-def read_lines(path: PathOrUrl, encoding: str | None) -> list[str]:
-    return _as_text(load(path), ReadOptions(encoding=encoding), _AS_A_TABLE).text.decode().split("\n")
-
-
-def _table(found: _Text) -> Table:
-    try:
-        table = read_text_table(found.text, found.options, is_graph=False)
-    except IsRelationTable:
-        table = read_text_table(found.text, replace(found.options, source=1, target=3))
-    table.warnings[:0] = found.warnings
-    return table
-
-
-def _as_text(source: Source, options: ReadOptions, how_to_name_a_sheet: str) -> _Text:
+def as_text(source: Source, options: ReadOptions, how_to_name_a_sheet: str) -> Text:
     if is_workbook(source.data):
         text, sheet = sheet_as_csv(source, how_to_name_a_sheet)
         own_format = None if options.format == "workbook" else options.format
-        return _Text(text, replace(options, delimiter=",", decimal=None, format=own_format), "", source.notes, sheet)
+        return Text(text, replace(options, delimiter=",", decimal=None, format=own_format), "", source.notes, sheet)
     _refuse_sheet(source)
     text, warnings = decode(source.data, options.encoding)
-    return _Text(text, options, source.name, [*source.notes, *warnings])
+    return Text(text, options, source.name, [*source.notes, *warnings])
 
 
 def _refuse_sheet(source: Source) -> None:
@@ -167,5 +118,5 @@ def _pypsa_folder(path: PathOrUrl) -> dict[str, bytes] | None:
     return {name: data for name, data in tables.items() if data is not None}
 
 
-def _is_parquet(data: bytes) -> bool:
+def is_parquet(data: bytes) -> bool:
     return data.startswith(b"PAR1") and b"\0" in data[:256]

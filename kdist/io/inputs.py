@@ -35,9 +35,11 @@ def load(
         loaded = read(source, ReadOptions.part_of(reading), keeps_branches)
         known_warnings = 0
         progress.say(f"Read {loaded.summary}")
+    if nodes.fill is not None:
+        loaded = replace(loaded, fill=nodes.fill)
     if nodes.node_table is not None:
         with about(nodes.node_table):
-            loaded = with_node_table(loaded, nodes.node_table)
+            loaded = with_node_table(loaded, nodes.node_table, reading.crs, progress)
     for warning in loaded.warnings[known_warnings:]:
         progress.warn(warning)
     return _with_position_options(loaded, nodes.position, reading.crs)
@@ -65,8 +67,8 @@ def read(source: Any, options: ReadOptions, keeps_branches: bool = False) -> Loa
             raise InputError("edge_weight= goes with an edge_index. For this graph, use weight=.")
         if options.num_nodes not in (None, len(edges.labels)):
             raise InputError("num_nodes= goes with an edge_index. Drop it, or pass the edges as an array.")
-        if options.snap is not None and not edges.if_disconnected:
-            raise InputError(f"--snap joins the ends of drawn lines, and this is {edges.description}. Drop it.")
+        if (options.snap is not None or options.split) and not edges.if_disconnected:
+            raise InputError(f"--snap and --split join drawn lines, and this is {edges.description}. Drop them.")
         if options.edge_id is not None and not edges.takes_edge_id:
             raise InputError(
                 f"--edge-id names a column of a table or a GIS layer, and this is {edges.description}. Drop it."

@@ -1,12 +1,15 @@
 """A graph that has been read: simple, with its labels and attributes, and an account of what was dropped."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pyarrow as pa
 
 from kdist.errors import InputError
 from kdist.graph import attributes as node_attributes
+from kdist.graph.aliases import Aliases
 from kdist.graph.attributes import Attributes
 from kdist.graph.branches import Branches
 from kdist.graph.graph import Graph
@@ -14,6 +17,7 @@ from kdist.graph.labels import Labels
 from kdist.options import ReadOptions
 
 LEFT_OUT = -1  # the node of a label that is in the input, but not in the part of it that is used
+UNKNOWN = -2
 WEIGHT_RANGE = (1e-100, 1e100)
 
 
@@ -30,12 +34,16 @@ class LoadedGraph:
     is_weighted: bool = False
     format_is_weighted: bool = False  # as a grid's or a road map's is, without being asked
     attributes: Attributes = field(default_factory=dict)
+    totals: Attributes = field(default_factory=dict)  # the sums of an attribute, where rows of a table share a node
+    fill: float | str | None = None
+    aliases: tuple[Aliases, ...] = ()  # A node's own label comes before these, and the first of these before the rest.
     decimal_comma_is_likely: bool = False  # in attributes that are text
+    noun: str = "node"  # what a label names, for messages
     position: tuple[str, ...] | None = None
     crs: str | int | None = None
     node_table_digest: str | None = None
     branches: Branches | None = None  # They are kept only for commands that list them.
-    corrections: tuple[str, ...] = ()  # why kdist 0.1 read another graph from this input
+    corrections: tuple[str, ...] = ()  # why an earlier kdist read another graph from this input
 
     def conductances(self, weights: np.ndarray) -> np.ndarray:
         """Converts either way between the user's weights and conductances."""
@@ -49,28 +57,56 @@ class LoadedGraph:
         left_out = self.left_out
         if len(nodes) < self.graph.n:
             left_out += (self.labels.take(np.setdiff1d(np.arange(self.graph.n), nodes)),)
-        attributes = node_attributes.take(self.attributes, nodes)
-        branches = self.branches and self.branches.among(nodes, self.graph.n)
-        labels = self.labels.take(nodes)
-        return replace(self, graph=graph, labels=labels, attributes=attributes, left_out=left_out, branches=branches)
+        return replace(
+            self,
+            graph=graph,
+            labels=self.labels.take(nodes),
+            attributes=node_attributes.take(self.attributes, nodes),
+            totals=node_attributes.take(self.totals, nodes),
+            aliases=tuple(each.among(nodes, self.graph.n) for each in self.aliases),
+            left_out=left_out,
+            branches=self.branches and self.branches.among(nodes, self.graph.n),
+        )
 
-    def is_left_out(self, wanted: Labels) -> np.ndarray:
-        found = np.zeros(len(wanted), bool)
-        for labels in self.left_out:
-            found |= labels.find(wanted) >= 0
-        return found
+    def look_up(self, wanted: Labels) -> np.ndarray:
+        """Find the node of each label or alias. It may be LEFT_OUT, or UNKNOWN."""
+        nodes = self.labels.find(wanted)
+        nodes[nodes < 0] = UNKNOWN
+        for known in (*(Aliases(labels, np.full(len(labels), LEFT_OUT)) for labels in self.left_out), *self.aliases):
+            if len(missing := np.flatnonzero(nodes == UNKNOWN)):
+                is_found, found = known.find(wanted.take(missing))
+                nodes[missing[is_found]] = found
+        return nodes
+
+    def knows(self, wanted: Labels) -> np.ndarray:
+        return self.look_up(wanted) != UNKNOWN
 
     def find(self, wanted: Labels, where: Callable[[int], str]) -> np.ndarray:
         """The node of each label, or LEFT_OUT. A label that the input does not have is an error."""
-        nodes = self.labels.find(wanted)
-        missing = np.flatnonzero(nodes < 0)
-        if len(missing) and len(unknown := missing[~self.is_left_out(wanted.take(missing))]):
+        nodes = self.look_up(wanted)
+        if len(unknown := np.flatnonzero(nodes == UNKNOWN)):
             label = wanted.take(unknown[:1]).tolist()[0]
             others = f" (nor {len(unknown) - 1:,} other labels)" if len(unknown) > 1 else ""
             raise InputError(
-                f"{where(unknown[0])}: the graph has no node {label!r}{others}. Labels must match exactly."
+                f"{where(unknown[0])}: the graph has no {self.noun} {label!r}{others}. Labels must match exactly."
             )
         return nodes
+
+    def by_zone(self) -> "LoadedGraph | None":
+        """Return a view in which only zones name nodes. None if the nodes have no attribute for their zone."""
+        name = next((name for name in self.attributes if re.fullmatch(r"(?i)(zone|taz)[ _]?(id)?", name)), None)
+        if name is None:
+            return None
+        values = self.attributes[name]
+        nodes = np.flatnonzero(~np.asarray(values.is_null(nan_is_null=True)))
+        zones = Labels(values.take(nodes).cast(pa.large_string()))
+        if len(repeats := np.flatnonzero(zones.find(zones) != np.arange(len(nodes)))):
+            raise InputError(
+                f"the demand is between zones, and several nodes have the {name} "
+                f"{zones.tolist()[repeats[0]]!r}. Give each "
+                "zone to one node; or, if the demand is between nodes, name its columns source and target."
+            )
+        return replace(self, labels=Labels.of_text([]), left_out=(), aliases=(Aliases(zones, nodes),), noun="zone")
 
     def name_of(self, node: int) -> str:
         return f"node {self.labels.take(np.array([node])).tolist()[0]!r}"

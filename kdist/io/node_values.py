@@ -1,5 +1,7 @@
 """A node attribute as an option needs it: as numbers, or as classes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,8 +15,17 @@ _LARGEST = 1e100  # products of two then stay finite
 
 
 def numbers(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
-    values = _complete(loaded, name, flag)
+    """Read a property such as a position, which is neither filled in nor summed."""
+    return _as_numbers(_complete(replace(loaded, fill=None), name, flag), loaded, name, flag)
 
+
+def amounts(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
+    """Read an amount such as a load. Rows that share a node add up."""
+    summed = replace(loaded, attributes={**loaded.attributes, **loaded.totals})
+    return _as_numbers(_complete(summed, name, flag), loaded, name, flag)
+
+
+def _as_numbers(values: pa.Array, loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
     def where(node: int) -> str:
         return f"{flag} {name!r}: {loaded.name_of(node)}"
 
@@ -28,7 +39,7 @@ def numbers(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
 
 
 def masses(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
-    found = numbers(loaded, name, flag)
+    found = amounts(loaded, name, flag)
     if len(bad := np.flatnonzero(found < 0)):
         raise InputError(
             f"{flag} {name!r}: {loaded.name_of(bad[0])} has the negative value {found[bad[0]]:g}. "
@@ -63,10 +74,17 @@ def _complete(loaded: LoadedGraph, wanted: str, flag: str) -> pa.Array:
         raise InputError(f"{flag} {wanted!r}: there is no such node attribute. {has}")
     values = loaded.attributes[name]
     missing = np.flatnonzero(np.asarray(values.is_null(nan_is_null=True)))
+    if len(missing) and loaded.fill is not None:
+        texts = values.cast(pa.large_string())
+        return pc.if_else(values.is_null(nan_is_null=True), str(loaded.fill), texts)
     if len(missing):
         others = f" (nor have {len(missing) - 1:,} other nodes)" if len(missing) > 1 else ""
         raise InputError(
             f"{flag} {wanted!r}: {loaded.name_of(missing[0])} has no value{others}. "
-            "Give every node one; where nothing counts, write 0."
+            + (
+                "Give every node one."
+                if flag == "the position"
+                else "Give every node one, or pass a value such as --fill 0."
+            )
         )
     return values

@@ -6,19 +6,21 @@ import numpy as np
 
 from kdist.errors import InputError
 from kdist.io import node_values
-from kdist.io.crs import in_crs, is_off_the_globe
+from kdist.io.crs import in_crs, in_wgs84, is_off_the_globe
 from kdist.io.loaded import LoadedGraph
 from kdist.io.tables.columns import plain
+from kdist.io.tables.rows import Points
 from kdist.problem.positions import Positions
 from kdist.progress import Progress
 
-_LONGITUDES = ("lon", "longitude", "lng", "long")
-_LATITUDES = ("lat", "latitude")
+LONGITUDES = ("lon", "longitude", "lng", "long")
+LATITUDES = ("lat", "latitude")
+_FAR = 0.1  # of the diagonal of the graph's extent
 
 
 def find_positions(loaded: LoadedGraph, needed_by: str | None, progress: Progress) -> Positions | None:
     """Missing or bad positions are an error only if an option needs them, or names them."""
-    names = loaded.position or _usual_names(loaded)
+    names = position_names(loaded)
     if names is None:
         if needed_by is not None:
             raise InputError(
@@ -26,15 +28,15 @@ def find_positions(loaded: LoadedGraph, needed_by: str | None, progress: Progres
                 "Give them in a --node-table, or name them with --position."
             )
         return None
-    if plain(names[0]) in _LATITUDES and plain(names[1]) in _LONGITUDES:
+    if plain(names[0]) in LATITUDES and plain(names[1]) in LONGITUDES:
         names = names[::-1]
     try:
         x, y = (node_values.numbers(loaded, name, "the position") for name in names)
-        if plain(names[0]) in _LONGITUDES and plain(names[1]) in _LATITUDES and loaded.position is None:
+        if plain(names[0]) in LONGITUDES and plain(names[1]) in LATITUDES and loaded.position is None:
             return _of_degrees(x, y, loaded)
         if loaded.crs is not None:
             return _in_crs(x, y, loaded)
-        return _of_degrees(x, y, loaded) if plain(names[0]) in _LONGITUDES else Positions(x, y, on_globe=False)
+        return _of_degrees(x, y, loaded) if plain(names[0]) in LONGITUDES else Positions(x, y, on_globe=False)
     except InputError as error:
         if needed_by is not None or (loaded.position and not all(node_values.find_attribute(loaded, n) for n in names)):
             raise
@@ -42,9 +44,37 @@ def find_positions(loaded: LoadedGraph, needed_by: str | None, progress: Progres
         return None
 
 
-def _usual_names(loaded: LoadedGraph) -> tuple[str, ...] | None:
+def nearest_nodes(loaded: LoadedGraph, points: Points) -> tuple[np.ndarray, str, list[str]]:
+    """Find each point's nearest node. This also returns words for the distances, and any warning."""
+    from scipy.spatial import KDTree
+
+    nodes = find_positions(loaded, "a node table of places", Progress())
+    assert nodes is not None
+    places = Positions(points.x, points.y, False) if points.crs is None else in_crs(*points)
+    if places.on_globe != nodes.on_globe or (places.on_globe and is_off_the_globe(places.x, places.y).any()):
+        raise InputError(
+            "its labels are not the graph's, and its positions are not in the graph's coordinate system. "
+            "Use the graph's labels, or give both a coordinate system, as with --crs."
+        )
+    own = in_wgs84(nodes).points()
+    distances, nearest = KDTree(own).query(in_wgs84(places).points())
+    words = f"at a median distance of {nodes.describe(float(f'{np.median(distances):.2g}'))}"
+    is_far = distances > _FAR * np.linalg.norm(np.ptp(own, axis=0))
+    if not is_far.any():
+        return nearest, words, []
+    warning = (
+        f"{np.count_nonzero(is_far):,} rows of the node table lie far from every node, by up to "
+        f"{nodes.describe(float(f'{distances.max():.2g}'))}, and still count at the nearest. Remove any that "
+        "should not."
+    )
+    return nearest, words, [warning]
+
+
+def position_names(loaded: LoadedGraph) -> tuple[str, ...] | None:
     """A coordinate system is about x and y, so with one those come first."""
-    spellings = [(_LONGITUDES, _LATITUDES), (("x",), ("y",))]
+    if loaded.position:
+        return loaded.position
+    spellings = [(LONGITUDES, LATITUDES), (("x", "x_coord"), ("y", "y_coord"))]
     for axes in spellings if loaded.crs is None else spellings[::-1]:
         found = [[name for each in axis if (name := node_values.find_attribute(loaded, each))] for axis in axes]
         if all(found):

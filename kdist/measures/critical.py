@@ -3,6 +3,9 @@
 Losing an edge of conductance w raises the objective by bᵀPΛPb / (1/w - bᵀPb). The denominator is
 (1 - wR)/w, where 1 - wR is the share of a current between its ends that avoids the edge. That share can
 be tiny, so it is never found by subtracting. For a bridge it is 0, and a traversal finds those.
+
+A line that is one of several in parallel has a share s of the edge's conductance. It loses s·w, and the current that
+avoids it is 1 - wR + (1 - s)·wR.
 """
 
 from functools import partial
@@ -11,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.forest import Forest
-from kdist.graph.graph import Graph, pair_keys
+from kdist.graph.graph import Graph
 from kdist.jit import kernel
 from kdist.measures.operator import TOLERANCE, in_blocks
 from kdist.objective.objective import Objective
@@ -37,7 +40,7 @@ _WAVE = 8 * WIDTH
 
 
 class Ranked(NamedTuple):
-    pairs: np.ndarray
+    lines: np.ndarray
     values: np.ndarray
 
 
@@ -52,26 +55,38 @@ class CriticalEdges(NamedTuple):
     unchecked: int  # edges whose estimates leave them a chance of being in the list
 
 
-def critical_edges(run: GraphRun, own: Graph, count: int) -> CriticalEdges:
-    """Rank the `count` worst edges and bridges. `own` is the run's graph without any helper edges."""
+class Lines(NamedTuple):
+    """The user's lines. Several may share an edge."""
+
+    edges: np.ndarray  # rows of `edge_list`
+    shares: np.ndarray  # of that edge's conductance
+
+
+def critical_edges(run: GraphRun, own: Graph, lines: Lines, count: int) -> CriticalEdges:
+    """Rank the `count` worst lines and bridges. `own` is the run's graph without any helper edges."""
     run.stage("bridges")
     forest = Forest.spanning(own)
-    below = forest.below_bridges(own)
-    bridges = np.sort(np.column_stack([below, forest.parents[below]]), axis=1)
-    separated = run.objective.separated_weight(forest)[below]
-    worst = top(separated, count)
+    bridge_ends = forest.bridges(own)
+    separated = np.full(run.graph.m, np.nan)
+    separated[run.graph.edge_numbers(bridge_ends)] = run.objective.separated_weight(forest)[bridge_ends[:, 0]]
+    is_bridge = ~np.isnan(separated[lines.edges]) & (np.bincount(lines.edges)[lines.edges] == 1)
+    bridges = np.flatnonzero(is_bridge)
+    worst = bridges[top(separated[lines.edges[bridges]], count)]
 
-    edges = run.graph.edge_list()[0]
-    keys = pair_keys(*edges.T)
-    can_fail = np.flatnonzero(own.has_edges(edges) & ~np.isin(keys, pair_keys(*bridges.T)))
+    can_fail = np.flatnonzero(~is_bridge)
+    edges, shares = lines.edges[can_fail], lines.shares[can_fail]
     estimates = np.full(len(can_fail), np.inf)
     if len(can_fail) > count + 2 * _DIMENSIONS:
-        estimates = _estimates(run)[can_fail]
-    ranked, unchecked = _solve_most_promising(run, edges[can_fail], estimates, count)
-    return CriticalEdges(ranked, Ranked(bridges[worst], separated[worst]), len(bridges), unchecked)
+        gradients, avoiding = _sketched(run)[edges].T
+        estimates = shares * gradients / np.maximum(1 - shares + shares * avoiding, 1e-300)
+    (rows, increases), unchecked = _solve_most_promising(run, run.graph.edge_list()[0][edges], shares, estimates, count)
+    ranked_bridges = Ranked(worst, separated[lines.edges[worst]])
+    return CriticalEdges(Ranked(can_fail[rows], increases), ranked_bridges, len(bridges), unchecked)
 
 
-def _solve_most_promising(run: GraphRun, edges: np.ndarray, estimates: np.ndarray, count: int) -> tuple[Ranked, int]:
+def _solve_most_promising(
+    run: GraphRun, edges: np.ndarray, shares: np.ndarray, estimates: np.ndarray, count: int
+) -> tuple[Ranked, int]:
     """Solve for edges in the order of their estimates, until none that is left could enter the list."""
     run.stage("solve")
     order = np.argsort(-estimates, kind="stable")
@@ -83,15 +98,18 @@ def _solve_most_promising(run: GraphRun, edges: np.ndarray, estimates: np.ndarra
         if not waiting or len(increases) >= most:
             break
         wave = order[len(increases) :][: min(waiting, max(_WAVE, len(increases) // 4))]
-        blocks = enumerate(in_blocks(edges[wave]))
-        tasks = {f"losses-{len(increases)}-{block}": partial(solve_losses, some, run.system) for block, some in blocks}
+        blocks = enumerate(in_blocks(wave))
+        tasks = {
+            f"losses-{len(increases)}-{block}": partial(solve_losses, edges[some], shares[some], run.system)
+            for block, some in blocks
+        }
         solved = run.steps(_Losses, tasks, run.solves(run.system))
         increases = np.concatenate([increases, *(losses.increases for losses in solved)])
     best = top(increases, count)
-    return Ranked(edges[order[best]], run.objective.scale * increases[best]), waiting
+    return Ranked(order[best], run.objective.scale * increases[best]), waiting
 
 
-def solve_losses(edges: np.ndarray, system: System) -> _Losses:
+def solve_losses(edges: np.ndarray, shares: np.ndarray, system: System) -> _Losses:
     """Compute the exact increase for each of up to 16 edges."""
     graph = system.graph()
     potentials = solve_refined(system.solver(), graph, currents(system.n, edges, np.float64), TOLERANCE)
@@ -101,11 +119,12 @@ def solve_losses(edges: np.ndarray, system: System) -> _Losses:
     elsewhere = _energy_elsewhere(graph.indptr, graph.indices, graph.weights, potentials, edges)[lanes]  # R·(1 - wR)
     measured = system.objective().measure(potentials)
     gradients = np.einsum("ij,ij->j", measured, measured)[lanes]
-    return _Losses(gradients * weights * resistances / elsewhere)
+    avoiding = elsewhere / resistances + (1 - shares) * weights * resistances
+    return _Losses(gradients * shares * weights / avoiding)
 
 
-def _estimates(run: GraphRun) -> np.ndarray:
-    """Estimate every edge's increase from two sketches: one for the numerator, and one for 1 - wR."""
+def _sketched(run: GraphRun) -> np.ndarray:
+    """Estimate w·bᵀPΛPb and 1 - wR for every edge, by a sketch for each."""
     run.stage("sketch")
     blocks = _DIMENSIONS // WIDTH
     array = run.array("edge-sums", run.graph.m, 2 * blocks, width=2)
@@ -131,7 +150,7 @@ def sketch_edges(system: System, array: Chunked, block: int, x_key: int, z_key: 
 
 def estimate_partitions(partitions: list[range], array: Chunked) -> np.ndarray:
     sums = array.read(range(partitions[0].start, partitions[-1].stop)).astype(np.float64)
-    return sums[:, 0::2].sum(axis=1) / np.maximum(sums[:, 1::2].sum(axis=1), 1e-300)
+    return np.column_stack([sums[:, 0::2].sum(axis=1), sums[:, 1::2].sum(axis=1)])
 
 
 @kernel
@@ -183,7 +202,7 @@ def _energy_elsewhere(
 def critical_needs(graph: Graph, objective: Objective) -> Needs:
     return Needs(
         steps=_DIMENSIONS // WIDTH,
-        driver_bytes=DOUBLE * (12 * graph.n + 12 * graph.m),  # the forest's sums; the edges, their keys and estimates
+        driver_bytes=DOUBLE * (12 * graph.n + 20 * graph.m),  # the forest's sums; the edges, their keys and estimates
         task_bytes=DOUBLE * (2 * WIDTH * (graph.n + objective.rank) + 5 * graph.m),
         disk_bytes=stored_bytes(graph.m, 2 * _DIMENSIONS // WIDTH),
         shared_bytes=objective.nbytes,

@@ -74,6 +74,9 @@ class ReadOptions(Group):
             Length(may_be_zero=True),
         ),
     ] = None
+    split: Annotated[
+        bool, Option("In a GIS layer, join the end of a line to another line that it touches mid-span.", check=switch)
+    ] = False
     crs: Annotated[str | int | None, Option("The positions' coordinate system, such as EPSG:4326.", "CRS")] = None
     num_nodes: Annotated[
         int | None,
@@ -102,10 +105,13 @@ class NodeOptions(Group):
     node_table: Annotated[
         Any,
         Option(
-            "A table with a row for each node: its label (in the column id, or else the first), and attributes.",
+            "A table of labels and attributes; or a layer of points or polygons, which go to their nearest nodes.",
             "FILE",
             is_table=True,
         ),
+    ] = None
+    fill: Annotated[
+        float | str | None, Option("The value of an attribute for nodes that have none, such as 0.", "V")
     ] = None
     position: Annotated[
         str | Sequence[str] | None,
@@ -130,11 +136,12 @@ class ObjectiveOptions(Group):
     demand: Annotated[
         Any,
         Option(
-            "A table of source, target and amount. Only these pairs count, each weighted by its amount.",
+            "A table of source, target and amount, or a matrix. Only these pairs count, each weighted by its amount.",
             "FILE",
             is_table=True,
         ),
     ] = None
+    amount: Annotated[str | int | None, Option("The column of --demand that holds the amounts.", "COLUMN")] = None
     injections: Annotated[
         str | Sequence[str] | None,
         Option(
@@ -158,7 +165,9 @@ class ObjectiveOptions(Group):
         super().__post_init__()
         if (self.supply is None) != (self.load is None):
             raise InputError("--supply and --load go together. Give both.")
-        _at_most_one([name for name in ObjectiveOptions.given_in(self) if name != "load"])
+        _at_most_one([name for name in ObjectiveOptions.given_in(self) if name not in ("load", "amount")])
+        if self.amount is not None and self.demand is None:
+            raise InputError("--amount names a column of --demand. Give that too.")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -86,3 +86,19 @@ class Positions:
 
     def describe(self, length: float) -> str:
         return f"{length:,.6g} {self.unit}".rstrip()
+
+
+@dataclass(frozen=True)
+class Courses:
+    """The points along which lines run. Line i has the points from `starts[i]` to before `starts[i + 1]`."""
+
+    points: Positions
+    starts: np.ndarray
+
+    def of_line(self, line: int) -> np.ndarray:
+        return np.arange(self.starts[line], self.starts[line + 1])
+
+    def segments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the two points of each straight piece, and its line."""
+        firsts = np.setdiff1d(np.arange(self.starts[-1]), self.starts[1:] - 1)
+        return np.column_stack([firsts, firsts + 1]), np.searchsorted(self.starts, firsts, "right") - 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import Graph
-from kdist.problem.positions import Positions
+from kdist.problem.positions import Courses, Positions
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class DrawnNetwork:
     solved: Graph  # connected, and renumbered
     renumbered: np.ndarray  # of each node in `solved`, or -1
     helper_edges: np.ndarray  # edges of `solved` that are not real
+    courses: Courses | None = None  # of the user's lines, if they are not straight
 
 
 class Highlight(NamedTuple):
@@ -26,6 +27,7 @@ class Highlight(NamedTuple):
     number: str
     title: str
     style: str = "new"  # a class of the style sheet
+    line: int = -1  # which of the network's courses it follows
 
 
 @dataclass

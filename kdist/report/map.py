@@ -2,12 +2,12 @@
 
 import math
 import string
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kdist.graph.graph import pair_keys, pairs_of_keys
-from kdist.problem.positions import EARTH_RADIUS_KM, Positions
+from kdist.problem.positions import EARTH_RADIUS_KM, Courses, Positions
 from kdist.report.drawing import DrawnNetwork, Figure, Frame, Highlight, Mark, Picture, links_path
 
 _WIDTH = 9_000  # in whole SVG units
@@ -47,8 +47,11 @@ class _View:
 
 
 def geographic_map(network: DrawnNetwork, positions: Positions, highlights: list[Highlight]) -> Figure:
-    points = _flattened(positions)
     edges = network.graph.edge_list()[0]
+    if network.courses is not None:
+        edges = len(positions.x) + network.courses.segments()[0]
+    positions = _with_courses(positions, network.courses)
+    points = _flattened(positions)
     if positions.on_globe:  # an edge across the map's seam would be drawn across the whole map
         edges = edges[np.abs(np.diff(_eastward(positions)[edges], axis=1)[:, 0]) <= 180]
     view = _whole_view(points)
@@ -63,7 +66,7 @@ def geographic_map(network: DrawnNetwork, positions: Positions, highlights: list
         x, y = view.pixels(close.centre) - size / 2
         whole.frames.append(Frame(int(x), int(y), int(size), name))
 
-    caption = "Edges are drawn straight."
+    caption = "Edges are drawn straight." if network.courses is None else "Lines follow their own courses."
     if positions.on_globe:
         caption += " North is up, and the scale is true at the middle latitude."
     if len(edges) > _LINKS:
@@ -71,11 +74,27 @@ def geographic_map(network: DrawnNetwork, positions: Positions, highlights: list
     return Figure(whole, close_ups, caption)
 
 
-def current_bands(positions: Positions, ends: np.ndarray, currents: np.ndarray) -> list[tuple[str, int]]:
-    """Draw the edges with the most current, with widths in proportion to its square root. They come largest first."""
+def _with_courses(nodes: Positions, courses: Courses | None) -> Positions:
+    """Append the courses' points to those of the nodes."""
+    if courses is None:
+        return nodes
+    return replace(
+        nodes, x=np.append(nodes.x, courses.points.x), y=np.append(nodes.y, courses.points.y), projected=None
+    )
+
+
+def current_bands(
+    positions: Positions, courses: Courses | None, ends: np.ndarray, currents: np.ndarray
+) -> list[tuple[str, int]]:
+    """Draw the lines with the most current, with widths in proportion to its square root."""
+    if courses is not None:
+        segments, lines = courses.segments()
+        ends, currents = len(positions.x) + segments, currents[lines]
+    positions = _with_courses(positions, courses)
     points = _flattened(positions)
-    ends = ends[:_LINKS]
-    widths = np.rint(_BANDS * np.sqrt(currents[:_LINKS] / (currents[0] or 1)))
+    largest = np.argsort(-currents, kind="stable")[:_LINKS]
+    ends = ends[largest]
+    widths = np.rint(_BANDS * np.sqrt(currents[largest] / (currents.max() or 1)))
     if positions.on_globe:
         widths[np.abs(np.diff(_eastward(positions)[ends], axis=1)[:, 0]) > 180] = 0
     segments = _whole_view(points).pixels(points)[ends].reshape(-1, 4).round().astype(int)
@@ -135,12 +154,13 @@ def _picture(
 ) -> Picture:
     pixels = np.clip(view.pixels(points), -1e8, 1e8)
     segments = _merged(pixels, edges, most_links)
-    marks = [_mark(each, pixels[each.ends]) for each in highlights if view.holds(points[each.ends]).any()]
+    marks = [_mark(each, pixels, network) for each in highlights if view.holds(points[each.ends]).any()]
     _position_badges([mark for mark in marks if view.holds(points[mark.highlight.ends].mean(axis=0))][:_NUMBERED], view)
     picture = Picture(view.width, view.height, links_path(segments), 0.55 if len(segments) > 20_000 else 0.8, marks)
     picture.pen = view.pen
     picture.scale_bar = _scale_bar(view, positions)
-    inside = view.holds(points)
+    pixels = pixels[: network.graph.n]
+    inside = view.holds(points[: network.graph.n])
     picture.node_weights = _weight_discs(
         pixels[inside], [values[inside] for values in network.node_weights.values()], most_dots, view
     )
@@ -183,9 +203,13 @@ def _weight_discs(pixels: np.ndarray, node_weights: list[np.ndarray], most: int,
     return dots
 
 
-def _mark(highlight: Highlight, ends: np.ndarray) -> Mark:
-    ends = ends.round().astype(int)
-    return Mark(highlight, links_path(ends.reshape(1, 4)), ends, ends.sum(axis=0) // 2)
+def _mark(highlight: Highlight, pixels: np.ndarray, network: DrawnNetwork) -> Mark:
+    along = highlight.ends
+    if network.courses is not None and highlight.line >= 0:
+        along = network.graph.n + network.courses.of_line(highlight.line)
+    course = pixels[along].round().astype(int)
+    middle = (course[(len(course) - 1) // 2] + course[len(course) // 2]) // 2
+    return Mark(highlight, links_path(np.hstack([course[:-1], course[1:]])), course[[0, -1]], middle)
 
 
 def _position_badges(marks: list[Mark], view: _View) -> None:

@@ -1,6 +1,6 @@
 """The files of a finished run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from kdist.graph.labels import Labels
 from kdist.io.tables.spreadsheet import to_csv
-from kdist.problem.positions import Positions
+from kdist.problem.positions import Courses, Positions
 from kdist.progress import Progress
-from kdist.report.geojson import feature_collection
+from kdist.report.geojson import as_collection, line_features
 from kdist.result import Result
 from kdist.runtime.store.files import Files
 
@@ -41,9 +41,17 @@ def write_tables(folder: Files, result: Result, columns: Columns) -> None:
     (folder / "result.json").write_json(result.summary, sync=True)
 
 
-def write_geojson(folder: Files, columns: Columns, pairs: np.ndarray, positions: Positions | None) -> None:
+def write_geojson(
+    folder: Files,
+    columns: Columns,
+    pairs: np.ndarray,
+    positions: Positions | None,
+    courses: Courses | None = None,
+    lines: Iterable[int] = (),
+) -> None:
     if positions is not None and positions.on_globe:
-        (folder / "edges.geojson").write_json(feature_collection(columns, pairs, positions), sync=True)
+        features = line_features(columns, pairs, positions, courses, lines)
+        (folder / "edges.geojson").write_parts(as_collection([features]), sync=True)
 
 
 def write_coordinate_labels(coordinates: Files, labels: Labels) -> None:

@@ -60,14 +60,19 @@ def _about_run(result: Result, columns: Columns, network: DrawnNetwork, pairs: n
 def critical_page(
     summary: dict[str, Any],
     network: DrawnNetwork,
+    ends: np.ndarray,
     edge_table: Columns,
     edges: np.ndarray,
     bridge_table: Columns,
     bridges: np.ndarray,
 ) -> str:
+    """`edges` and `bridges` are rows of `ends`, which has all the user's lines."""
     edge_rows = _rows(edge_table)[: MOST_ROWS // 2]
     bridge_rows = _rows(bridge_table)[: MOST_ROWS // 2]
-    highlights = [*_highlights(edge_rows, edges, "critical"), *_highlights(bridge_rows, bridges, "bridge")]
+    highlights = [
+        *_highlights(edge_rows, ends[edges], "critical", edges),
+        *_highlights(bridge_rows, ends[bridges], "bridge", bridges),
+    ]
     highlights.sort(key=lambda highlight: int(highlight.number))
     return _render(
         "critical",
@@ -81,14 +86,21 @@ def critical_page(
 
 
 def currents_page(
-    summary: dict[str, Any], network: DrawnNetwork, table: Columns, ends: np.ndarray, currents: np.ndarray
+    summary: dict[str, Any],
+    network: DrawnNetwork,
+    table: Columns,
+    ends: np.ndarray,
+    currents: np.ndarray,
+    order: np.ndarray,
 ) -> str:
-    """The table, `ends` and `currents` are in descending order of current."""
+    """`order` lists the lines by descending current, and the table has the first of them."""
     rows = _rows(table)
     marked = _MARKED_CURRENTS if network.positions is not None else 3 * _MARKED_CURRENTS
-    figure = _figure(network, _highlights(rows[:marked], ends, "critical"), are_new=False)
+    figure = _figure(
+        network, _highlights(rows[:marked], ends[order[:marked]], "critical", order[:marked]), are_new=False
+    )
     if network.positions is not None:
-        figure.whole.bands = current_bands(network.positions, ends, currents)
+        figure.whole.bands = current_bands(network.positions, network.courses, ends, currents)
     return _render(
         "currents",
         summary=summary,
@@ -128,13 +140,19 @@ def _rows(columns: Columns) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*first, strict=True)]
 
 
-def _highlights(rows: list[dict[str, Any]], pairs: np.ndarray, style: str) -> list[Highlight]:
+def _highlights(
+    rows: list[dict[str, Any]], pairs: np.ndarray, style: str, lines: np.ndarray | None = None
+) -> list[Highlight]:
     def title(row: dict[str, Any]) -> str:
+        if row.get("name"):
+            return f"{row['rank']}: {wording.printable(row['name'], 80)}"
         return f"{row['rank']}: {wording.printable(row['source'], 40)} – {wording.printable(row['target'], 40)}"
 
     return [
-        Highlight(ends, str(row["rank"]), title(row), style)
-        for row, ends in zip(rows[:MOST_MARKED], pairs, strict=False)
+        Highlight(ends, str(row["rank"]), title(row), style, int(line))
+        for row, ends, line in zip(
+            rows[:MOST_MARKED], pairs, [-1] * len(pairs) if lines is None else lines, strict=False
+        )
     ]
 
 

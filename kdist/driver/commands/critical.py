@@ -1,21 +1,22 @@
 """`kdist critical`: rank the existing edges by what their loss would cost, and write their tables and map."""
 
 import time
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import kdist
 from kdist.driver.inputs.digests import digest, graph_identity
+from kdist.driver.inputs.lines import UsersLines
 from kdist.driver.inputs.objectives import read_objective
 from kdist.driver.inputs.prepare import load_request, prepare
 from kdist.driver.life_cycle import Session, Work, carry_out
 from kdist.driver.outputs.drawn_network import drawn_network
 from kdist.io.positions import find_positions
 from kdist.io.tables.spreadsheet import to_csv
-from kdist.measures.critical import critical_edges, critical_needs
+from kdist.measures.critical import Lines, critical_edges, critical_needs
 from kdist.options import CriticalRequest
-from kdist.problem.positions import Positions
 from kdist.progress import Progress, RecordingProgress
 from kdist.report.outputs import Columns, write_geojson, write_page
 from kdist.report.page import critical_page
@@ -30,7 +31,7 @@ _OUTPUTS = ("critical.json", "edges.csv", "bridges.csv", "report.html")
 
 
 class _Ranking(NamedTuple):
-    """The outcome, in the input's numbering and units."""
+    """The outcome, in the input's units. Edges and bridges are rows of the user's lines."""
 
     edges: np.ndarray
     increases: np.ndarray
@@ -52,8 +53,9 @@ class _Critical(Work[_Ranking]):
     def __init__(self, request: CriticalRequest, progress: Progress) -> None:
         super().__init__(request, request.out, time.perf_counter())
         self.request = request
-        self.loaded = load_request(request, progress)
+        self.loaded = load_request(request, progress, keeps_branches=True)
         self.prepared = prepare(self.loaded)
+        self.lines = UsersLines(self.loaded, self.prepared)
         recording = RecordingProgress(progress)
         self.objective_spec = read_objective(self.prepared.loaded, request, self.prepared.component, recording)
         self.positions = None if request.out is None else find_positions(self.loaded, None, recording)
@@ -64,6 +66,7 @@ class _Critical(Work[_Ranking]):
         job = {
             **graph_identity(self.loaded),
             "objective": f"{self.objective_spec.name} {digest(*self.objective_spec.data)}",
+            "lines": self.lines.digest(),
             "top": request.top,
             "seed": request.seed,
             "solver": request.solver,
@@ -85,11 +88,12 @@ class _Critical(Work[_Ranking]):
         objective = self.objective_spec.objective
         run = session.deployment.start(prepared.graph, objective, self.request, session.tally, session.scratch)
         with one_blas_thread():
-            found = critical_edges(run, prepared.graph.without_edges(prepared.helper_edges), self.request.top)
+            own = prepared.graph.without_edges(prepared.helper_edges)
+            found = critical_edges(run, own, Lines(self.lines.edges, self.lines.shares), self.request.top)
         return _Ranking(
-            prepared.input_pairs(found.edges.pairs),
+            found.edges.lines,
             prepared.input_resistance(found.edges.values),
-            prepared.input_pairs(found.bridges.pairs),
+            found.bridges.lines,
             found.bridges.values,
             found.bridge_count,
             found.unchecked,
@@ -102,12 +106,31 @@ class _Critical(Work[_Ranking]):
         return from_record(_Ranking, record)
 
     def result(self, ranking: _Ranking) -> Critical:
-        edges = zip(self.loaded.labels.of_pairs(ranking.edges), ranking.increases.tolist(), strict=True)
-        bridges = zip(self.loaded.labels.of_pairs(ranking.bridges), ranking.separated.tolist(), strict=True)
         return Critical(
-            [CriticalEdge(*ends, increase) for ends, increase in edges],
-            [Bridge(*ends, separated) for ends, separated in bridges],
+            self._listed(CriticalEdge, ranking.edges, ranking.increases),
+            self._listed(Bridge, ranking.bridges, ranking.separated),
         )
+
+    def _listed(self, kind: Any, rows: np.ndarray, values: np.ndarray) -> list[Any]:
+        ends = self.loaded.labels.of_pairs(np.sort(self.lines.ends[rows], axis=1))
+        listed = [kind(*pair, value) for pair, value in zip(ends, values.tolist(), strict=True)]
+        names = self.lines.details(rows).get("name", [None] * len(rows))
+        for each, edge, name in zip(listed, self.lines.branches.ids.take(rows).tolist(), names, strict=True):
+            each.edge = edge
+            each.name = name or None
+        return listed
+
+    def _columns(self, listed: list[Any], value: str, rows: np.ndarray) -> Columns:
+        """A line's own length takes the place of the straight one."""
+        columns: Columns = {
+            "rank": list(range(1, len(listed) + 1)),
+            "source": [str(each.source) for each in listed],
+            "target": [str(each.target) for each in listed],
+            value: [getattr(each, value) for each in listed],
+        }
+        if self.positions is not None:
+            columns["length"] = self.positions.lengths(*self.lines.ends[rows].T).tolist()
+        return {**columns, "edge": [str(each.edge) for each in listed], **self.lines.details(rows)}
 
     def write(self, outcome: _Ranking, out: Files, progress: Progress) -> None:
         result = self.result(outcome)
@@ -121,14 +144,18 @@ class _Critical(Work[_Ranking]):
             "warnings": [*self.warnings, *_doubts(outcome)],
             "version": kdist.__version__,
         }
-        edges = _columns(result.edges, "increase", outcome.edges, positions)
-        bridges = _columns(result.bridges, "separated", outcome.bridges, positions)
+        edges = self._columns(result.edges, "increase", outcome.edges)
+        bridges = self._columns(result.bridges, "separated", outcome.bridges)
         (out / "critical.json").write_json({**as_json(result), **facts})
         for name, table in (("edges.csv", edges), ("bridges.csv", bridges)):
             (out / name).write(to_csv(list(table), zip(*table.values(), strict=True)))
-        write_geojson(out, _stacked(edges, bridges), np.concatenate([outcome.edges, outcome.bridges]), positions)
-        network = drawn_network(self.loaded, self.prepared, self.objective_spec, positions)
-        write_page(out, lambda: critical_page(facts, network, edges, outcome.edges, bridges, outcome.bridges), progress)
+        ends = np.sort(self.lines.ends, axis=1)
+        courses = self.lines.courses(positions)
+        rows = np.concatenate([outcome.edges, outcome.bridges])
+        write_geojson(out, _stacked(edges, bridges), ends[rows], positions, courses, rows)
+        network = replace(drawn_network(self.loaded, self.prepared, self.objective_spec, positions), courses=courses)
+        tables = edges, outcome.edges, bridges, outcome.bridges
+        write_page(out, lambda: critical_page(facts, network, ends, *tables), progress)
 
 
 def _doubts(ranking: _Ranking) -> list[str]:
@@ -142,19 +169,18 @@ def _doubts(ranking: _Ranking) -> list[str]:
 
 def as_json(result: Critical) -> dict[str, Any]:
     def rows(listed: list[Any]) -> list[dict[str, Any]]:
-        return [{**row._asdict(), "source": str(row.source), "target": str(row.target)} for row in listed]
+        return [
+            {
+                **row._asdict(),
+                "source": str(row.source),
+                "target": str(row.target),
+                "edge": str(row.edge),
+                "name": row.name,
+            }
+            for row in listed
+        ]
 
     return {"edges": rows(result.edges), "bridges": rows(result.bridges)}
-
-
-def _columns(rows: list[Any], name: str, pairs: np.ndarray, positions: Positions | None) -> Columns:
-    columns: Columns = {
-        "rank": list(range(1, len(rows) + 1)),
-        "source": [str(row.source) for row in rows],
-        "target": [str(row.target) for row in rows],
-        name: [getattr(row, name) for row in rows],
-    }
-    return columns if positions is None else {**columns, "length": positions.lengths(*pairs.T).tolist()}
 
 
 def _stacked(first: Columns, second: Columns) -> Columns:

@@ -11,7 +11,7 @@ from kdist.driver.inputs.objectives import read_objective, read_terminals
 from kdist.driver.life_cycle import Session, carry_out
 from kdist.driver.measuring import Measured, Measuring, pairs_among
 from kdist.driver.outputs.drawn_network import drawn_network
-from kdist.driver.outputs.tables import as_lists, write_csv
+from kdist.driver.outputs.tables import write_csv
 from kdist.io.rasters.opening import is_raster
 from kdist.measurements import Currents, Resistances
 from kdist.measures.resistance.currents import current_needs, edge_currents
@@ -74,9 +74,8 @@ class _Currents(Measuring):
             return Measured(*found, pair_resistances(run, pairs, self.components) if len(pairs) else np.empty(0))
 
     def table(self, outcome: Measured) -> Currents:
-        edges = self.edge_of_branch
-        conductances = self.conductances
-        shares = conductances / np.bincount(edges, conductances)[edges]  # Parallel lines split the edge's current.
+        edges = self.lines.edges
+        shares = self.lines.shares  # Parallel lines split the edge's current.
         stderr = outcome.stderr[edges] * shares if len(outcome.stderr) else None
         resistances = None
         if len(self.terminals):
@@ -85,7 +84,7 @@ class _Currents(Measuring):
             resistances = Resistances(exact=True, source=sources, target=targets, resistance=values)
         return Currents(
             exact=stderr is None,
-            **self.branch_columns(),
+            **self.line_columns(),
             current=outcome.values[edges] * shares,
             stderr=stderr,
             resistances=resistances,
@@ -107,7 +106,8 @@ class _Currents(Measuring):
             "version": kdist.__version__,
         }
         network = drawn_network(self.loaded, self.prepared, self.objective_spec, self.positions)
+        network = replace(network, courses=self.lines.courses(self.positions))
         order = np.argsort(-table.current, kind="stable")
         listed = order[:MOST_ROWS]
-        columns = {"rank": list(range(1, len(listed) + 1)), **as_lists(table, listed)}
-        return currents_page(summary, network, columns, self.branches.ends[order], table.current[order])
+        columns = {"rank": list(range(1, len(listed) + 1)), **self.described(table, listed)}
+        return currents_page(summary, network, columns, self.lines.ends, table.current, order)

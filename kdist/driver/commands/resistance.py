@@ -119,10 +119,10 @@ class _Everywhere(_Resistances):
     def table(self, outcome: Measured) -> Resistances:
         prepared = self.prepared
         values = prepared.input_resistance(outcome.values)
-        rows = self.edge_of_branch if self.lists_edges else prepared.solver_nodes(np.arange(len(values)))
+        rows = self.lines.edges if self.lists_edges else prepared.solver_nodes(np.arange(len(values)))
         stderr = prepared.input_resistance(outcome.stderr[rows]) if len(outcome.stderr) else None
         if self.lists_edges:
-            return Resistances(exact=stderr is None, **self.branch_columns(), resistance=values[rows], stderr=stderr)
+            return Resistances(exact=stderr is None, **self.line_columns(), resistance=values[rows], stderr=stderr)
         # Within a component of n nodes, Σ_j R_ij = n·P_ii + tr P.
         sizes = self.components.sizes
         totals = sizes * values + self.components.sums(values)

@@ -96,7 +96,7 @@ def _supply(context: _Context) -> ObjectiveSpec:
 
 def _demand(context: _Context) -> ObjectiveSpec:
     with about(context.options.demand):
-        rows = read_demand(context.options.demand, context.loaded, context.progress)
+        rows = read_demand(context.options.demand, context.options.amount, context.loaded, context.progress)
     assert rows.weights is not None
     served = (rows.pairs != LEFT_OUT).all(axis=1)
     if context.component is not None:
@@ -151,7 +151,7 @@ def _injections(context: _Context) -> ObjectiveSpec:
 
 def _balanced(context: _Context, name: str) -> np.ndarray:
     """Read one scenario, and spread any small imbalance evenly over the nodes of each component."""
-    injections = node_values.numbers(context.loaded, name, "--injections")
+    injections = node_values.amounts(context.loaded, name, "--injections")
     component = np.zeros(len(injections), int) if context.component is None else context.component
     sums = np.bincount(component, injections)
     volumes = np.bincount(component, np.abs(injections))

@@ -1,6 +1,5 @@
 """The tables of `resistance` and `currents`, as CSV and as JSON."""
 
-import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,11 +7,8 @@ import numpy as np
 
 from kdist.io.tables.spreadsheet import columns_to_csv
 from kdist.measurements import Currents, Resistances
-from kdist.problem.positions import Positions
-from kdist.report.geojson import feature_collection
 from kdist.runtime.store.files import Files
 
-_FEATURES_AT_ONCE = 20_000
 _LABELS = ("edge", "source", "target", "node")
 
 
@@ -29,20 +25,6 @@ def as_csv(table: Resistances | Currents) -> Iterator[bytes]:
 
 def write_csv(file: Files, table: Resistances | Currents) -> None:
     file.write_parts(as_csv(table), sync=True)
-
-
-def write_edge_geojson(file: Files, table: Resistances | Currents, ends: np.ndarray, positions: Positions) -> None:
-    """Write the table as straight lines, a few at a time."""
-
-    def parts() -> Iterator[bytes]:
-        yield b'{"type": "FeatureCollection", "features": ['
-        for start in range(0, len(table), _FEATURES_AT_ONCE):
-            rows = slice(start, start + _FEATURES_AT_ONCE)
-            features = feature_collection(as_lists(table, rows), ends[rows], positions)["features"]
-            yield (",\n" * (start > 0) + json.dumps(features)[1:-1]).encode()
-        yield b"]}\n"
-
-    file.write_parts(parts(), sync=True)
 
 
 def as_lists(table: Resistances | Currents, rows: Any = slice(None)) -> dict[str, list[Any]]:

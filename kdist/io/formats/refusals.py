@@ -34,6 +34,9 @@ _TEXT = {
         "it is a Graphviz (DOT) file. Convert it with Graphviz: gv2gml FILE > graph.gml"
     ),
     rb"(?i)\s*dl\b[\s,]*n[rc]?\s*=": "it is a UCINET DL file. Export it from UCINET or Gephi as Pajek or GraphML",
+    rb'\x1e?\{.*"Feature".*\}\n\x1e?\{': "it is a sequence of GeoJSON features. Make a GeoPackage with ogr2ogr",
+    rb"(?s).*?\n\s*ppc\[.branch.\]\s*=": "it is a PYPOWER case. Pass pandapower's from_ppc(case) to kdist in Python",
+    rb"\$[OV]\w*[;\n]": "it is a VISUM matrix of trips. Export it as a table of source, target and amount",
     rb"(?i)\s*nodedef>": "it is a GUESS (GDF) file. Export it from Gephi as GraphML",
     rb"\s*\(tlp\b": "it is a Tulip file. Export it from Tulip as GML",
     rb"(\s*#.*\n)*+\s*LEDA\.GRAPH": "it is a LEDA file. Convert it with NetworkX: write_graphml(read_leda(FILE), ...)",

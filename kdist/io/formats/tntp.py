@@ -10,7 +10,7 @@ from kdist.graph.graph import pair_keys
 from kdist.graph.labels import Labels, number_integers
 from kdist.io.edge_list import EdgeList, at_lines
 from kdist.io.grids.grid import at_least_smallest
-from kdist.io.tables.columns import find_column
+from kdist.io.tables.columns import find_column, plain
 from kdist.io.tables.fields import WHITESPACE, split
 from kdist.io.tables.numbers import parse_numbers
 from kdist.options import ReadOptions
@@ -32,19 +32,17 @@ def read_links(text: bytes, options: ReadOptions) -> EdgeList:
     if (declared := re.search(rb"<NUMBER OF LINKS>\s*(\d{1,18})", text)) and int(declared[1]) != len(rows):
         warnings.append(f"the file declares {int(declared[1]):,} links but lists {len(rows):,}; it may be cut short")
 
+    names = _column_names(text, int(rows.widths.min(initial=2**15)))
+
     # The two directions of a road are one edge.
     _, firsts, edge_of = np.unique(pair_keys(sources, targets), return_index=True, return_inverse=True)
-    column = (
-        3
-        if options.weight in (None, True, "weight")
-        else find_column(options.weight or 0, _COLUMNS, len(_COLUMNS), "--weight")
-    )
+    column = 3 if options.weight in (None, True, "weight") else _column(options.weight or 0, names)
     weights = None
     if not options.unweighted and len(rows):
-        values = parse_numbers(rows.strings(rows.column(column)), at_lines(rows.lines), _COLUMNS[column], ".")
+        values = parse_numbers(rows.strings(rows.column(column)), at_lines(rows.lines), names[column], ".")
         means = np.bincount(edge_of, values) / np.bincount(edge_of)
-        weights = at_least_smallest(means, _COLUMNS[column], warnings) if (means >= 0).all() else means
-    description = "TNTP links" + ("" if weights is None else f", by the mean {_COLUMNS[column]} of their directions")
+        weights = at_least_smallest(means, names[column], warnings) if (means >= 0).all() else means
+    description = "TNTP links" + ("" if weights is None else f", by the mean {names[column]} of their directions")
     edges = EdgeList(
         Labels(ids, as_text=True), sources[firsts], targets[firsts], weights, description, at_lines(rows.lines[firsts])
     )
@@ -52,6 +50,21 @@ def read_links(text: bytes, options: ReadOptions) -> EdgeList:
     edges.format_is_weighted = True
     edges.weights_are_chosen = column != 3
     return edges
+
+
+def _column_names(text: bytes, width: int) -> list[str]:
+    """Take the names in the `~` line, if it has one for each column."""
+    for line in reversed(re.findall(rb"(?m)^[ \t]*~(.*)", text[: 1 << 16])):
+        names = [name.strip() for name in line.decode(errors="replace").replace(";", "").split("\t") if name.strip()]
+        if len(names) == width > 3:
+            return names
+    return _COLUMNS
+
+
+def _column(wanted: str | int, names: list[str]) -> int:
+    """The usual names work too, unless the file has that name for another column."""
+    is_usual = plain(str(wanted)) in set(map(plain, _COLUMNS[: len(names)])) - set(map(plain, names))
+    return find_column(wanted, _COLUMNS if is_usual else names, len(names), "--weight")
 
 
 def read_trips(text: bytes) -> EdgeList:
@@ -94,6 +107,6 @@ def read_trips(text: bytes) -> EdgeList:
 
 def as_plain_table(text: bytes) -> bytes:
     """A node file ends each line with `;`, and mixes tabs and spaces. Other text comes back as it is."""
-    if not re.match(rb"(?i)\s*~?\s*node\w*[ \t]+\w+[ \t]+\w+[ \t]*;", text):
+    if not re.match(rb"(?i)\s*~?\s*node\w*[ \t]+\w+[ \t]+\w+[ \t]*(;|\n.*\s;[ \t]*\n)", text):
         return text
     return re.sub(rb"[~;\t]", b" ", text)

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from kdist.errors import InputError
+from kdist.graph.aliases import Aliases
 from kdist.graph.attributes import column_of
 from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
@@ -21,6 +22,7 @@ class GridBranches(NamedTuple):
     reactances: np.ndarray
     names: list[str]  # for messages
     ids: list[str]
+    ratings: np.ndarray  # in MW; NaN where there is none
 
 
 class Loads(NamedTuple):
@@ -48,13 +50,16 @@ class Grid:
     positions: np.ndarray | None = None  # NaN where a bus has none
     crs: str | None = None
     warnings: list[str] = field(default_factory=list)
+    fused: Aliases | None = None  # the buses that closed switches join to others
+    assumptions: list[str] = field(default_factory=list)
+    corrections: list[str] = field(default_factory=list)
 
     def edge_list(self, options: ReadOptions) -> EdgeList:
         if options.weight not in (None, True, "weight", "x"):
             raise InputError(
                 f"a grid's weights are its reactances, not {options.weight!r}. Drop --weight, or pass --unweighted."
             )
-        ends, reactances, names, ids = self.branches
+        ends, reactances, names, ids, ratings = self.branches
         if len(bad := np.flatnonzero(np.isnan(reactances))):
             raise InputError(f"{names[bad[0]]} has no reactance. Fill it in, or take it out of service.")
         closed = np.flatnonzero(np.isfinite(reactances))
@@ -66,6 +71,10 @@ class Grid:
         edges = EdgeList(self.buses, sources, targets, weights, self.kind + base, lambda edge: names[closed[edge]])
         edges.attributes = self._attributes(ends[closed])
         edges.ids = lambda: Labels.of_text(ids).take(closed)
+        edges.details = lambda: {"rating": np.where(ratings > 0, ratings, np.nan)[closed]}
+        edges.aliases = self.fused
+        edges.corrections = self.corrections
+        edges.description += "".join(f" ({each})" for each in self.assumptions)
         edges.warnings = self.warnings
         edges.crs = self.crs
         edges.format_is_weighted = True
@@ -82,7 +91,9 @@ class Grid:
             self.warnings.append(f"{negative:,} of the loads are negative, and count as capacity")
 
         buses, ratings, set_points = self.generators
-        set_points = np.maximum(np.nan_to_num(set_points), 0)
+        set_points = np.nan_to_num(set_points)
+        load = load + np.bincount(buses, np.maximum(-set_points, 0), n)  # as dispatchable loads are written
+        set_points = np.maximum(set_points, 0)
         capacity = fed_in + np.bincount(buses, np.where(np.isfinite(ratings), np.maximum(ratings, 0), set_points), n)
         external = self.unrated_external_grids
         capacity = capacity + np.bincount(external, minlength=n) * load.sum() / max(len(external), 1)
@@ -92,6 +103,8 @@ class Grid:
         island = _islands(n, ends)
         is_slack = np.bincount(self.slack_buses, minlength=n) > 0
         has_slack = np.bincount(island, is_slack)[island] > 0
+        if load.any() and not dispatch.any() and not is_slack.any():
+            self.assumptions.append("it has no dispatch, so `injection` shares the load by capacity")
         scaled = _injections(island, load, capacity, dispatch, fed_in)
         columns["injection"] = np.where(has_slack, _with_slack(island, dispatch + fed_in - load, is_slack), scaled)
         if self.positions is not None and not np.isnan(self.positions).all():

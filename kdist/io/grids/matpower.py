@@ -1,6 +1,7 @@
 """MATPOWER case files. They are MATLAB programs; kdist reads their matrices as written, and runs nothing."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,9 @@ from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indic
 from kdist.options import ReadOptions
 
 # Columns, from 0.
-_BUS = {"id": 0, "type": 1, "load": 2, "kv": 9}
+_BUS = {"id": 0, "type": 1, "load": 2, "shunt": 4, "kv": 9}
 _GEN = {"bus": 0, "power": 1, "status": 7, "rating": 8}
-_BRANCH = {"from": 0, "to": 1, "x": 3, "tap": 8, "status": 10}
+_BRANCH = {"from": 0, "to": 1, "x": 3, "rating": 5, "tap": 8, "status": 10}
 _ISOLATED = 4  # a bus type
 _NAME = r"(?m)(?:^|;)[ \t]*(?:\w+\.)?"
 
@@ -48,17 +49,20 @@ def read_matpower(data: bytes, options: ReadOptions) -> EdgeList:
             reactances[in_service],
             [f"line {lines[row]}" for row in in_service],
             [str(row + 1) for row in in_service],
+            branch["rating"][in_service],
         ),
-        Loads(np.arange(len(buses)), bus["load"]),
+        Loads(np.arange(len(buses)), bus["load"] + bus["shunt"]),  # as in its DC flow
         Generators(
             bus_indices(buses, _labels(gen["bus"][running]), "mpc.gen"), gen["rating"][running], gen["power"][running]
         ),
     )
-    if changed := sorted(set(re.findall(rf"{_NAME}(bus|gen|branch)\s*\([^=\n]*\)\s*=[^=]", text))):
+    if changed := sorted(set(re.findall(rf"{_NAME}(bus|gen|branch)\s*\(.*\)\s*=[^=]", text))):
         grid.warnings.append(
             f"code in the file changes mpc.{' and mpc.'.join(changed)}, and kdist runs none: the values are as "
             "written, which may be ohms and kW. To have them converted, load the case in MATPOWER and savecase it."
         )
+    if re.search(rf"{_NAME}switch\s*=\s*\[\s*\d", text):
+        grid.warnings.append("mpc.switch is not read, so its switches count as open. List closed ones as branches.")
     return grid.edge_list(options)
 
 
@@ -100,11 +104,26 @@ def _numbers(cells: list[str], columns: dict[str, int], width: int, where: str) 
     if len(cells) != width or width <= max(columns.values()):
         raise InputError(f"{where} has {len(cells)} values, not {max(width, max(columns.values()) + 1)}. Correct it.")
     try:
-        return [float(cells[column]) for column in columns.values()]
-    except ValueError as error:
+        return [_number(cells[column]) for column in columns.values()]
+    except (ValueError, ZeroDivisionError) as error:
         raise InputError(
             f"{where} holds more than numbers ({error}), and kdist runs no code. Save it with savecase."
         ) from None
+
+
+def _number(text: str) -> float:
+    """A cell may be a product or a quotient of numbers and their square roots, as in 12/sqrt(3)."""
+    with suppress(ValueError):
+        return float(text)
+    first, *rest = re.split("([*/])", text)
+    factors = [
+        float(root[1]) ** 0.5 if (root := re.fullmatch(r"sqrt\(([\d.]+)\)", each)) else float(each)
+        for each in (first, *rest[1::2])
+    ]
+    value = factors[0]
+    for operator, factor in zip(rest[0::2], factors[1:], strict=True):
+        value = value * factor if operator == "*" else value / factor
+    return value
 
 
 def _labels(numbers: np.ndarray) -> Labels:

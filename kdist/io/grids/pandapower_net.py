@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kdist.graph.aliases import Aliases
 from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
 from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices
@@ -14,6 +15,9 @@ from kdist.io.grids.new_lines import NewLine, median_or, warn_of_unequal_voltage
 from kdist.io.grids.quiet import quietly
 
 _DC_BRANCHES = ("dcline", "line_dc", "vsc")
+_LOADS = ("load", "asymmetric_load", "ward", "xward", "storage", "shunt", "motor")
+_POWERS = ("p_mw", "p_a_mw", "p_b_mw", "p_c_mw", "ps_mw", "pz_mw")
+_REACTANCE, _TAP = 3, 8  # columns of a PYPOWER branch
 _UNLIMITED_MW = 1e9  # pandapower's own mark for "no limit"
 
 
@@ -30,7 +34,12 @@ def pandapower_grid(net: Any, as_text: bool) -> Grid:
         ).reshape(-1, 2)
         keys = [edge[2] for edge in listed]
         reactances = np.array([edge[3] for edge in listed], float)
+        corrected = _from_dc_flow(net, listed, reactances)
         warnings = _as_in_dc_flow(keys, reactances)
+        if corrected is None and any(table.startswith("trafo") for table, _ in keys):
+            warnings.append(
+                "pandapower's DC flow does not run on this net, so the transformers' tap ratios are ignored"
+            )
 
         fuses = np.array([table == "switch" and not net.switch.z_ohm.at[index] > 0 for table, index in keys], bool)
         node = Graph.from_keys(
@@ -42,8 +51,9 @@ def pandapower_grid(net: Any, as_text: bool) -> Grid:
             rows = net[table][net[table].in_service.astype(bool) & net[table].bus.isin(buses.index)]
             return rows, node[buses.index.get_indexer(rows.bus)]
 
-        loads, load_nodes = in_service("load")
-        sources = [in_service(table) for table in ("gen", "sgen", "ext_grid")]
+        loads = [in_service(table) for table in _LOADS if table in net]
+        sources = [in_service(table) for table in ("gen", "sgen", "asymmetric_sgen", "ext_grid")]
+        generators, generator_nodes = sources[0]
         external, external_nodes = sources[-1]
         names = [f"{key[0]} {key[1]}" for key, fused in zip(keys, fuses, strict=True) if not fused]
         return Grid(
@@ -51,18 +61,61 @@ def pandapower_grid(net: Any, as_text: bool) -> Grid:
             float(net.sn_mva),
             labels.take(firsts),
             buses.vn_kv.to_numpy(float)[firsts],
-            GridBranches(node[ends[~fuses]], reactances[~fuses], names, ids=names),
-            Loads(load_nodes, _power(loads)),
+            GridBranches(node[ends[~fuses]], reactances[~fuses], names, names, _branch_ratings(net, keys)[~fuses]),
+            Loads(np.concatenate([nodes for _, nodes in loads]), np.concatenate([_power(rows) for rows, _ in loads])),
             Generators(
                 np.concatenate([nodes for _, nodes in sources]),
                 np.concatenate([_ratings(rows) for rows, _ in sources]),
                 np.concatenate([_power(rows) for rows, _ in sources]),
             ),
             external_nodes[np.isnan(_ratings(external))],
-            external_nodes,
+            np.append(external_nodes, generator_nodes[generators.slack.to_numpy(bool)]),
             _fused_positions(_positions(buses), node, len(firsts)),
             warnings=warnings,
+            fused=Aliases(labels, node),
+            corrections=["reactances now follow pandapower's DC flow"] * bool(corrected),
         )
+
+
+def _from_dc_flow(net: Any, listed: list[Any], reactances: np.ndarray) -> bool | None:
+    """Take the reactances of transformers and switches, with their tap ratios, from pandapower's own DC model.
+
+    This works in place. It returns whether any changed, or None if that model cannot be built.
+    """
+    import pandapower
+
+    net = copy.deepcopy(net)
+    try:
+        pandapower.rundcpp(net, numba=False)
+        branch = net._ppc["branch"].real
+        spans = net._pd2ppc_lookups["branch"]
+    except Exception:  # It has no slack, or something else that pandapower refuses in one of many ways.
+        return None
+    true = branch[:, _REACTANCE] * np.where(branch[:, _TAP] == 0, 1, branch[:, _TAP])
+    before = reactances.copy()
+    for edge, (u, v, (table, index), _) in enumerate(listed):
+        if table == "trafo":
+            reactances[edge] = true[spans[table][0] + net.trafo.index.get_loc(index)]
+        elif table == "trafo3w":  # Its legs come side by side: all of the high voltage, then the medium, then the low.
+            row = net.trafo3w.index.get_loc(index)
+            sides = net.trafo3w[["hv_bus", "mv_bus", "lv_bus"]].iloc[row].tolist()
+            legs = [spans[table][0] + sides.index(bus) * len(net.trafo3w) + row for bus in (u, v)]
+            reactances[edge] = true[legs].sum()
+        elif table == "switch" and (is_branch := net._impedance_bb_switches)[row := net.switch.index.get_loc(index)]:
+            reactances[edge] = true[spans[table][0] + np.count_nonzero(is_branch[:row])]
+    # Differences of rounding keep the old value, so that stored runs still match their graph.
+    is_same = np.isclose(reactances, before, rtol=1e-9, atol=0)
+    reactances[is_same] = before[is_same]
+    return not is_same.all()
+
+
+def _branch_ratings(net: Any, keys: list[tuple[str, int]]) -> np.ndarray:
+    kv = net.bus.vn_kv.loc[net.line.from_bus].to_numpy()
+    ratings = {
+        "line": (3**0.5 * kv * net.line.max_i_ka * net.line.df * net.line.parallel).to_dict(),
+        "trafo": (net.trafo.sn_mva * net.trafo.parallel).to_dict(),
+    }
+    return np.array([ratings.get(table, {}).get(index, np.nan) for table, index in keys], float)
 
 
 def _as_in_dc_flow(keys: list[tuple[str, int]], reactances: np.ndarray) -> list[str]:
@@ -91,7 +144,13 @@ def _as_in_dc_flow(keys: list[tuple[str, int]], reactances: np.ndarray) -> list[
 
 
 def _power(rows: Any) -> np.ndarray:
-    return (rows.p_mw * rows.scaling).to_numpy(float) if "p_mw" in rows else np.zeros(len(rows))
+    """Sum a table's columns of active power, such as one for each phase."""
+    power = sum((rows[name].to_numpy(float) for name in _POWERS if name in rows), np.zeros(len(rows)))
+    if "pn_mech_mw" in rows:  # of a motor
+        power = (rows.pn_mech_mw * rows.loading_percent / rows.efficiency_percent).to_numpy(float)
+    for factor in ("scaling", "step"):
+        power = power * rows[factor].to_numpy(float) if factor in rows else power
+    return power
 
 
 def _ratings(rows: Any) -> np.ndarray:
@@ -140,6 +199,7 @@ def with_new_lines(net: Any, lines: list[NewLine]) -> Any:
                 c_nf_per_km=0,
                 max_i_ka=median_or(alike.max_i_ka, 1.0),
                 name=f"kdist {rank}",
+                max_loading_percent=median_or(net.line.get("max_loading_percent", ()), np.nan),
                 geodata=None if np.isnan(course).any() else [tuple(point) for point in course.tolist()],
             )
     return grown

@@ -21,6 +21,7 @@ from kdist.options import ReadOptions
 TABLES = (
     *("buses", "lines", "line_types", "transformers", "transformer_types", "links", "snapshots", "scenarios"),
     *("investment_periods", "loads", "loads-p_set", "generators", "generators-p_set", "generators-p"),
+    *("storage_units", "storage_units-p_set", "storage_units-p"),
 )
 _HDF5 = b"\x89HDF"
 

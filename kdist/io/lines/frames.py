@@ -3,6 +3,9 @@
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
+
+from kdist.graph.aliases import Aliases
 from kdist.io.edge_list import EdgeList
 from kdist.io.lines.layer import Layer, position_of
 from kdist.io.lines.wkb import lines_of
@@ -11,7 +14,7 @@ from kdist.options import ReadOptions
 
 
 def is_layer(frame: Any, options: ReadOptions) -> bool:
-    """Whether a frame is a layer of lines. One that has columns for its ends is read as a table instead."""
+    """Whether a frame is a layer of lines. One that has columns for its ends keeps their labels."""
     if options.source is not None or getattr(frame, "active_geometry_name", None) is None:
         return False
     return named_ends([str(name) for name in frame.columns]) is None
@@ -25,6 +28,25 @@ def frame_edges(frame: Any, options: ReadOptions) -> EdgeList:
     for number, data in enumerate(shapely.to_wkb(frame.geometry.to_numpy(), output_dimension=2)):
         layer.add(number, None if data is None else lines_of(data))
     return layer.edge_list(options)
+
+
+def named_by_table(frame: Any, table: EdgeList, options: ReadOptions) -> EdgeList:
+    """Read a frame that has both lines and columns for their ends as a layer, with the table's labels."""
+    if options.unweighted or not frame.geom_type.str.contains("Line").any():
+        return table
+    layer = frame_edges(frame, options)
+    ids = layer.aliases
+    rows = None if ids is None else table.labels.find(ids.labels)
+    if ids is None or rows is None or (rows < 0).any() or sorted(ids.nodes.tolist()) != list(range(len(layer.labels))):
+        table.warnings.append(
+            "the lines' ends do not match the columns that name them, so this was read as an unweighted table. "
+            "Name a column of lengths with --weight, or drop those columns to use the lines as they are drawn."
+        )
+        return table
+    layer.aliases = Aliases(layer.labels, np.arange(len(layer.labels)))
+    layer.labels = table.labels.take(rows[np.argsort(ids.nodes)])
+    layer.corrections.append("a GeoDataFrame with columns for its ends is now weighted by its lengths")
+    return layer
 
 
 def with_new_lines(frame: Any, triples: list[tuple[Hashable, Hashable, float]], weight: str | None) -> Any:

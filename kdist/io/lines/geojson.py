@@ -43,6 +43,8 @@ def declared_crs(document: dict[str, Any]) -> str:
     crs = document.get("crs")
     if not crs:
         return "EPSG:4326"
+    if crs.get("type") == "EPSG":  # as before 2008
+        return f"EPSG:{crs['properties']['code']}"
     if crs.get("type") != "name":
         raise InputError("its `crs` is a link, and kdist follows none. Name it with --crs.")
     return str(crs["properties"]["name"])

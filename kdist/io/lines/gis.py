@@ -21,7 +21,11 @@ from kdist.options import ReadOptions
 
 SQLITE = b"SQLite format 3\0"
 SHAPEFILE = b"\0\0\x27\x0a"
-LINES = ("lines", ("Line", "Curve", "Unknown"))  # a name for some kinds of layer, and words in GDAL's names for them
+LINES = (
+    "lines",
+    ("Line", "Curve", "Collection", "Unknown"),
+)  # a name for some kinds of layer, and words in GDAL's names for them
+ANY_LAYER = ("features", ("",))
 AREAS_AND_POINTS = ("points or polygons", ("Point", "Polygon", "Surface", "Unknown"))
 
 
@@ -56,6 +60,8 @@ def _geopackage(source: Source, kinds: tuple[str, tuple[str, ...]]) -> Iterator[
     """Yield pyogrio, the path of a safe copy, and the layer to read."""
     if not source.data.startswith(SQLITE) or source.data[68:70] != b"GP":
         raise InputError("it is not a GeoPackage. Export its lines as one, or its edges as CSV.")
+    if source.beside(f"{source.name}-wal"):
+        raise InputError("its -wal file holds edits that are not saved in it yet. Close it in your GIS, and run again.")
     with _gdal("a GeoPackage") as (pyogrio, folder):
         (folder / "layers.gpkg").write_bytes(source.data)
         path = f"GPKG:{folder / 'layers.gpkg'}"
@@ -90,9 +96,7 @@ def _choose_layer(layers: dict[str, str | None], wanted: str | None, kinds: tupl
 
 
 def _read(pyogrio: Any, path: str, name: str | None, kind: str, options: ReadOptions) -> Layer:
-    meta, _, geometries, values = pyogrio.raw.read(
-        path, layer=name, force_2d=True, columns=None if options.weight else []
-    )
+    meta, _, geometries, values = pyogrio.raw.read(path, layer=name, force_2d=True)
     names = [str(each) for each in meta["fields"]]
     layer = Layer(kind, meta["crs"], names, lambda wanted: values[names.index(wanted)])
     for number, geometry in enumerate([] if geometries is None else geometries):

@@ -1,24 +1,29 @@
 """From a layer of lines to a graph: a line is an edge, and ends that nearly meet are one node."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from kdist.errors import InputError
+from kdist.graph.aliases import Aliases
 from kdist.graph.attributes import column_of
 from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
 from kdist.io.crs import in_crs, is_off_the_globe
 from kdist.io.edge_list import EdgeList
-from kdist.io.tables.columns import find_column
+from kdist.io.lines.junctions import find_touches, split_lines
+from kdist.io.tables.columns import find_column, named_ends
 from kdist.io.tables.numbers import to_numbers
 from kdist.options import ReadOptions
 from kdist.problem.positions import Positions
 
 _DEFAULT_SNAP = "10cm"
+_GAP = "2m"
 _MOST_NEAR_PAIRS = 50_000_000  # of ends within --snap of each other
 
 
@@ -44,29 +49,51 @@ class Layer:
     def edge_list(self, options: ReadOptions) -> EdgeList:
         if not self.lines:
             raise InputError(f"this {self.kind} has no lines. Name a layer of lines, or give an edge list.")
-        kept = _distinct(self.lines)
-        features = np.array(self.features)[kept]
-        points = np.concatenate([self.lines[line] for line in kept])
-        lasts = np.cumsum([len(self.lines[line]) for line in kept]) - 1
-        firsts = np.append(0, lasts[:-1] + 1)
         crs = options.crs or self.crs
-        positions = _positions(points, crs)
+        values = self._weight_values(options)
+        kept = _distinct(self.lines, values)
+        drawn = _Drawn.of([self.lines[line] for line in kept], np.array(self.features)[kept], crs)
+        snap = _snap(drawn.positions, options)
+        touches = find_touches(drawn.points, drawn.firsts, drawn.lasts, partial(_positions, crs=crs), snap)
+        if options.split:
+            pieces, owners = split_lines(drawn.points, drawn.firsts, drawn.lasts, touches)
+            drawn = _Drawn.of(pieces, drawn.features[owners], crs)
+            kept = kept[owners]
+        features = drawn.features
+        positions = drawn.positions
+        lengths = drawn.lengths()
 
-        ends = np.column_stack([firsts, lasts]).ravel()
-        snap = _snap(positions, options)
+        ends = np.column_stack([drawn.firsts, drawn.lasts]).ravel()
         node, representatives = _snapped(positions.take(ends), snap)
-        coordinates = points[ends[representatives]]
+        coordinates = drawn.points[ends[representatives]]
         unit = positions.unit or "the file's own unit"
         near = positions.describe(snap)
         description = f"{self.kind}, {len(kept):,} distinct lines in {unit}, with ends within {near} as one node"
+        weights = None if options.unweighted else lengths
+        if values is not None:
+            # A feature's weight is that of all its lines in series, so each gets its share by length.
+            totals = np.bincount(features, lengths)[features]
+            shares = np.divide(lengths, totals, out=np.ones(len(lengths)), where=lengths > 0)
+            weights = values[kept] / shares if options.weight_is == "conductance" else values[kept] * shares
         edges = EdgeList(
             Labels.of_text([label_of(x, y) for x, y in coordinates.tolist()]),
             node[0::2],
             node[1::2],
-            self._weights(positions, firsts, lasts, features, options),
+            weights,
             description,
             lambda edge: f"feature {features[edge] + 1}",
         )
+        if values is not None and (len(set(features)) < len(features) or len(kept) > len(_distinct(self.lines, None))):
+            edges.corrections.append("a feature's parts now share its weight, and equal lines of unequal weights add")
+        edges.aliases = self._node_ids(features, node)
+        edges.details = partial(self._details, drawn, lengths)
+        if len(touches.ends) and not options.split:
+            edges.warnings.append(
+                f"at {len(touches.ends):,} places a line ends on another mid-span, as at "
+                f"{label_of(*drawn.points[touches.ends[0]].tolist())}, and the two are not joined. --split joins them."
+            )
+        if options.snap is None:
+            edges.warnings += _gaps(positions.take(ends[representatives]), edges)
         edges.attributes = {"x": pa.array(coordinates[:, 0]), "y": pa.array(coordinates[:, 1])}
         edges.crs = None if crs is None else str(crs)
         edges.format_is_weighted = True
@@ -93,25 +120,97 @@ class Layer:
         def read() -> Labels:
             if name is None:
                 return Labels(features + 1)
-            return Labels.of_text(["" if value is None else str(value) for value in self.property_values(name)]).take(
-                features
-            )
+            return Labels.of_text(_texts(self.property_values(name))[features].tolist())
 
         return read
 
-    def _weights(
-        self, positions: Positions, firsts: np.ndarray, lasts: np.ndarray, features: np.ndarray, options: ReadOptions
-    ) -> np.ndarray | None:
-        if options.unweighted:
+    def _node_ids(self, features: np.ndarray, node: np.ndarray) -> Aliases | None:
+        """The ids in columns such as `u` and `v` name the nodes. A line need not be drawn from its `u` to its `v`."""
+        names = self.property_names
+        columns = (names.index("u"), names.index("v")) if {"u", "v"} <= set(names) else named_ends(names)
+        if columns is None:
             return None
+        first, second = (_texts(self.property_values(names[column])) for column in columns)
+        ids, id_of = np.unique(np.column_stack([first[features], second[features]]).astype(str), return_inverse=True)
+        id_of = id_of.reshape(-1, 2)
+        # Each line votes for both its ends, and a little more for the one that the direction suggests.
+        votes = np.concatenate([np.column_stack([each.ravel(), node]) for each in (id_of, id_of[:, ::-1])])
+        choices, choice_of = np.unique(votes, axis=0, return_inverse=True)
+        counts = np.bincount(choice_of.ravel(), np.repeat([1.01, 1], len(node)))
+        # A leaf's id ties between its two ends, so it goes to the one that no better claim has taken.
+        node_of: dict[int, int] = {}
+        claims: dict[int, float] = {}
+        for choice in np.argsort(-counts, kind="stable").tolist():
+            id_, candidate = choices[choice].tolist()
+            is_taken = claims.get(candidate, 0) > counts[choice] + 0.5 and counts[choice] < 1.5
+            if ids[id_] and (id_ not in node_of or (node_of[id_] < 0 and not is_taken)):
+                node_of[id_] = ~candidate if is_taken else candidate
+                claims.setdefault(candidate, counts[choice])
+        nodes = np.array([max(each, ~each) for each in node_of.values()], np.int64)
+        return Aliases(Labels.of_text(ids[list(node_of)].tolist()), nodes)
+
+    def _details(self, drawn: "_Drawn", lengths: np.ndarray) -> dict[str, np.ndarray]:
+        courses = np.fromiter(np.split(drawn.points, drawn.firsts[1:]), object, len(lengths))
+        name = next((each for each in self.property_names if each.lower() == "name"), None)
+        named = {} if name is None else {"name": _texts(self.property_values(name))[drawn.features]}
+        return {**named, "length": lengths, "course": courses}
+
+    def _weight_values(self, options: ReadOptions) -> np.ndarray | None:
+        """Read each line's value of --weight. None if lines are weighted by their lengths, or not at all."""
         wanted = options.weight
         if wanted is None or (wanted in (True, "weight", "length") and wanted not in self.property_names):
-            steps = np.append(positions.lengths(np.arange(lasts[-1]), np.arange(lasts[-1]) + 1), 0)
-            steps[lasts] = 0  # from one line to the next
-            return np.add.reduceat(steps, firsts)
+            return None
         name = self.property_names[find_column(wanted, self.property_names, len(self.property_names), "--weight")]
-        values = column_of(self.property_values(name)).take(features)
-        return to_numbers(values, lambda edge: f"feature {features[edge] + 1}", "weight", options.decimal)
+        values = column_of(self.property_values(name)).take(self.features)
+        return to_numbers(values, lambda line: f"feature {self.features[line] + 1}", "weight", options.decimal)
+
+
+class _Drawn(NamedTuple):
+    """The points of all lines in turn."""
+
+    points: np.ndarray
+    positions: Positions
+    firsts: np.ndarray
+    lasts: np.ndarray
+    features: np.ndarray
+
+    @classmethod
+    def of(cls, lines: list[np.ndarray], features: np.ndarray, crs: Any) -> "_Drawn":
+        points = np.concatenate(lines)
+        lasts = np.cumsum([len(line) for line in lines]) - 1
+        return cls(points, _positions(points, crs), np.append(0, lasts[:-1] + 1), lasts, features)
+
+    def lengths(self) -> np.ndarray:
+        steps = np.append(self.positions.lengths(np.arange(self.lasts[-1]), np.arange(self.lasts[-1]) + 1), 0)
+        steps[self.lasts] = 0  # from one line to the next
+        return np.add.reduceat(steps, self.firsts)
+
+
+def _texts(values: Sequence[Any]) -> np.ndarray:
+    """Write a column as text, with "" for a blank. GDAL turns whole numbers into floats if some are missing."""
+
+    def text(value: Any) -> str:
+        if value is None or (isinstance(value, float) and math.isnan(value)):
+            return ""
+        return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+    return np.array([text(value) for value in values], object)
+
+
+def _gaps(nodes: Positions, edges: EdgeList) -> list[str]:
+    """Warn of dead ends that nearly meet another node, since closing such a gap would look like the best new edge."""
+    from scipy.spatial import KDTree
+
+    if not nodes.unit_km:
+        return []
+    near = KDTree(nodes.points()).query_pairs(nodes.convert("--snap", _GAP), output_type="ndarray")
+    is_dead_end = np.bincount(np.append(edges.sources, edges.targets)) == 1
+    is_gap = is_dead_end[near].any(axis=1) & ~np.isin(pair_keys(*near.T), pair_keys(edges.sources, edges.targets))
+    warning = (
+        f"{np.count_nonzero(is_gap):,} gaps between lines are under {_GAP} wide. If they are slips of drawing, "
+        f"--snap {_GAP} closes them; otherwise they may be offered as new edges."
+    )
+    return [warning] * bool(is_gap.any())
 
 
 def label_of(x: float, y: float) -> str:
@@ -124,12 +223,13 @@ def position_of(label: Hashable) -> tuple[float, float]:
     return float(x), float(y)
 
 
-def _distinct(lines: list[np.ndarray]) -> list[int]:
-    """A geometry that is repeated, or reversed, counts once."""
-    firsts: dict[bytes, int] = {}
+def _distinct(lines: list[np.ndarray], weights: np.ndarray | None) -> np.ndarray:
+    """A geometry that is repeated, or reversed, counts once. With another weight, it is another circuit."""
+    firsts: dict[tuple[bytes, str], int] = {}
     for number, line in enumerate(lines):
-        firsts.setdefault(min(line.tobytes(), line[::-1].tobytes()), number)
-    return list(firsts.values())
+        weight = "" if weights is None else f"{weights[number]:.5g}"
+        firsts.setdefault((min(line.tobytes(), line[::-1].tobytes()), weight), number)
+    return np.array(list(firsts.values()))
 
 
 def _positions(points: np.ndarray, crs: Any) -> Positions:

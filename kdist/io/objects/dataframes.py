@@ -70,7 +70,9 @@ def table_edges(table: Any, options: ReadOptions) -> EdgeList:
         return frames.frame_edges(table, options)
     if is_matrix(table, options):
         return dense_edges(_matrix_of(table), options, Labels.of_objects(table.columns.tolist()))
-    return as_table(table, options).edge_list()
+    edges = as_table(table, options).edge_list()
+    is_drawn = getattr(table, "active_geometry_name", None) is not None and options.source is None
+    return frames.named_by_table(table, edges, options) if is_drawn and options.weight is None else edges
 
 
 def _matrix_of(table: Any) -> np.ndarray:

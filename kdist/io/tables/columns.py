@@ -11,10 +11,13 @@ _LIKELY = (
     *(("origin", other) for other in ("destination", "dest")),
     *(("start", "end"), ("tail", "head"), ("parent", "child"), ("u", "v"), ("i", "j"), ("f", "t")),
     *(("sender", "receiver"), ("sender", "recipient"), ("subject", "object"), ("init", "term")),
-    *(("1", "2"), ("0", "1"), ("a", "b")),
+    *(("o", "d"), ("orig", "dest"), ("1", "2"), ("0", "1"), ("a", "b")),
 )
-_NODE_WORDS = r"(node|vertex|bus|id|idx|index|name|label|no|number|station|city|user|person|gene|protein|v|x){0,2}"
+_NODE_WORDS = (
+    r"(node|vertex|bus|id|idx|index|name|label|zone|taz|no|number|station|city|user|person|gene|protein|v|x){0,2}"
+)
 _INDEX = re.compile(r"|id|idx|index|unnamed\d*|no|nr|row|key|(edge|line|link)(id|no)?")
+STATUS = re.compile(r"(br|branch|line)?(status|inservice|active)")
 _VALUE = re.compile(
     r"(edge)?(weight|w|cost|length|distance|value|capacity|resistance|conductance|ohm|reactance|count|amount|trip|demand)s?"
 )

@@ -19,6 +19,7 @@ from kdist.options import ReadOptions
 
 _KINDS = {WHITESPACE: "edge list", ",": "CSV", "\t": "TSV"}
 _SAMPLE_ROWS = 100
+_MOST_NOTES = 10
 _SAMPLE_CELLS = 200_000
 _NO_EDGES = "the file has no edges. List one edge a line, such as `a b`."
 
@@ -49,27 +50,31 @@ def read_text_table(text: bytes, options: ReadOptions, is_graph: bool = True) ->
     if names is not None and (fields.widths == len(names) + 1).all() and (names[0] and _counts_rows(fields)):
         names = ["", *names]  # R names no column of row names
 
-    if options.source is None and not (names and _name_the_ends(names)):
+    if names is not None:
+        fields = _without_units_and_notes(fields, warnings)
+
+    if options.source is None and not (names and (_name_the_ends(names) or not is_graph)):
         warnings += evidence.doubts(_sample(fields), names, len(fields), is_graph)
     warnings += _missing_ends(text, delimiter)
 
     kind = _KINDS.get(delimiter, f"table split at {delimiter!r}") + (" with a header" if names else " with no header")
     if titles:
         kind += f" below {titles} title row{'s' * (titles > 1)}"
-    table = TextTable(fields, delimiter, kind, names, options, bipartite=re.match(rb"%\s*bip\b", text) is not None)
+    table = TextTable(fields, delimiter, kind, names, options, is_graph)
+    table.bipartite = re.match(rb"%\s*bip\b", text) is not None
     table.warnings[:0] = warnings
     return table
 
 
 class TextTable(Table):
     def __init__(
-        self, fields: Fields, delimiter: str, kind: str, names: list[str] | None, options: ReadOptions, bipartite: bool
+        self, fields: Fields, delimiter: str, kind: str, names: list[str] | None, options: ReadOptions, is_graph: bool
     ) -> None:
         self.fields = fields
         self.delimiter = delimiter
-        self.bipartite = bipartite
+        self.bipartite = False
         fields.column(1)
-        super().__init__(kind, names, len(names) if names else int(fields.widths.max()), options)
+        super().__init__(kind, names, len(names) if names else int(fields.widths.max()), options, is_graph)
         self._check_widths()
 
     def where(self, row: int) -> str:
@@ -211,8 +216,9 @@ def _without_comments(fields: Fields) -> tuple[Fields, list[str]]:
         return fields, []
     others = fields[~marked]
     fitting = marked & (fields.widths == (np.bincount(others.widths).argmax() if len(others) else fields.widths[-1]))
-    if (fields.initials(1)[fitting | ~marked] == ord("#")).any():  # labels here do begin with #
-        return fields[~marked | (fitting & (initials == ord("#")))], []
+    second_initials = fields.initials(1)[fitting | ~marked]
+    if (second_initials == ord("#")).any():  # labels here do begin with #, and perhaps with %
+        return fields[~marked | (fitting & np.isin(initials, second_initials))], []
     header_above = len(others) > 0 and columns.named_ends(others.row(0)) is not None
     doubtful = np.flatnonzero(fitting & (np.cumsum(~marked) > 0))
     if not len(doubtful):
@@ -225,6 +231,21 @@ def _without_comments(fields: Fields) -> tuple[Fields, list[str]]:
             f"{example}; they were read as edges. To make them comments, add a space after the mark."
         ]
     return others, [f"{example}; they were skipped as comments. If they are edges, swap their ends."]
+
+
+def _without_units_and_notes(body: Fields, warnings: list[str]) -> Fields:
+    """Drop a row of words above columns of numbers, and lone phrases below the table."""
+    last = len(body) - int((body.widths > 1)[::-1].argmax())
+    notes = [body.row(row)[0] for row in range(last, min(len(body), last + _MOST_NOTES + 1))]
+    if 0 < len(notes) <= _MOST_NOTES and all(" " in note for note in notes):
+        warnings.append(f"line {body.lines[last]} was skipped as a note below the table, with any lines after it")
+        body = body[:last]
+    first, *rest = (body.row(row) for row in range(min(len(body), _SAMPLE_ROWS)))
+    numeric = [all(column < len(row) and looks_numeric(row[column]) for row in rest) for column in range(len(first))]
+    if len(rest) > 2 and sum(numeric) > 2 and not any(map(looks_numeric, first)):
+        warnings.append(f"line {body.lines[0]} was skipped as a row of units, since it has words above numbers")
+        body = body[1:]
+    return body
 
 
 def _has_spaced_rows(fields: Fields) -> bool:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -18,13 +19,14 @@ from kdist.options import ReadOptions
 
 
 class Table(ABC):
-    def __init__(self, kind: str, names: list[str] | None, width: int, options: ReadOptions) -> None:
+    def __init__(self, kind: str, names: list[str] | None, width: int, options: ReadOptions, is_graph: bool) -> None:
+        """The ends of a table that is not the graph are chosen later, with the graph's labels at hand."""
         self.kind = kind
         self.names = names
         self.width = width
         self.options = options
         self.warnings: list[str] = []
-        self.ends = self._choose_ends()
+        self.ends = self._choose_ends() if is_graph or names is None else (0, 1)
 
     @abstractmethod
     def nodes(self, first: int, second: int) -> tuple[Labels, np.ndarray, np.ndarray]:
@@ -63,14 +65,38 @@ class Table(ABC):
         description = f"{self.kind}, columns {first} and {second}"
         labels, sources, targets = self.nodes(*self.ends)
         if self.names and self.options.source is None:
+            evidence.check_for_shapes(labels.take(np.append(sources[:1], targets[:1])).tolist())
             some = slice(100_000)
             self.warnings += evidence.two_kinds(
                 self.names, self.ends, lambda: np.isin(sources[some], targets[some]).any()
             )
         edges = EdgeList(labels, sources, targets, self.weights(), description, self.where, hint, self.warnings)
+        edges.warnings += self._out_of_service()
         edges.is_table = edges.takes_edge_id = True
         edges.ids = self._ids()
+        edges.details = self._details
         return edges
+
+    def _out_of_service(self) -> list[str]:
+        for column, name in enumerate(self.names or []):
+            if column not in self.ends and columns.STATUS.fullmatch(columns.plain(name)):
+                with suppress(InputError):  # A column with blanks says nothing certain.
+                    values, rows, _ = self.nodes(column, column)
+                    is_off = np.array([str(value).lower() in ("0", "0.0", "false") for value in values.tolist()])[rows]
+                    if is_off.any():
+                        return [
+                            f"the column {name!r} marks {np.count_nonzero(is_off):,} rows as out of service, such as "
+                            f"{self.where(int(is_off.argmax()))}, and they were read as edges. Remove them if they are."
+                        ]
+        return []
+
+    def _details(self) -> dict[str, np.ndarray]:
+        names = [columns.plain(name) for name in self.names or []]
+        with suppress(InputError):  # Blanks make it no column of names.
+            if "name" in names and names.index("name") not in self.ends:
+                labels, rows, _ = self.nodes(names.index("name"), names.index("name"))
+                return {"name": np.array(labels.text().tolist(), object)[rows]}
+        return {}
 
     def _ids(self) -> Callable[[], Labels] | None:
         def read(column: int) -> Labels:
@@ -123,12 +149,12 @@ class Table(ABC):
 
 
 class ArrowTable(Table):
-    def __init__(self, table: pa.Table, kind: str, options: ReadOptions, as_text: bool) -> None:
+    def __init__(self, table: pa.Table, kind: str, options: ReadOptions, as_text: bool, is_graph: bool = True) -> None:
         self.table = table
         self.as_text = as_text
         if table.num_columns < 2:
             raise InputError("the table needs two columns, one for each end of an edge.")
-        super().__init__(kind, table.column_names, table.num_columns, options)
+        super().__init__(kind, table.column_names, table.num_columns, options, is_graph)
 
     def where(self, row: int) -> str:
         return f"row {row + 1}"

@@ -7,6 +7,7 @@ error that names the flag which settles it.
 import itertools
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -213,3 +214,11 @@ def two_kinds(names: Row, ends: tuple[int, int], share_labels: Callable[[], obje
         f"the columns {first!r} and {second!r} seem to name two kinds of node, but share labels, and one label is one "
         "node. If they are two kinds, give each its own prefix, such as u1 and m1."
     ]
+
+
+def check_for_shapes(ends: list[Any]) -> None:
+    if any(re.match(r"(?i)(SRID=\d+;)?(MULTI)?LINESTRING\s*Z?\s*\(", str(end)) for end in ends):
+        raise InputError(
+            "the table holds lines in WKT, not pairs of nodes. Save it as a GeoPackage or as GeoJSON; or, if two other "
+            "columns are the ends, name them with --source and --target."
+        )

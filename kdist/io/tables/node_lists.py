@@ -1,6 +1,8 @@
 """Inputs that name a graph's nodes: pairs with weights and costs, demand, and plain lists."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +14,15 @@ from kdist.io import files, objects
 from kdist.io.edge_list import EdgeList
 from kdist.io.loaded import LoadedGraph, check_weights
 from kdist.io.objects import dataframes
-from kdist.io.tables.columns import plain
+from kdist.io.source import load
+from kdist.io.tables import roles
+from kdist.io.tables.columns import find_column, plain
 from kdist.io.tables.edge_table import Table
+from kdist.io.tables.od_matrix import read_od_matrix
+from kdist.io.tables.side_table import SideTable
 from kdist.io.tables.spreadsheet import restore
 from kdist.options import ReadOptions, is_path
+from kdist.options.keywords import as_value
 from kdist.progress import Progress
 
 _OUR_COLUMNS = ["rank", "source", "target", "decrease"]
@@ -25,7 +32,7 @@ _OUR_MEASUREMENTS = [
     for value in ("resistance", "current")
     for error in ([], ["stderr"])
 ]
-_AMOUNTS = ("amount", "demand", "trips", "flow", "volume", "weight", "value", "count")
+_OTHER_UNIT = 100  # New edges that are this far beyond all of the graph's are likely in another unit.
 
 
 @dataclass(frozen=True)
@@ -38,11 +45,11 @@ class NodePairs:
 
 def read_pairs(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePairs:
     """A table with `source` and `target`, and perhaps `weight` and `cost`; or any object that lists edges."""
-    options = _options(loaded)
-    table = _as_table(source, options)
+    side = SideTable(source, loaded.options, "source,target,weight,cost")
+    table = _pair_table(side, source, loaded)
     if table is None:
         source = list(source) if isinstance(source, Iterator) else source
-        listed = objects.object_edges(source, options)
+        listed = objects.object_edges(source, side.options)
         # A matrix such as A @ A has values whether or not they were meant.
         if listed.unused_weights and (loaded.is_weighted or "matrix" not in listed.description):
             listed = objects.object_edges(source, ReadOptions(weight=True))
@@ -50,10 +57,13 @@ def read_pairs(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePair
     else:
         listed = _ends_of(table, table.named_numbers("weight"), progress)
         costs = table.named_numbers("cost")
+        used = [name for name, values in (("weight", listed.weights), ("cost", costs)) if values is not None]
+        progress.say(f"Read the pairs: {listed.description}" + "".join(f", with its column {name!r}" for name in used))
         _warn_of_other_columns(table, progress)
-    pairs = _nodes_of(listed, loaded)
+    pairs = _nodes_of(listed, loaded.find)
     if listed.weights is not None:
         check_weights(listed.weights, listed.where)
+        _warn_of_another_unit(listed.weights, loaded, progress)
     if costs is not None:
         _check_not_negative(costs, "costs", listed.where)
     return NodePairs(pairs, listed.weights, costs, listed.where)
@@ -61,29 +71,51 @@ def read_pairs(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePair
 
 def read_ends(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePairs:
     """Read only the ends of each pair. Other columns are the user's own."""
-    table = _as_table(source, _options(loaded))
-    if table is None:
-        listed = objects.object_edges(list(source) if isinstance(source, Iterator) else source, _options(loaded))
-    else:
+    side = SideTable(source, loaded.options, "source,target")
+    if (table := _pair_table(side, source, loaded)) is not None:
         listed = _ends_of(table, None, progress)
-    return NodePairs(_nodes_of(listed, loaded), None, None, listed.where)
-
-
-def read_demand(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePairs:
-    """Rows of source, target and amount; a matrix; or in Python a mapping from pairs to amounts."""
-    options = _options(loaded)
-    if isinstance(source, Mapping):
-        source = [(*pair, amount) if isinstance(pair, tuple) else pair for pair, amount in source.items()]
-    found = files.read_valued(source, options) if is_path(source) else _as_table(source, options)
-    if isinstance(found, Table):
-        listed = _ends_of(found, found.numbers(_amount_column(found), "amount"), progress)
+        progress.say(f"Read the pairs: {listed.description}")
     else:
-        listed = found or _with_amounts(source)
-        for warning in listed.warnings:
-            progress.warn(warning)
+        # An array has a pair in each row, even if it is square.
+        is_rows = isinstance(source, np.ndarray) and source.shape[1:] == (2,) and len(source) <= 2
+        rows = list(map(tuple, source.tolist())) if is_rows else source
+        listed = objects.object_edges(list(rows) if isinstance(rows, Iterator) else rows, side.options)
+    return NodePairs(_nodes_of(listed, loaded.find), None, None, listed.where)
+
+
+def read_demand(source: Any, amount: str | int | None, loaded: LoadedGraph, progress: Progress) -> NodePairs:
+    """Rows of source, target and amount; a matrix; or in Python a mapping from pairs to amounts."""
+    if isinstance(source, Mapping):
+        source = [(*pair, value) if isinstance(pair, tuple) else pair for pair, value in source.items()]
+    side = SideTable(source, loaded.options, "source,target,amount")
+    listed, heading = (None, "") if amount is not None else _as_matrix(side, loaded)
+    if listed is None and (table := _pair_table(side, source, loaded)) is not None:
+        column = _amount_column(table, amount)
+        listed = _ends_of(table, table.numbers(column, "amount"), progress)
+        listed.description += f", with amounts in the column {repr(table.names[column]) if table.names else column + 1}"
+        heading = table.names[table.ends[0]] if table.names else ""
+    elif amount is not None:
+        raise InputError("--amount names a column, and this demand is no table. Drop it.")
+    listed = listed or _with_amounts(source)
+    for warning in listed.warnings:
+        progress.warn(warning)
     assert listed.weights is not None
     _check_not_negative(listed.weights, "amounts", listed.where)
-    return NodePairs(_nodes_of(listed, loaded), listed.weights, None, listed.where)
+    zones = loaded.by_zone() if re.search("zone|taz", plain(heading)) else None
+    progress.say(f"Read the demand: {listed.description}" + (", between the nodes' zones" if zones else ""))
+    return NodePairs(_nodes_of(listed, (zones or loaded).find), listed.weights, None, listed.where)
+
+
+def _as_matrix(side: SideTable, loaded: LoadedGraph) -> tuple[EdgeList | None, str]:
+    """Read a demand that is no list of pairs. This also returns the name in a matrix's corner."""
+    rows = None
+    with suppress(InputError):  # It need not have a header, or be a table at all.
+        rows = side.rows if side.is_table else None
+    if rows is not None and rows.names:
+        zones = loaded.by_zone() if re.search("zone|taz", plain(rows.names[0])) else None
+        if (matrix := read_od_matrix(rows, zones or loaded)) is not None:
+            return matrix, rows.names[0]
+    return side.as_graph(), ""
 
 
 def _with_amounts(source: Any) -> EdgeList:
@@ -100,8 +132,12 @@ def read_nodes(source: Any, loaded: LoadedGraph, keyword: str = "nodes") -> np.n
             raise InputError(f"{keyword}= takes a path or a list of labels.")
         labels = source.tolist() if hasattr(source, "tolist") else list(source)
         return loaded.find(Labels.of_objects(labels), lambda index: f"{keyword}[{index}]")
-    lines = files.read_lines(source, loaded.options.encoding)
-    exact = loaded.labels.find(Labels.of_text(lines)) >= 0
+    lines = (
+        files.as_text(load(source), ReadOptions(encoding=loaded.options.encoding), "as FILE#SHEET")
+        .text.decode()
+        .split("\n")
+    )
+    exact = loaded.knows(Labels.of_text(lines))
     wanted = {
         number: line if found else _unquoted(line.strip())
         for number, (line, found) in enumerate(zip(lines, exact, strict=True), 1)
@@ -110,19 +146,21 @@ def read_nodes(source: Any, loaded: LoadedGraph, keyword: str = "nodes") -> np.n
     return loaded.find(Labels.of_text(list(wanted.values())), lambda index: f"line {list(wanted)[index]}")
 
 
-def _options(loaded: LoadedGraph) -> ReadOptions:
-    """A job's other tables are assumed to have the same encoding and decimal mark as its graph."""
-    return ReadOptions(encoding=loaded.options.encoding, decimal=loaded.options.decimal)
+def _pair_table(side: SideTable, source: Any, loaded: LoadedGraph) -> Table | None:
+    if not side.is_table or isinstance(source, Mapping) or dataframes.is_matrix(source, side.options):
+        return None
+    table = side.pairs()
 
+    def share_of_nodes(column: int) -> float:
+        try:
+            labels, rows, _ = table.nodes(column, column)
+        except InputError:  # It has blanks.
+            return 0.0
+        return float(loaded.knows(labels)[rows].mean())
 
-def _as_table(source: Any, options: ReadOptions) -> Table | None:
-    if is_path(source):
-        return files.read_table(source, options)
-    return (
-        dataframes.as_table(source, options)
-        if dataframes.is_table(source) and not dataframes.is_matrix(source, options)
-        else None
-    )
+    if table.names is not None:
+        table.ends = roles.end_columns(table.names, share_of_nodes)
+    return table
 
 
 def _ends_of(table: Table, weights: np.ndarray | None, progress: Progress) -> EdgeList:
@@ -131,7 +169,22 @@ def _ends_of(table: Table, weights: np.ndarray | None, progress: Progress) -> Ed
         labels = Labels.of_text([restore(label) for label in labels.text().tolist()])
     for warning in table.warnings:
         progress.warn(warning)
-    return EdgeList(labels, sources, targets, weights, table.kind, table.where)
+    first, second = (repr(table.names[end]) if table.names else str(end + 1) for end in table.ends)
+    return EdgeList(
+        labels, sources, targets, weights, f"{table.kind}, from the column {first} to {second}", table.where
+    )
+
+
+def _warn_of_another_unit(weights: np.ndarray, loaded: LoadedGraph, progress: Progress) -> None:
+    if not loaded.is_weighted or not len(weights):
+        return
+    own = loaded.conductances(loaded.graph.weights)
+    typical = np.median(weights)
+    if not own.min() / _OTHER_UNIT < typical < own.max() * _OTHER_UNIT:
+        progress.warn(
+            f"the weights of these pairs are about {typical:.3g}, and the graph's lie between {own.min():.3g} and "
+            f"{own.max():.3g}. Check that both are {loaded.weight_is}s, in one unit."
+        )
 
 
 def _is_ours(table: Table) -> bool:
@@ -150,20 +203,21 @@ def _warn_of_other_columns(table: Table, progress: Progress) -> None:
         progress.warn(f"ignoring the column {', '.join(ignored)} of the pairs: only `weight` and `cost` are used")
 
 
-def _amount_column(table: Table) -> int:
+def _amount_column(table: Table, wanted: str | int | None) -> int:
+    if wanted is not None:
+        if (column := find_column(wanted, table.names, table.width, "--amount")) in table.ends:
+            raise InputError(f"--amount {as_value(wanted)} is the column of one end of the pairs. Name another.")
+        return column
     spare = [column for column in range(table.width) if column not in table.ends]
-    names = {column: plain(table.names[column]) if table.names else "?" for column in spare}
-    for choices in (["amount"], _AMOUNTS, set(names.values()) - {"", "id", "index"}):
-        matches = [column for column in spare if names[column] in choices]
-        if len(matches) == 1:
-            return matches[0]
-    cause = "it has no column of amounts" if not spare else "cannot tell which column holds the amounts"
-    raise InputError(f"{cause}. Give it the header source,target,amount.")
+    return roles.amount_column(table.names or [f"column {column + 1}" for column in range(table.width)], spare)
 
 
-def _nodes_of(listed: EdgeList, loaded: LoadedGraph) -> np.ndarray:
-    indices = np.column_stack([listed.sources, listed.targets])
-    return loaded.find(listed.labels, lambda label: listed.where(int((indices == label).any(axis=1).argmax())))[indices]
+def _nodes_of(listed: EdgeList, find: Callable[[Labels, Callable[[int], str]], np.ndarray]) -> np.ndarray:
+    """Only the labels that are used need to be nodes."""
+    used, indices = np.unique(np.column_stack([listed.sources, listed.targets]), return_inverse=True)
+    indices = indices.reshape(-1, 2)
+    nodes = find(listed.labels.take(used), lambda label: listed.where(int((indices == label).any(axis=1).argmax())))
+    return nodes[indices]
 
 
 def _check_not_negative(values: np.ndarray, what: str, where: Callable[[int], str]) -> None:

@@ -1,7 +1,7 @@
-"""`--node-table`: one row a node, joined to the graph by its labels."""
+"""`--node-table`: attributes for the nodes, joined to the graph by their labels or by where they lie."""
 
 import hashlib
-from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,122 +11,156 @@ import pyarrow.compute as pc
 
 from kdist.errors import InputError
 from kdist.graph import attributes as node_attributes
+from kdist.graph.aliases import Aliases
 from kdist.graph.attributes import Attributes
 from kdist.graph.labels import Labels
-from kdist.io import files
-from kdist.io.loaded import LoadedGraph
-from kdist.io.objects.dataframes import as_arrow, is_table
+from kdist.io.loaded import UNKNOWN, LoadedGraph
+from kdist.io.positions import LATITUDES, LONGITUDES, nearest_nodes, position_names
+from kdist.io.tables import roles
 from kdist.io.tables.columns import plain
-from kdist.io.tables.numbers import looks_numeric
-from kdist.io.tables.rows import Rows
-from kdist.options import ReadOptions, is_path
+from kdist.io.tables.numbers import looks_numeric, to_numbers
+from kdist.io.tables.rows import Points, Rows
+from kdist.io.tables.side_table import SideTable
+from kdist.progress import Progress
+
+_ZONE_NAMES = ("zone", "taz", "name", "label", "geoid")
 
 
-def with_node_table(loaded: LoadedGraph, source: Any) -> LoadedGraph:
-    """The table's attributes replace any of the same name."""
-    rows = _rows_of(source, loaded)
-    key = _label_column(rows, loaded)
-    labels = _labels(rows, key)
-    nodes = loaded.labels.find(labels)
-    row_of = np.full(loaded.graph.n, -1)
-    row_of[nodes[nodes >= 0]] = np.flatnonzero(nodes >= 0)
-    if len(twice := np.flatnonzero((nodes >= 0) & (row_of[nodes] != np.arange(len(nodes))))):
+def with_node_table(loaded: LoadedGraph, source: Any, crs: str | int | None, progress: Progress) -> LoadedGraph:
+    """The table's attributes replace any of the same name. `crs` is the user's, for any positions."""
+    side = SideTable(source, loaded.options, "id,load")
+    if not side.is_table:
+        raise InputError("node_table= takes a path, a table, or a dictionary of columns of one length.")
+    rows = side.rows
+    _check_header(rows, loaded)
+    loaded = replace(
+        loaded, warnings=(*loaded.warnings, *rows.warnings), decimal_comma_is_likely=rows.decimal_comma_is_likely
+    )
+    labels = {column: each for column in range(len(rows.names)) if (each := rows.labels(column)) is not None}
+    matches = {column: loaded.look_up(each) for column, each in labels.items()}
+    key = roles.label_column(rows.names, matches, labels.__getitem__)
+    points = _points(rows, loaded, crs)
+    is_matched = key is not None and np.mean(matches[key] != UNKNOWN) > 0.5
+    if points is not None and position_names(loaded) is not None and not is_matched:
+        return _by_position(replace(loaded, crs=crs or loaded.crs), rows, points, progress)
+    if key is None:
         raise InputError(
-            f"{rows.where(twice[0])} and {rows.where(row_of[nodes[twice[0]]])} are both about "
+            f"no label in any of its columns is a node of the graph, which has {loaded.name_of(0)}, for one. "
+            "Labels must match exactly."
+        )
+    progress.say(f"Read the node table, with the labels in its column {rows.names[key]!r}")
+    return _by_label(loaded, rows, key, labels[key], matches[key])
+
+
+def _check_header(rows: Rows, loaded: LoadedGraph) -> None:
+    if len(rows.names) < 2 - (rows.points is not None):
+        raise InputError("it has one column. It needs the labels, and at least one attribute.")
+    if loaded.knows(Labels.of_text(rows.names[:1]))[0] and any(map(looks_numeric, rows.names[1:])):
+        raise InputError("its first row is about a node. Add a header that names the attributes, such as id,load.")
+
+
+def _points(rows: Rows, loaded: LoadedGraph, crs: str | int | None) -> Points | None:
+    """A plain table's `x` and `y` are taken to be in the graph's own system."""
+    names = position_names(replace(loaded, attributes=dict(zip(rows.names, rows.columns, strict=True)), position=None))
+    if rows.points is not None or names is None:
+        return rows.points
+    with suppress(InputError):
+        x, y = (_numbers(rows, rows.names.index(name), loaded) for name in names)
+        own_crs = crs or loaded.crs
+        return Points(x, y, (str(own_crs) if own_crs else None) if plain(names[0]).startswith("x") else "EPSG:4326")
+    return None
+
+
+def _by_label(loaded: LoadedGraph, rows: Rows, key: int, labels: Labels, nodes: np.ndarray) -> LoadedGraph:
+    if (blank := pc.index(rows.columns[key].is_null(), True).as_py()) >= 0:
+        raise InputError(f"{rows.where(blank)}: the label is missing. Fill it in, or remove the row.")
+    firsts = labels.find(labels)
+    if len(twice := np.flatnonzero((firsts != np.arange(len(nodes))) & (nodes >= 0))):
+        raise InputError(
+            f"{rows.where(firsts[twice[0]])} and {rows.where(twice[0])} are both about "
             f"{loaded.name_of(nodes[twice[0]])}. Keep one."
         )
-    warnings = [*rows.warnings, *_doubts(rows, key, labels, nodes, loaded)]
-
-    names = [name for column, name in enumerate(rows.names) if column != key and name]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{names.count(repeated[0])} columns are named {repeated[0]!r}. Rename all but one.")
-    own = node_attributes.take({name: rows.columns[rows.names.index(name)] for name in names}, row_of)
-    return replace(
-        loaded,
-        attributes={**loaded.attributes, **own},
-        warnings=(*loaded.warnings, *warnings),
-        decimal_comma_is_likely=rows.decimal_comma_is_likely,
-        crs=None if {"x", "y"} <= set(map(plain, names)) else loaded.crs,
-        node_table_digest=_digest(own),
-    )
-
-
-def _rows_of(source: Any, loaded: LoadedGraph) -> Rows:
-    if is_path(source):
-        return files.read_rows(source, ReadOptions(encoding=loaded.options.encoding))
-    if isinstance(source, Mapping) and all(np.ndim(column) == 1 for column in source.values()):
-        columns = {str(name): node_attributes.column_of(column) for name, column in source.items()}
-        if len({len(column) for column in columns.values()}) == 1:
-            return Rows.of_arrow(pa.table(columns))
-    if is_table(source):
-        return Rows.of_arrow(as_arrow(_with_index(source)))
-    raise InputError("node_table= takes a path, a table, or a dictionary of columns of one length.")
-
-
-def _with_index(table: Any) -> Any:
-    """A pandas index holds the labels if it has a name, or is text."""
-    index: Any = getattr(table, "index", None)
-    if (
-        not hasattr(index, "dtype")
-        or "id" in (plain(str(name)) for name in table.columns)
-        or index.name in list(table.columns)
-    ):
-        return table
-    return table.reset_index() if index.name is not None or index.dtype.kind == "O" else table
-
-
-def _label_column(rows: Rows, loaded: LoadedGraph) -> int:
-    if len(rows.names) < 2:
-        raise InputError("it has one column. It needs the labels, and at least one attribute.")
-    first_is_a_node = loaded.labels.find(Labels.of_text(rows.names[:1]))[0] >= 0
-    if first_is_a_node and any(map(looks_numeric, rows.names[1:])):
-        raise InputError("its first row is about a node. Add a header that names the attributes, such as id,load.")
-    names = [plain(name) for name in rows.names]
-    return names.index("id") if "id" in names else 0
-
-
-def _labels(rows: Rows, column: int) -> Labels:
-    values = rows.columns[column]
-    if values.null_count:
-        row = pc.index(values.is_null(), True).as_py()
-        raise InputError(f"{rows.where(row)}: the label is missing. Fill it in, or remove the row.")
-    if pa.types.is_nested(values.type):  # such as the tuples that name a lattice's nodes
-        return Labels.of_objects([tuple(value) for value in values.tolist()])
-    return Labels(values.cast(pa.large_string()))
-
-
-def _doubts(rows: Rows, key: int, labels: Labels, nodes: np.ndarray, loaded: LoadedGraph) -> list[str]:
-    """List warnings about the labels. Raises `InputError` if they are plainly in the wrong column."""
-    matched = int(np.count_nonzero(nodes >= 0))
-    unknown = np.flatnonzero(nodes < 0)
-    unknown = unknown[~loaded.is_left_out(labels.take(unknown))]
-    name = rows.names[key]
-    rival = None
-    if matched < loaded.graph.n or plain(name) in ("", "index", "unnamed0"):
-        rival = _rival_column(rows, key, max(matched, 1), loaded)
-    hint = f" The column {rival!r} also holds node labels; if it is meant, name it `id`." if rival else ""
-    if not matched:
-        raise InputError(
-            f"no label in its column {name!r} is a node of the graph, which has {loaded.name_of(0)}, for one. "
-            f"Labels must match exactly.{hint}"
-        )
-    doubts = [f"the node table's labels were taken from its column {key + 1}.{hint}"] if rival else []
-    if len(unknown):
+    if len(unknown := np.flatnonzero(nodes == UNKNOWN)):
         example = labels.take(unknown[:1]).tolist()[0]
-        doubts.append(
+        warning = (
             f"ignoring {len(unknown):,} rows of the node table, whose labels are on no edge of the graph, "
             f"such as {example!r} ({rows.where(unknown[0])})"
         )
-    return doubts
+        loaded = replace(loaded, warnings=(*loaded.warnings, warning))
+    if {"x", "y"} <= set(map(plain, rows.names)):
+        loaded = replace(loaded, crs=None)
+    elif rows.points is not None and position_names(loaded) is None and not np.isnan(rows.points.x).all():
+        x, y, crs = rows.points
+        rows = replace(rows, names=[*rows.names, "x", "y"], columns=[*rows.columns, pa.array(x), pa.array(y)])
+        loaded = replace(loaded, crs=crs)
+    return _joined(loaded, rows, [column for column in range(len(rows.names)) if column != key], nodes, False)
 
 
-def _rival_column(rows: Rows, key: int, matched: int, loaded: LoadedGraph) -> str | None:
-    for column, values in enumerate(rows.columns):
-        if column != key and not values.null_count and not pa.types.is_nested(values.type):
-            nodes = loaded.labels.find(Labels(values.cast(pa.large_string(), safe=False)))
-            if len(np.unique(nodes[nodes >= 0])) >= max(matched, loaded.graph.n / 2):
-                return rows.names[column]
-    return None
+def _by_position(loaded: LoadedGraph, rows: Rows, points: Points, progress: Progress) -> LoadedGraph:
+    """Each row goes to its nearest node, and its label becomes an alias of that node."""
+    if len(bad := np.flatnonzero(~(np.isfinite(points.x) & np.isfinite(points.y)))):
+        raise InputError(f"{rows.where(bad[0])} names no node, and has no point or polygon. Correct or remove it.")
+    nodes, distances, warnings = nearest_nodes(loaded, points)
+    ids = [column for column, name in enumerate(rows.names) if roles.is_like_an_id(name) or plain(name) in _ZONE_NAMES]
+    ids.sort(key=lambda column: (roles.is_row_number(rows.names[column]), "name" in plain(rows.names[column])))
+    distinct = [
+        (column, each) for column in ids if (each := rows.labels(column)) and len(set(each.tolist())) == len(each)
+    ]
+    named = f", and its column {rows.names[distinct[0][0]]!r} names that node" if distinct else ""
+    progress.say(f"Read the node table. Each of its {len(nodes):,} rows goes to the nearest node, {distances}{named}")
+    aliases = tuple(Aliases(labels, nodes) for _, labels in distinct[:1])
+    loaded = replace(loaded, aliases=(*aliases, *loaded.aliases), warnings=(*loaded.warnings, *warnings))
+    # The nodes keep their own positions, and zones are found by their aliases.
+    dropped = {"x", "y", "xcoord", "ycoord", *LONGITUDES, *LATITUDES, "zone", "zoneid", "taz", "tazid"}
+    columns = [column for column, name in enumerate(rows.names) if plain(name) not in dropped]
+    return _joined(loaded, rows, columns, nodes, True)
+
+
+def _joined(
+    loaded: LoadedGraph, rows: Rows, columns: list[int], nodes: np.ndarray, others_are_zero: bool
+) -> LoadedGraph:
+    """A node with several rows has the values of the first, and as an amount their sum."""
+    columns = [column for column in columns if rows.names[column]]
+    names = [rows.names[column] for column in columns]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{names.count(repeated[0])} columns are named {repeated[0]!r}. Rename all but one.")
+    used = np.flatnonzero(nodes >= 0)
+    row_of = np.full(loaded.graph.n, -1)
+    row_of[nodes[used[::-1]]] = used[::-1]
+    own = node_attributes.take({rows.names[column]: rows.columns[column] for column in columns}, row_of)
+    totals = {name: values for name, values in loaded.totals.items() if name not in own}
+    if others_are_zero or np.count_nonzero(row_of >= 0) < len(used):
+        for column in columns:
+            totals[rows.names[column]] = _total(loaded, rows, column, nodes, (row_of < 0) & (not others_are_zero))
+    digest = _digest({**own, **{f"total {name}": values for name, values in totals.items()}})
+    return replace(loaded, attributes={**loaded.attributes, **own}, totals=totals, node_table_digest=digest)
+
+
+def _total(loaded: LoadedGraph, rows: Rows, column: int, nodes: np.ndarray, is_missing: np.ndarray) -> pa.Array:
+    """A value that is no number stays at its node, so that only a use of this column as an amount fails."""
+    used = np.flatnonzero(nodes >= 0)
+    values = rows.columns[column].take(used)
+    is_blank = np.asarray(values.is_null(nan_is_null=True))
+    try:
+        numbers = to_numbers(
+            values.filter(~is_blank), rows.where, "value", loaded.options.decimal, rows.decimal_comma_is_likely
+        )
+    except InputError:
+        texts = Labels(values).tolist()
+        row_of = np.full(loaded.graph.n, -1)
+        worst_last = np.argsort([not looks_numeric(str(text)) for text in texts], kind="stable")
+        row_of[nodes[used[worst_last]]] = worst_last
+        return pa.array(["0" if row < 0 else str(texts[row]) for row in row_of.tolist()])
+    n = loaded.graph.n
+    blanks = np.bincount(nodes[used[is_blank]], minlength=n)
+    sums = np.bincount(nodes[used[~is_blank]], numbers, n)
+    if looks_numeric(fill := str(loaded.fill)):
+        return pa.array(sums + float(fill.replace(",", ".")) * blanks, mask=is_missing)
+    return pa.array(sums, mask=is_missing | (blanks > 0))
+
+
+def _numbers(rows: Rows, column: int, loaded: LoadedGraph) -> np.ndarray:
+    return to_numbers(rows.columns[column], rows.where, "value", loaded.options.decimal, rows.decimal_comma_is_likely)
 
 
 def _digest(attributes: Attributes) -> str:

@@ -1,0 +1,64 @@
+"""Find where the end of one line touches another mid-span, and split the other there."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from kdist.problem.positions import Positions
+
+
+class Touches(NamedTuple):
+    segments: np.ndarray  # each by its first point
+    along: np.ndarray  # the share of the segment before the touch
+    ends: np.ndarray  # the points that touch
+
+
+def find_touches(
+    points: np.ndarray, firsts: np.ndarray, lasts: np.ndarray, place: Callable[[np.ndarray], Positions], reach: float
+) -> Touches:
+    """`points` are those of all lines in turn, and `place` gives any such points their positions."""
+    from scipy.spatial import KDTree
+
+    positions = place(points)
+    spatial = positions.points()
+    reach = max(reach, positions.resolution)
+    ends = np.append(firsts, lasts)
+    segments = np.setdiff1d(np.arange(len(points)), lasts)
+    middles = (spatial[segments] + spatial[segments + 1]) / 2
+    radii = 0.505 * np.linalg.norm(spatial[segments + 1] - spatial[segments], axis=1) + reach
+    near = KDTree(spatial[ends]).query_ball_point(middles, radii)
+    segments = np.repeat(segments, list(map(len, near)))
+    ends = ends[np.fromiter(chain.from_iterable(near), np.int64, len(segments))]
+
+    line = np.searchsorted(lasts, segments)
+    is_apart = (positions.lengths(ends, firsts[line]) > reach) & (positions.lengths(ends, lasts[line]) > reach)
+    segments, ends, line = segments[is_apart], ends[is_apart], line[is_apart]
+    direction = points[segments + 1] - points[segments]
+    squares = np.maximum(np.square(direction).sum(axis=1), np.finfo(float).tiny)
+    along = np.clip(((points[ends] - points[segments]) * direction).sum(axis=1) / squares, 0, 1)
+    feet = points[segments] + along[:, None] * direction
+    count = len(ends)
+    gaps = place(np.concatenate([feet, points[ends]])).lengths(np.arange(count), count + np.arange(count))
+    touching = np.flatnonzero(gaps <= reach)
+    # An end touches both segments beside a vertex, and several ends may lie at one point.
+    once = np.unique(np.column_stack([line, points[ends]])[touching], axis=0, return_index=True)[1]
+    return Touches(*(values[touching[once]] for values in (segments, along, ends)))
+
+
+def split_lines(
+    points: np.ndarray, firsts: np.ndarray, lasts: np.ndarray, touches: Touches
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return the pieces, and the line of each. A cut lies at the touching end itself, so that the two are one node."""
+    cuts = defaultdict(list)
+    for segment, _, end in sorted(zip(*(values.tolist() for values in touches), strict=True)):
+        cuts[int(np.searchsorted(lasts, segment))].append((segment + 1, end))
+    pieces = []
+    owners = []
+    for line, (first, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
+        for (start, opening), (stop, closing) in pairwise([(first + 1, first), *cuts[line], (last, last)]):
+            pieces.append(points[[opening, *range(start, stop), closing]])
+            owners.append(line)
+    return pieces, np.array(owners)
