@@ -54,7 +54,7 @@ def test_matpower(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("0.1  0", "1/sqrt(3) 0", "line 15: .* runs no code"),
+        ("0.1  0", "1/cos(3) 0", "line 15: .* runs no code"),
         ("2 7 0", "2 8 0", "bus '8'"),
         ("360;\n];", "360;\n", "cut short"),
     ],

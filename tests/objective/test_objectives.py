@@ -124,7 +124,7 @@ def test_demand_files(cli, tmp_path, text):
         ({"importance": "load", "method": "oneconv"}, "cannot honour"),
         ({"importance": "a", "node_table": {"id": [0, 1], "a": [1, 2]}}, "node 2 has no value"),
         ({"importance": "a", "node_table": {"id": [0, 0], "a": [1, 2]}}, "both about node 0"),
-        ({"importance": "a", "node_table": {"key": ["p", "q"], "a": [1.5, 2.5]}}, "no label in its column"),
+        ({"importance": "a", "node_table": {"key": ["p", "q"], "a": [1.5, 2.5]}}, "no label in any of its columns"),
     ],
 )
 def test_refusals(options, message):

@@ -1,4 +1,4 @@
-"""Find where the end of one line touches another mid-span, and split the other there."""
+"""Find where lines touch mid-span or nearly meet, and split them where they touch."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -7,7 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kdist.graph.graph import pair_keys
+from kdist.io.edge_list import EdgeList
 from kdist.problem.positions import Positions
+
+_GAP = "2m"
 
 
 class Touches(NamedTuple):
@@ -62,3 +66,19 @@ def split_lines(
             pieces.append(points[[opening, *range(start, stop), closing]])
             owners.append(line)
     return pieces, np.array(owners)
+
+
+def gap_warnings(nodes: Positions, edges: EdgeList) -> list[str]:
+    """Warn of dead ends that nearly meet another node, since closing such a gap would look like the best new edge."""
+    from scipy.spatial import KDTree
+
+    if not nodes.unit_km:
+        return []
+    near = KDTree(nodes.points()).query_pairs(nodes.convert("--snap", _GAP), output_type="ndarray")
+    is_dead_end = np.bincount(np.append(edges.sources, edges.targets)) == 1
+    is_gap = is_dead_end[near].any(axis=1) & ~np.isin(pair_keys(*near.T), pair_keys(edges.sources, edges.targets))
+    warning = (
+        f"{np.count_nonzero(is_gap):,} gaps between lines are under {_GAP} wide. If they are slips of drawing, "
+        f"--snap {_GAP} closes them; otherwise they may be offered as new edges."
+    )
+    return [warning] * bool(is_gap.any())

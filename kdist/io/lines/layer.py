@@ -16,14 +16,14 @@ from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
 from kdist.io.crs import in_crs, is_off_the_globe
 from kdist.io.edge_list import EdgeList
-from kdist.io.lines.junctions import find_touches, split_lines
+from kdist.io.lines.junctions import find_touches, gap_warnings, split_lines
+from kdist.io.lines.node_ids import match_ids
 from kdist.io.tables.columns import find_column, named_ends
 from kdist.io.tables.numbers import to_numbers
 from kdist.options import ReadOptions
 from kdist.problem.positions import Positions
 
 _DEFAULT_SNAP = "10cm"
-_GAP = "2m"
 _MOST_NEAR_PAIRS = 50_000_000  # of ends within --snap of each other
 
 
@@ -93,7 +93,7 @@ class Layer:
                 f"{label_of(*drawn.points[touches.ends[0]].tolist())}, and the two are not joined. --split joins them."
             )
         if options.snap is None:
-            edges.warnings += _gaps(positions.take(ends[representatives]), edges)
+            edges.warnings += gap_warnings(positions.take(ends[representatives]), edges)
         edges.attributes = {"x": pa.array(coordinates[:, 0]), "y": pa.array(coordinates[:, 1])}
         edges.crs = None if crs is None else str(crs)
         edges.format_is_weighted = True
@@ -125,29 +125,13 @@ class Layer:
         return read
 
     def _node_ids(self, features: np.ndarray, node: np.ndarray) -> Aliases | None:
-        """The ids in columns such as `u` and `v` name the nodes. A line need not be drawn from its `u` to its `v`."""
+        """The ids in columns such as `u` and `v` name the nodes."""
         names = self.property_names
         columns = (names.index("u"), names.index("v")) if {"u", "v"} <= set(names) else named_ends(names)
         if columns is None:
             return None
         first, second = (_texts(self.property_values(names[column])) for column in columns)
-        ids, id_of = np.unique(np.column_stack([first[features], second[features]]).astype(str), return_inverse=True)
-        id_of = id_of.reshape(-1, 2)
-        # Each line votes for both its ends, and a little more for the one that the direction suggests.
-        votes = np.concatenate([np.column_stack([each.ravel(), node]) for each in (id_of, id_of[:, ::-1])])
-        choices, choice_of = np.unique(votes, axis=0, return_inverse=True)
-        counts = np.bincount(choice_of.ravel(), np.repeat([1.01, 1], len(node)))
-        # A leaf's id ties between its two ends, so it goes to the one that no better claim has taken.
-        node_of: dict[int, int] = {}
-        claims: dict[int, float] = {}
-        for choice in np.argsort(-counts, kind="stable").tolist():
-            id_, candidate = choices[choice].tolist()
-            is_taken = claims.get(candidate, 0) > counts[choice] + 0.5 and counts[choice] < 1.5
-            if ids[id_] and (id_ not in node_of or (node_of[id_] < 0 and not is_taken)):
-                node_of[id_] = ~candidate if is_taken else candidate
-                claims.setdefault(candidate, counts[choice])
-        nodes = np.array([max(each, ~each) for each in node_of.values()], np.int64)
-        return Aliases(Labels.of_text(ids[list(node_of)].tolist()), nodes)
+        return match_ids(np.column_stack([first[features], second[features]]).astype(str), node)
 
     def _details(self, drawn: "_Drawn", lengths: np.ndarray) -> dict[str, np.ndarray]:
         courses = np.fromiter(np.split(drawn.points, drawn.firsts[1:]), object, len(lengths))
@@ -195,22 +179,6 @@ def _texts(values: Sequence[Any]) -> np.ndarray:
         return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
     return np.array([text(value) for value in values], object)
-
-
-def _gaps(nodes: Positions, edges: EdgeList) -> list[str]:
-    """Warn of dead ends that nearly meet another node, since closing such a gap would look like the best new edge."""
-    from scipy.spatial import KDTree
-
-    if not nodes.unit_km:
-        return []
-    near = KDTree(nodes.points()).query_pairs(nodes.convert("--snap", _GAP), output_type="ndarray")
-    is_dead_end = np.bincount(np.append(edges.sources, edges.targets)) == 1
-    is_gap = is_dead_end[near].any(axis=1) & ~np.isin(pair_keys(*near.T), pair_keys(edges.sources, edges.targets))
-    warning = (
-        f"{np.count_nonzero(is_gap):,} gaps between lines are under {_GAP} wide. If they are slips of drawing, "
-        f"--snap {_GAP} closes them; otherwise they may be offered as new edges."
-    )
-    return [warning] * bool(is_gap.any())
 
 
 def label_of(x: float, y: float) -> str:

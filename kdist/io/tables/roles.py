@@ -80,7 +80,8 @@ def label_column(
     named = by_name(NODE, names, list(matches))
     # A column of the most certain name needs only some matches: the graph may be a part of what the table covers.
     certain = [each for each in named if counts[each] and re.fullmatch(NODE.names[0], plain(names[each]))]
-    likely = certain or [each for each in matches if counts[each] >= _SHARE_OF_BEST * max(counts.values())]
+    least = _SHARE_OF_BEST * max(counts.values())
+    likely = certain or [each for each in matches if counts[each] >= (1 if plain(names[each]) == "id" else least)]
     likely = [each for each in likely if not is_row_number(names[each])] or likely
     named = by_name(NODE, names, likely)
     others = by_name(NODE, names, [each for each in likely if each not in named])
