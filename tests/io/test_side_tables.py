@@ -117,7 +117,7 @@ def test_the_remedies_work():
 
 def test_no_error_about_a_side_table_advises_a_flag_of_the_graph(cli, tmp_path):
     graph = truth.write_edges(tmp_path / "graph", GRAPH)
-    for text in ("1 2 3\n4 5 6\n7 8 9\n4\n", "source,target,amount\n1,2,3,4\n"):
+    for text in ("1 2 3\n4 5 6\n7 8 9\n4\n", "source,target,amount\n1,2,3\n1,2,3,4\n"):
         (tmp_path / "trips").write_text(text)
         ran = cli("index", graph, "--demand", tmp_path / "trips")
         assert (ran.code, "--format" in ran.err, "--source" in ran.err, "--delimiter" in ran.err) == (2, *[False] * 3)
