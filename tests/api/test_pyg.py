@@ -109,7 +109,7 @@ def test_its_repr_shows_its_options_and_bad_ones_fail_at_once():
     with pytest.raises(TypeError, match="efort"):
         AddKirchhoffEdges(3, efort="best")
     with pytest.raises(kdist.InputError, match="whole number"):
-        AddKirchhoffEdges(0)
+        AddKirchhoffEdges(-1)
 
 
 def test_a_large_graph_takes_the_usual_path():

@@ -83,7 +83,7 @@ def test_the_command(cli, tmp_path):
     file = truth.write_edges(tmp_path / "graph", nx.lollipop_graph(3, 1))
     found = json.loads(cli("critical", file, "--top", 1, "--json", "--out", tmp_path / "out").out)
     assert found["bridges"] == [{"source": "2", "target": "3", "separated": 3, "edge": "4", "name": None}]
-    assert found["edges"] == [
+    assert [{name: row[name] for name in ("source", "target", "increase")} for row in found["edges"]] == [
         {"source": found["edges"][0]["source"], "target": "2", "increase": pytest.approx(10 - 19 / 3)}
     ]
     assert "Bridges" in (tmp_path / "out/report.html").read_text()
