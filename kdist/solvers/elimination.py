@@ -18,6 +18,7 @@ from kdist.solvers.factor import Factor, carry, chain
 
 DENSE_CORE = 2_000  # the largest core that is worth inverting
 MOST_FILL = 30  # entries of an exact factor, for each edge of the graph
+_DENSE_SPEED = 200  # A dense inverse does this many of its n³ operations in the time of one sparse operation.
 _CG_PASSES = 50  # a typical CG solve reads the core's entries about this often
 _LEAST_SAVING = 0.005  # a round that saves this share of a solve pays for itself within a job
 _WORK_PER_EDGE = 6_000  # set-up may cost this many operations for each edge of the graph
@@ -55,22 +56,24 @@ def eliminate(graph: Graph, dense_limit: int | None = None) -> Reduction:
 
 def with_small_core(graph: Graph, reduction: Reduction, limit: int) -> Reduction | None:
     """Go on eliminating until the core has at most `limit` nodes. Returns None if that takes too much room or work."""
-    if reduction.core.n <= limit:
-        return reduction
-    if not has_separators_within(graph, limit):
+    if reduction.core.n > limit and not has_separators_within(graph, limit):
         return None
+    best = None
     for state in _rounds(reduction.core):
+        # Below the limit, a round must cost less than it saves of the dense inverse.
+        if best is not None and best.core.n**3 - state.core.n**3 < _DENSE_SPEED * (state.work - best.work):
+            break
+        if state.core.n <= limit:
+            best = state
         entries = len(reduction.factor.neighbours) + sum(len(factor.neighbours) for factor in state.factors)
         if entries + 2 * state.core.m > MOST_FILL * graph.m or state.work > _WORK_PER_EDGE * graph.m:
             break
-        if state.core.n <= limit:
-            nodes = reduction.core_nodes
-            later = [
-                each._replace(nodes=nodes[each.nodes], neighbours=nodes[each.neighbours]) for each in state.factors
-            ]
-            factor = chain([reduction.factor, *later])
-            return Reduction(factor, state.core, nodes[state.nodes], carry(factor, np.ones(graph.n)))
-    return None
+    if best is None:
+        return None
+    nodes = reduction.core_nodes
+    later = [each._replace(nodes=nodes[each.nodes], neighbours=nodes[each.neighbours]) for each in best.factors]
+    factor = chain([reduction.factor, *later])
+    return Reduction(factor, best.core, nodes[best.nodes], carry(factor, np.ones(graph.n)))
 
 
 def has_separators_within(graph: Graph, limit: int) -> bool:
