@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kdist.errors import InputError
 from kdist.io.inputs import read
 from kdist.io.loaded import LoadedGraph
 from kdist.io.objects import kind_of
@@ -91,6 +92,34 @@ class Result(Evaluation):
     def __getstate__(self) -> dict[str, Any]:
         # That function would pickle the whole graph.
         return {**vars(self), "_as_html": None}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ProjectResult(Result):
+    """The chosen projects. `edges` and `weights` have a row for each of their changes, and `k` counts the projects.
+
+    Attributes:
+        projects: Their names.
+        changes: The columns of `changes.csv`. Any function takes this as `changes=`, and `evaluate` as its edges.
+    """
+
+    projects: list[str]
+    changes: dict[str, list[Any]]
+
+    @property
+    def k(self) -> int:
+        return len(self.projects)
+
+    def apply(self, graph: Any, *, edge_weight: Any = None) -> Any:
+        raise InputError(
+            "apply adds only plain edges. For projects, use kdist.read_graph(graph, changes=result.changes)."
+        )
+
+    def __repr__(self) -> str:
+        return f"ProjectResult(decrease={self.decrease:.6g}, projects={self.projects!r})"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
 
 
 def _grown(loaded: LoadedGraph, additions: Additions) -> LoadedGraph:

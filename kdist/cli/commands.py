@@ -69,6 +69,12 @@ def optimize(dry_run: bool, **options: Any) -> None:
         print(f"Plan: {optimizer.dry_run(request, ConsoleProgress()).describe()}. It fits.")
         return
     result = optimizer.optimize(request, ConsoleProgress())
+    if request.has_projects:
+        print(wording.projects_headline(result.summary), end="\n\n")
+        print(*(f"  {wording.printable(name)}" for name in result.summary["projects"]), sep="\n", end="\n\n")
+        files = f"{options['out'].rstrip('/')}/choices.csv, changes.csv, report.html"
+        print_table([*wording.projects_facts(result.summary), ("Results", files)])
+        return
     print(wording.headline(result.summary), end="\n\n")
     printing.new_edges(result, _SHOWN_EDGES)
     print_table([*wording.facts(result.summary), ("Results", f"{options['out'].rstrip('/')}/edges.csv, report.html")])

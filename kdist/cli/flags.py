@@ -55,6 +55,7 @@ def _groups_in_help_order(request: type[Group]) -> list[type]:
         "Settings",
         "ObjectiveOptions",
         "RuleOptions",
+        "ProjectOptions",
         "NewEdgeOptions",
         "NodeOptions",
         "ReadOptions",

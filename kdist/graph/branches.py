@@ -37,9 +37,9 @@ class Branches:
         ends = renumbered[self.ends]
         return replace(self, ends=ends).take(np.flatnonzero((ends >= 0).all(axis=1)))
 
-    def with_new(self, ends: np.ndarray, conductances: np.ndarray) -> "Branches":
-        """Add edges that kdist chose to distinct lines. Each is named by its rank, as in `kdist 1`."""
-        new_ids = Labels.of_text([f"kdist {rank}" for rank in range(1, len(ends) + 1)])
+    def with_new(self, ends: np.ndarray, conductances: np.ndarray, word: str = "kdist") -> "Branches":
+        """Add new edges to distinct lines. Each is named by its rank, as in `kdist 1`."""
+        new_ids = Labels.of_text([f"{word} {rank}" for rank in range(1, len(ends) + 1)])
         ids = Labels(pa.concat_arrays([self.ids.text(), new_ids.text()]))
         own = np.ones(len(self)) if self.conductances is None else self.conductances
         details = {name: np.append(values, [None] * len(ends)) for name, values in self.details.items()}

@@ -35,6 +35,7 @@ class LoadedGraph:
     format_is_weighted: bool = False  # as a grid's or a road map's is, without being asked
     attributes: Attributes = field(default_factory=dict)
     totals: Attributes = field(default_factory=dict)  # the sums of an attribute, where rows of a table share a node
+    is_new: np.ndarray | None = None  # which nodes --changes has added; they carry no demand
     fill: float | str | None = None
     aliases: tuple[Aliases, ...] = ()  # A node's own label comes before these, and the first of these before the rest.
     decimal_comma_is_likely: bool = False  # in attributes that are text
@@ -64,6 +65,7 @@ class LoadedGraph:
             attributes=node_attributes.take(self.attributes, nodes),
             totals=node_attributes.take(self.totals, nodes),
             aliases=tuple(each.among(nodes, self.graph.n) for each in self.aliases),
+            is_new=None if self.is_new is None else self.is_new[nodes],
             left_out=left_out,
             branches=self.branches and self.branches.among(nodes, self.graph.n),
         )

@@ -22,7 +22,8 @@ def numbers(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
 def amounts(loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:
     """Read an amount such as a load. Rows that share a node add up."""
     summed = replace(loaded, attributes={**loaded.attributes, **loaded.totals})
-    return _as_numbers(_complete(summed, name, flag), loaded, name, flag)
+    found = _as_numbers(_complete(summed, name, flag), loaded, name, flag)
+    return found if loaded.is_new is None else np.where(loaded.is_new, 0, found)
 
 
 def _as_numbers(values: pa.Array, loaded: LoadedGraph, name: str, flag: str) -> np.ndarray:

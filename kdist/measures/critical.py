@@ -77,7 +77,7 @@ def critical_edges(run: GraphRun, own: Graph, lines: Lines, count: int) -> Criti
     edges, shares = lines.edges[can_fail], lines.shares[can_fail]
     estimates = np.full(len(can_fail), np.inf)
     if len(can_fail) > count + 2 * _DIMENSIONS:
-        gradients, avoiding = _sketched(run)[edges].T
+        gradients, avoiding = sketch_every_edge(run)[edges].T
         estimates = shares * gradients / np.maximum(1 - shares + shares * avoiding, 1e-300)
     (rows, increases), unchecked = _solve_most_promising(run, run.graph.edge_list()[0][edges], shares, estimates, count)
     ranked_bridges = Ranked(worst, separated[lines.edges[worst]])
@@ -123,7 +123,7 @@ def solve_losses(edges: np.ndarray, shares: np.ndarray, system: System) -> _Loss
     return _Losses(gradients * shares * weights / avoiding)
 
 
-def _sketched(run: GraphRun) -> np.ndarray:
+def sketch_every_edge(run: GraphRun) -> np.ndarray:
     """Estimate w·bᵀPΛPb and 1 - wR for every edge, by a sketch for each."""
     run.stage("sketch")
     blocks = _DIMENSIONS // WIDTH

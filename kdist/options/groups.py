@@ -252,6 +252,39 @@ class RuleOptions(Group):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class ProjectOptions(Group):
+    """Choose among projects, instead of pairs of nodes. -k and --budget are then both upper limits."""
+
+    projects: Annotated[Any, Option("Choose among the projects in this table of changes.", "FILE", is_table=True)] = (
+        None
+    )
+    upgrade: Annotated[
+        float | None,
+        Option(
+            "Make each existing line a project that multiplies its conductance by F, and costs its length.",
+            "F",
+            Positive(),
+        ),
+    ] = None
+    frontier: Annotated[
+        str | Sequence[float | str] | None, Option("Also solve for each of these smaller budgets.", "A,B,...")
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _at_most_one([name for name in ProjectOptions.given_in(self) if name != "frontier"])
+        if self.upgrade is not None and self.upgrade <= 1:
+            raise InputError("--upgrade multiplies a conductance, so only a factor above 1 gains anything. Raise it.")
+        if self.frontier is not None:
+            budgets = self.frontier.split(",") if isinstance(self.frontier, str) else self.frontier
+            self._set("frontier", tuple(Length()("--frontier", budget) for budget in budgets))
+
+    @property
+    def has_projects(self) -> bool:
+        return self.projects is not None or self.upgrade is not None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Solving(Group):
     """How to solve."""
 

@@ -4,7 +4,7 @@ Fields are ordered from the last base class to the first, which puts `graph` fir
 """
 
 import os
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Annotated, Any
 
 from kdist.errors import InputError
@@ -14,6 +14,7 @@ from kdist.options.groups import (
     NewEdgeOptions,
     NodeOptions,
     ObjectiveOptions,
+    ProjectOptions,
     RasterOptions,
     ReadOptions,
     RuleOptions,
@@ -33,7 +34,9 @@ class _OfGraph(Group):
 
 @dataclass(frozen=True, eq=False)
 class ReadRequest(NodeOptions, ReadOptions, _OfGraph):
-    pass
+    changes: Annotated[
+        Any, Option("Apply this table of changes to the graph first, as a what-if.", "FILE", is_table=True)
+    ] = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -152,13 +155,15 @@ class CriticalRequest(MeasureRequest):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class OptimizeRequest(RuleOptions, NewEdgeOptions, Settings, MeasureRequest):
+class OptimizeRequest(ProjectOptions, RuleOptions, NewEdgeOptions, Settings, MeasureRequest):
     out: Annotated[Folder, Option(_OUT, "DIR")] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.k is None and self.budget is None:
             raise InputError("say how many edges to add with -k, or give a --budget.")
+        if self.frontier is not None and (self.budget is None or not self.has_projects):
+            raise InputError("--frontier goes with --budget, and with --projects or --upgrade. Give those, or drop it.")
         if self.keep_coordinates and self.out is None:
             raise InputError("keep_coordinates needs a folder to keep them in. Give out=.")
         if self.candidates is not None and isinstance(self.budget, str):

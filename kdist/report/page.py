@@ -85,6 +85,23 @@ def critical_page(
     )
 
 
+def projects_page(
+    summary: dict[str, Any], network: DrawnNetwork, highlights: list[Highlight], tables: dict[str, Columns]
+) -> str:
+    def with_blanks(columns: Columns) -> Columns:
+        return {name: ["" if value is None else value for value in values] for name, values in columns.items()}
+
+    return _render(
+        "projects",
+        summary=summary,
+        headline=wording.projects_headline(summary),
+        facts=wording.projects_facts(summary),
+        tables={name: _rows(with_blanks(columns)) for name, columns in tables.items()},
+        figure=_figure(network, highlights[:MOST_MARKED], are_new=False) if highlights else None,
+        node_weights=list(network.node_weights),
+    )
+
+
 def currents_page(
     summary: dict[str, Any],
     network: DrawnNetwork,

@@ -84,6 +84,33 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
+def projects_headline(summary: dict[str, Any]) -> str:
+    if not (count := summary["k"]):
+        return "No project that fits these limits gains anything."
+    building = "Building this project" if count == 1 else f"Building these {count:,} projects"
+    about = "about " if summary["kirchhoff_stderr"] else ""
+    share = summary["decrease"] / summary["kirchhoff_before"]
+    return f"{building} lowers the {subject(summary)} by {about}{percent(share)}."
+
+
+def projects_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    error = f" ± {number(summary['kirchhoff_stderr'])}" if summary["kirchhoff_stderr"] else ""
+    rows = [
+        ("Before", number(summary["kirchhoff_before"]) + error),
+        ("After", number(summary["kirchhoff_after"]) + error),
+        ("Decrease", f"{number(summary['decrease'])} (exact)"),
+    ]
+    if summary["cost"] is not None:
+        budget = summary["parameters"]["budget"]
+        cost = number(summary["cost"]) + ("" if budget is None else f" of {number(budget)}")
+        rows.append(("Cost", f"{cost} {summary['length_unit'] or ''}".rstrip()))
+    if summary["optimal"] or summary["parameters"]["effort"] == "best":
+        rows.append(
+            ("Certificate", "proven to be the best possible" if summary["optimal"] else "none: too many choices")
+        )
+    return rows
+
+
 def restoration_headline(summary: dict[str, Any]) -> str:
     count = summary["k"]
     units = f"this {summary['unit']}" if count == 1 else f"these {count:,} {summary['unit']}s"

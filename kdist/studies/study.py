@@ -70,6 +70,10 @@ def runs_of(
         for k in ks:
             folder = out and (out / (method if len(ks) == 1 else f"{method}-k{k}")).url
             request = OptimizeRequest.create(graph, k, method, out=folder, **own)
+            if request.has_projects:
+                raise InputError(
+                    "compare and run weigh methods for pairs of nodes. For projects, use optimize with --frontier."
+                )
             if picks_cluster:
                 request.let_kdist_pick_cluster()
             check_method(request, request.components)

@@ -15,7 +15,9 @@ from kdist.studies.job_file import read_study
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "pipelines/README.md"]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/resistance.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/resistance.md", "docs/projects.md"]
+)
 @pytest.mark.slow
 def test_examples_run(page, tmp_path):
     (tmp_path / "pipelines").symlink_to(ROOT / "pipelines")

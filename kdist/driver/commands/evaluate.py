@@ -7,22 +7,30 @@ import numpy as np
 from kdist.driver.inputs.new_edges import specify_new_edges
 from kdist.driver.inputs.objectives import read_objective
 from kdist.driver.inputs.prepare import check_new_weights, load_request, prepare
+from kdist.driver.projects.choosing import evaluate_changes
 from kdist.errors import InputError
 from kdist.graph.graph import pair_keys
 from kdist.io.inputs import about
 from kdist.io.loaded import LEFT_OUT, LoadedGraph, conductances
+from kdist.io.tables.changes import is_table_of_changes
 from kdist.io.tables.node_lists import NodePairs, read_pairs
+from kdist.io.tables.side_table import SideTable
 from kdist.measures.gains import gain_needs, true_gains
 from kdist.options import EvaluateRequest
 from kdist.progress import Progress
-from kdist.result import Evaluation, Result
+from kdist.result import Evaluation, ProjectResult, Result
 from kdist.runtime.execution.deployment import temporary_run
 
 
 def evaluate(request: EvaluateRequest, progress: Progress) -> Evaluation:
+    with about(request.edges):
+        edges = request.edges.changes if isinstance(request.edges, ProjectResult) else request.edges
+        table = SideTable(edges, request, "source,target,weight")
+    if is_table_of_changes(table):
+        return evaluate_changes(request, table, progress)
     loaded = load_request(request, progress)
     with about(request.edges):
-        listed = read_pairs(_as_pairs(request.edges, loaded), loaded, progress)
+        listed = read_pairs(table if table.is_table else _as_pairs(edges, loaded), loaded, progress)
         _check_new(loaded, listed, request.reinforce)
         joins = _joining_prefix(loaded, listed.pairs)
     pairs = listed.pairs

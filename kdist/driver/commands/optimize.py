@@ -19,6 +19,7 @@ from kdist.driver.optimization.outcome import (
     wants_certificate,
 )
 from kdist.driver.outputs.results import COORDINATES, announce, to_result, write_results
+from kdist.driver.projects.choosing import ProjectChoice
 from kdist.io.loaded import LoadedGraph
 from kdist.options import OptimizeRequest, Settings, method_takes
 from kdist.progress import Progress
@@ -40,6 +41,9 @@ def optimize(
     """`loaded` is the request's graph, if the caller has read it already."""
     if spawning.start_method() == "forkserver":  # A cluster is then likely.
         import_ahead("kdist.runtime.execution.cluster")
+    if request.has_projects:
+        choice = ProjectChoice(request, progress)
+        return choice.described(carry_out(choice, progress)).result()
     work = _Optimization(request, progress, loaded, certifies_unasked)
     outcome = carry_out(work, progress)
     for warning in outcome.warnings:
@@ -48,6 +52,8 @@ def optimize(
 
 
 def dry_run(request: OptimizeRequest, progress: Progress) -> Plan:
+    if request.has_projects:
+        return plan_only(ProjectChoice(request, progress), progress)
     return plan_only(_Optimization(request, progress, None, certifies_unasked=True), progress)
 
 

@@ -29,9 +29,11 @@ class UsersLines:
     @cached_property
     def shares(self) -> np.ndarray:
         """Each line's share of its edge's conductance."""
-        if (conductances := self.branches.conductances) is None:
-            return np.ones(len(self.ends))
-        return conductances / np.bincount(self.edges, conductances)[self.edges]
+        return self.conductances / np.bincount(self.edges, self.conductances)[self.edges]
+
+    @cached_property
+    def conductances(self) -> np.ndarray:
+        return np.ones(len(self.ends)) if self.branches.conductances is None else self.branches.conductances
 
     def digest(self) -> str:
         return digest(self.ends, self.shares, *self.branches.ids.encoded())

@@ -67,6 +67,11 @@ def read_objective(
 
 def _plain(context: _Context) -> ObjectiveSpec:
     n = context.loaded.graph.n
+    if (is_new := context.loaded.is_new) is not None:
+        words = "the effective resistance summed over all pairs of nodes but the new ones"
+        return ObjectiveSpec(
+            Gravity.of_importance(1.0 - is_new, context.component), "all but new nodes", words, data=(is_new,)
+        )
     objective = Plain(n) if context.component is None else Gravity.of_importance(np.ones(n), context.component)
     return ObjectiveSpec(objective, "plain", "the effective resistance summed over all pairs of nodes")
 

@@ -11,8 +11,11 @@ import numpy as np
 from kdist.driver.joining.centres import star_of_centres
 from kdist.errors import InputError
 from kdist.graph.graph import Graph, no_pairs
-from kdist.io.inputs import load
+from kdist.io.changing import with_changes
+from kdist.io.inputs import about, load
 from kdist.io.loaded import LEFT_OUT, LoadedGraph
+from kdist.io.parallel_lines import distinct_lines
+from kdist.io.tables.changes import read_changes
 from kdist.measures.operator import DENSE_NODES
 from kdist.network import unwrap
 from kdist.options import RasterOptions, ReadRequest, flag
@@ -28,7 +31,14 @@ WIDEST_SPREAD = 1e15
 def load_request(request: ReadRequest, progress: Progress, keeps_branches: bool = False) -> LoadedGraph:
     if isinstance(request, RasterOptions) and (unused := list(RasterOptions.given_in(request))):
         raise InputError(f"{flag(unused[0])} applies only to a raster, and this input is none. Drop it.")
-    return load(unwrap(request.graph), request, request, progress, keeps_branches)
+    loaded = load(unwrap(request.graph), request, request, progress, keeps_branches or request.changes is not None)
+    if request.changes is None:
+        return loaded
+    assert loaded.branches is not None
+    lines = distinct_lines(loaded.branches)
+    with about(request.changes):
+        changes = read_changes(request.changes, loaded, lines, progress)
+        return with_changes(loaded, lines, changes, np.arange(len(changes.ends)))
 
 
 @dataclass(frozen=True)

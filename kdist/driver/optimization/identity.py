@@ -91,7 +91,11 @@ def command(request: OptimizeRequest) -> str:
         values |= {
             name: value for name, value in given.items() if name == "epsilon" or not _is_implied(name, value, implied)
         }
-    values = {name: value for name, value in {**values, "out": request.out}.items() if value is not None}
+    values = {
+        name: value
+        for name, value in {**values, "changes": request.changes, "out": request.out}.items()
+        if value is not None
+    }
 
     options = options_of(OptimizeRequest)
     is_data = {name for name, value in values.items() if options[name].is_table and not is_path(value)}

@@ -56,6 +56,7 @@ class Job:
 def check_method(request: OptimizeRequest, components: str) -> None:
     beyond_the_paper = [flag(name) for group in (ObjectiveOptions, RuleOptions) for name in group.given_in(request)]
     beyond_the_paper += [flag(name) for name in ("resistance_per_length", "reinforce") if getattr(request, name)]
+    beyond_the_paper += ["--changes"] * (request.changes is not None)  # New nodes need an objective.
     beyond_the_paper += ["--components each"] * (components == "each")
     if beyond_the_paper and not BY_NAME[request.method].is_general:
         raise InputError(

@@ -45,7 +45,8 @@ class NodePairs:
 
 def read_pairs(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePairs:
     """A table with `source` and `target`, and perhaps `weight` and `cost`; or any object that lists edges."""
-    side = SideTable(source, loaded.options, "source,target,weight,cost")
+    side = source if isinstance(source, SideTable) else SideTable(source, loaded.options, "source,target,weight,cost")
+    source = side.source
     table = _pair_table(side, source, loaded)
     if table is None:
         source = list(source) if isinstance(source, Iterator) else source

@@ -37,7 +37,7 @@ class SideTable:
         self.kind = "table"
         self.text: files.Text | None = None
         self._header = header
-        self._source = source
+        self.source = source
         self._typed: Rows | None = None
         if not is_path(source):
             self._typed = _of_object(source)
@@ -68,7 +68,7 @@ class SideTable:
         with self._own_remedy():
             if self.text is None:
                 table = pa.table(self.rows.columns, self.rows.names)
-                return ArrowTable(table, self.kind, self.options, as_text=is_path(self._source), is_graph=False)
+                return ArrowTable(table, self.kind, self.options, as_text=is_path(self.source), is_graph=False)
             found = read_text_table(self.text.text, self.text.options, is_graph=False)
         found.warnings[:0] = self.text.warnings
         return found
