@@ -1,11 +1,13 @@
 """Blocks of 16 right-hand sides, stored node by node so that a float32 row is one cache line."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import DTypeLike
 
 from kdist.errors import ConvergenceError
 from kdist.graph.graph import Graph
-from kdist.jit import kernel
+from kdist.jit import inlined_kernel, kernel
 from kdist.solvers.lanes import CACHE_LINE, WIDTH, like, load, signs, store, wide
 from kdist.solvers.recycling import borrow_buffer
 
@@ -78,12 +80,29 @@ def _fill_edge_signs(
     block: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, key: int, scale: float
 ) -> None:
     for u in range(len(block)):
-        total = like(block, 0)
-        for slot in range(indptr[u], indptr[u + 1]):
-            v = indices[slot]
-            flow = np.sqrt(weights[slot]) * (1 if u < v else -1)
-            total += like(block, signs(random_bits(key, min(u, v), max(u, v)))) * flow
-        store(block, u, total * scale)
+        store(block, u, _edge_sign_sum(block, indptr, indices, weights, key, u) * scale)
+
+
+@kernel
+def subtract_local_potentials(
+    block: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, key: int
+) -> None:
+    """Subtract the currents of `edge_signs`, each divided by its node's weighted degree."""
+    for u in range(len(block)):
+        degree = weights[indptr[u] : indptr[u + 1]].sum()
+        store(block, u, load(block, u) - _edge_sign_sum(block, indptr, indices, weights, key, u) * (1 / degree))
+
+
+@inlined_kernel
+def _edge_sign_sum(
+    block: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, key: int, u: int
+) -> Any:
+    total = like(block, 0)
+    for slot in range(indptr[u], indptr[u + 1]):
+        v = indices[slot]
+        flow = np.sqrt(weights[slot]) * (1 if u < v else -1)
+        total += like(block, signs(random_bits(key, min(u, v), max(u, v)))) * flow
+    return total
 
 
 def node_signs(nodes: range, key: int, dtype: DTypeLike, scale: float = 1.0) -> np.ndarray:

@@ -29,9 +29,9 @@ from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import DOUBLE, SINGLE, Needs
 from kdist.runtime.store.arrays import Chunked
 from kdist.runtime.store.shared import Shared
-from kdist.solvers.blocks import edge_signs, new_block
+from kdist.solvers.blocks import edge_signs, new_block, subtract_local_potentials
 from kdist.solvers.dense import resistance_matrix
-from kdist.solvers.elimination import Reduction, with_small_core
+from kdist.solvers.elimination import Reduction, has_separators_within, with_small_core
 from kdist.solvers.lanes import WIDTH, load, store
 from kdist.solvers.selected_inverse import edge_resistances, inverse_diagonal
 
@@ -61,8 +61,8 @@ class Forms(ABC):
         """Return each 2bᵀx - xᵀLx, and which of those are replaced by the whole value, since that is known."""
 
     @abstractmethod
-    def add_squares(self, graph: Graph, potentials: np.ndarray, currents: np.ndarray, sums: np.ndarray) -> None:
-        """Add (bᵀz - xᵀy)² over the columns z of `potentials` and y of `currents`. This overwrites both."""
+    def add_squares(self, graph: Graph, potentials: np.ndarray, key: int, sums: np.ndarray) -> None:
+        """Add (bᵀz - xᵀy)² over the columns z of `potentials`, which it overwrites. `key` drew their currents y."""
 
     @abstractmethod
     def solve(self, run: GraphRun, rows: np.ndarray) -> np.ndarray:
@@ -86,9 +86,8 @@ class OfEdges(Forms):
         is_bridge[graph.edge_numbers(Forest.spanning(graph).bridges(graph))] = True
         return np.where(is_bridge, 1 / weights, first + second - 2 * weights * first * second), is_bridge
 
-    def add_squares(self, graph: Graph, potentials: np.ndarray, currents: np.ndarray, sums: np.ndarray) -> None:
-        currents /= graph.weighted_degrees[:, None]
-        potentials -= currents
+    def add_squares(self, graph: Graph, potentials: np.ndarray, key: int, sums: np.ndarray) -> None:
+        subtract_local_potentials(potentials, graph.indptr, graph.indices, graph.weights, key)
         _add_squared_drops(graph.indptr, graph.indices, potentials, sums)
 
     def solve(self, run: GraphRun, rows: np.ndarray) -> np.ndarray:
@@ -114,11 +113,13 @@ class OfNodes(Forms):
         sizes = self.components.sizes
         return np.where(sizes == 1, 0, 1 - 2 / sizes) / graph.weighted_degrees, sizes == 1
 
-    def add_squares(self, graph: Graph, potentials: np.ndarray, currents: np.ndarray, sums: np.ndarray) -> None:
-        sizes = self.components.sizes
-        degrees = graph.weighted_degrees
-        for z, y in zip(potentials.T, currents.T, strict=True):
-            sums += np.square(z - self.components.sums(z) / sizes - y / degrees)
+    def add_squares(self, graph: Graph, potentials: np.ndarray, key: int, sums: np.ndarray) -> None:
+        if len(self.components.helper_edges):  # The solver has subtracted only the mean over all nodes.
+            sizes = self.components.sizes
+            for column in potentials.T:
+                column -= self.components.sums(column) / sizes
+        subtract_local_potentials(potentials, graph.indptr, graph.indices, graph.weights, key)
+        sums += np.einsum("ij,ij->i", potentials, potentials)
 
     def solve(self, run: GraphRun, rows: np.ndarray) -> np.ndarray:
         of_node = run.share("components", self.components.of_node)
@@ -137,12 +138,14 @@ def measure_everywhere(run: GraphRun, forms: Forms, relative_error: float) -> Es
     if graph.n <= DENSE_NODES:
         return Estimate(forms.of_small_graph(graph), np.empty(0))
     run.stage("eliminate")
+    # Finding the bridges takes much memory, so on a large graph it comes before the workers take theirs.
+    local_parts = None if has_separators_within(graph, exact_core_limit(graph.n)) else forms.local_parts(graph)
     shared = run.share("forms", forms)
     task = partial(invert_selectively, shared, run.system, exact_core_limit(graph.n))
     (exact,) = run.steps(Values, {"selected-inverse": task}, run.solves(run.system, 0))
     if len(exact.values):
         return Estimate(exact.values, np.empty(0))
-    return _estimate(run, forms, shared, relative_error)
+    return _estimate(run, forms, shared, *(local_parts or forms.local_parts(graph)), relative_error)
 
 
 def invert_selectively(forms: Shared[Forms], system: System, largest_core: int) -> Values:
@@ -152,13 +155,14 @@ def invert_selectively(forms: Shared[Forms], system: System, largest_core: int) 
     return Values(np.empty(0) if reduction is None else forms.load().by_selected_inverse(graph, reduction))
 
 
-def _estimate(run: GraphRun, forms: Forms, shared: Shared[Forms], relative_error: float) -> Estimate:
+def _estimate(
+    run: GraphRun, forms: Forms, shared: Shared[Forms], local: np.ndarray, is_known: np.ndarray, relative_error: float
+) -> Estimate:
     """Project until it is cheaper to solve exactly for the values that are still too uncertain."""
     run.stage("sketch")
-    local, is_known = forms.local_parts(run.graph)
     most = _most_tasks(relative_error)
     array = run.array("squares", len(local), most, width=1)
-    sums = np.zeros(len(local))
+    sums = np.zeros(len(local), np.float32)
     done = 0
     while True:
         blocks = range(done, min(max(_LEAST_TASKS, 2 * done), most))
@@ -168,19 +172,23 @@ def _estimate(run: GraphRun, forms: Forms, shared: Shared[Forms], relative_error
             sums += run.read(array.read, range(array.rows), [block])[:, 0]
         done = blocks.stop
         columns = done * _COLUMNS_A_TASK
-        rest = np.where(is_known, 0, sums / columns)
-        values = local + rest
+        sums[is_known] = 0
         # The square of a sum of random signs has a variance of at most twice its mean squared.
-        stderr = rest * math.sqrt(2 / columns)
-        uncertain = np.flatnonzero(stderr > relative_error * values)
+        spread = math.sqrt(2 / columns)
+        uncertain = np.flatnonzero(sums * np.float32((spread / relative_error - 1) / columns) > local)
         if done == most or _EXACT_SOLVE_COST * len(uncertain) <= min(done, most - done) * _COLUMNS_A_TASK:
             break
-    # The solves' own errors matter where the local part is nearly everything.
-    stderr = np.where(is_known, 0, np.maximum(stderr, min(_SKETCH_TOLERANCE, relative_error) * values))
+    solved = np.empty(0)
     if len(uncertain):
         run.stage("solve")
-        values[uncertain] = forms.solve(run, uncertain)
-        stderr[uncertain] = TOLERANCE * values[uncertain]
+        solved = forms.solve(run, uncertain)
+    run.close()
+    values = local + sums / columns
+    # The solves' own errors matter where the local part is nearly everything.
+    stderr = np.maximum(sums * (spread / columns), min(_SKETCH_TOLERANCE, relative_error) * values)
+    stderr[is_known] = 0
+    values[uncertain] = solved
+    stderr[uncertain] = TOLERANCE * solved
     return Estimate(values, stderr)
 
 
@@ -194,9 +202,10 @@ def project(forms: Shared[Forms], system: System, array: Chunked, block: int, ke
     own = forms.load()
     sums = np.zeros(array.rows, np.float32)
     for part in range(_COLUMNS_A_TASK // WIDTH):
-        potentials = edge_signs(graph, key ^ (part << 40), solver.working_dtype)
-        currents = potentials.copy()
-        own.add_squares(graph, solver.solve(potentials, _SKETCH_TOLERANCE), currents, sums)
+        own_key = key ^ (part << 40)
+        potentials = solver.solve(edge_signs(graph, own_key, solver.working_dtype), _SKETCH_TOLERANCE)
+        own.add_squares(graph, potentials, own_key, sums)
+        del potentials  # so that the next block can take its memory
     array.write(block, sums[:, None])
 
 
@@ -234,6 +243,6 @@ def everywhere_needs(graph: Graph, rows: int, relative_error: float) -> Needs:
     return Needs(
         steps=1 + _LEAST_TASKS,
         driver_bytes=12 * DOUBLE * rows,
-        task_bytes=max(dense_core_bytes(graph), DOUBLE * (2 * WIDTH * graph.n + rows)),
+        task_bytes=max(dense_core_bytes(graph), DOUBLE * (WIDTH * graph.n + rows)),
         disk_bytes=(SINGLE * tasks + 2 * DOUBLE) * rows,
     )
