@@ -137,7 +137,9 @@ def evaluate(as_json: bool, **options: Any) -> None:
         {"source": u, "target": v, "decrease": gain} for (u, v), gain in zip(found.edges, found.decreases, strict=True)
     ]
     values = {"k": found.k, "decrease": found.decrease, "edges": each}
-    printing.fields(values, [("Decrease", f"{found.decrease:,.10g}")], as_json)
+    only_joins = found.k > 0 and all(gain is None for gain in found.decreases)
+    total = "not defined, since these edges only join components" if only_joins else f"{found.decrease:,.10g}"
+    printing.fields(values, [("Decrease", total)], as_json)
 
 
 @kdist.command()

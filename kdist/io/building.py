@@ -71,6 +71,7 @@ def build(edges: EdgeList, options: ReadOptions, keeps_branches: bool = False) -
             options,
             summary="",
             warnings=tuple(warnings),
+            doubts_about_new_edges=tuple(edges.doubts_about_new_edges),
             weight_is=weight_is,
             is_weighted=weights is not None,
             format_is_weighted=edges.format_is_weighted and weights is not None,

@@ -37,6 +37,7 @@ class EdgeList:
     ids: Callable[[], Labels] | None = None
     # This reads further columns for each edge: `name`, `length`, `rating` and `course` (its points).
     details: Callable[[], dict[str, np.ndarray]] = dict
+    doubts_about_new_edges: list[str] = field(default_factory=list)  # warnings for when any node may get one
     aliases: Aliases | None = None
     takes_edge_id: bool = False  # whether the reader follows --edge-id
     is_table: bool = False  # which does not say whether its rows are arcs or lines

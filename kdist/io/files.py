@@ -17,7 +17,7 @@ from kdist.io.source import Source, fetch_if_there, is_npz, load
 from kdist.io.tables.delimited import read_text_table
 from kdist.io.tables.edge_table import read_parquet
 from kdist.io.tables.evidence import IsRelationTable
-from kdist.io.tables.workbook import is_workbook, sheet_as_csv
+from kdist.io.tables.workbook import blank_cell_warnings, is_workbook, sheet_as_csv
 from kdist.options import ReadOptions
 
 PathOrUrl = str | os.PathLike[str]
@@ -98,8 +98,9 @@ def _of_own_format(edges: EdgeList, options: ReadOptions) -> EdgeList:
 def as_text(source: Source, options: ReadOptions, how_to_name_a_sheet: str) -> Text:
     if is_workbook(source.data):
         text, sheet = sheet_as_csv(source, how_to_name_a_sheet)
+        warnings = [*source.notes, *blank_cell_warnings(source.data)]
         own_format = None if options.format == "workbook" else options.format
-        return Text(text, replace(options, delimiter=",", decimal=None, format=own_format), "", source.notes, sheet)
+        return Text(text, replace(options, delimiter=",", decimal=None, format=own_format), "", warnings, sheet)
     _refuse_sheet(source)
     text, warnings = decode(source.data, options.encoding)
     return Text(text, options, source.name, [*source.notes, *warnings])

@@ -28,6 +28,7 @@ class LoadedGraph:
     options: ReadOptions
     summary: str
     warnings: tuple[str, ...] = ()
+    doubts_about_new_edges: tuple[str, ...] = ()
     components: int = 1
     left_out: tuple[Labels, ...] = ()
     weight_is: str = "conductance"

@@ -8,7 +8,11 @@ from itertools import combinations
 import numpy as np
 
 from kdist.graph.graph import Graph, pair_keys
+from kdist.problem.budget import affordable
 
+_MOST_BITS = 62
+_MOST_LISTED = 10_000_000  # choices
+_MOST_SCORED = 3_000_000
 _MOST_SHARING = 12  # Where more projects than this share a new node, their pairs are not bundled.
 
 
@@ -60,6 +64,39 @@ class Projects:
         sets += [each for each in corridors if len(each) <= _MOST_SHARING]
         complete = dict.fromkeys(frozenset().union(*(self.requires[project] for project in each)) for each in sets)
         return [bundle for bundle in complete if self.are_compatible(bundle)]
+
+
+def full_choices(projects: Projects, k: float, budget: float) -> np.ndarray | None:
+    """List the allowed choices as bit masks, or return None if there are too many.
+
+    More conductance never raises a resistance, so a choice with room for a project that only adds some is left out.
+    """
+    if len(projects) > _MOST_BITS:
+        return None
+    masks, costs, counts = np.zeros(1, np.int64), np.zeros(1), np.zeros(1, np.int8)
+
+    def has_room(project: int) -> np.ndarray:
+        needed = sum(1 << each for each in projects.requires[project] - {project})
+        rivals = sum(1 << each for each, claims in enumerate(projects.claims) if claims & projects.claims[project])
+        is_free = masks & (needed | rivals | 1 << project) == needed
+        return is_free & (counts < k) & affordable(costs, projects.costs[project], budget)
+
+    for project in sorted(
+        range(len(projects)), key=lambda each: len(projects.requires[each])
+    ):  # after what it requires
+        if not projects.are_compatible(projects.requires[project]):
+            continue
+        fits = has_room(project)
+        masks = np.append(masks, masks[fits] | 1 << project)
+        costs = np.append(costs, costs[fits] + projects.costs[project])
+        counts = np.append(counts, counts[fits] + np.int8(1))
+        if len(masks) > _MOST_LISTED:
+            return None
+    is_full = np.ones(len(masks), bool)
+    for project, rows in enumerate(projects.rows):
+        if (projects.deltas[rows] >= 0).all():
+            is_full &= ~has_room(project)
+    return masks[is_full] if np.count_nonzero(is_full) <= _MOST_SCORED else None
 
 
 class Connectivity:

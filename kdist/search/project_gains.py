@@ -57,6 +57,17 @@ class ProjectGains:
         middle = np.diag(1 / self.projects.deltas[rows]) + self._resistances[np.ix_(rows, rows)]
         return rows, balanced @ np.linalg.solve(balanced.T @ middle @ balanced, balanced.T)
 
+    def estimated(self, is_chosen: np.ndarray) -> np.ndarray:
+        """Estimate the gains of many choices, to about six digits. Each row says which projects one choice has."""
+        has_change = is_chosen[:, self.projects.project_of]
+        counts = has_change.sum(axis=1)
+        gains = np.zeros(len(counts))
+        for count in np.unique(counts[counts > 0]):
+            group = np.nonzero(has_change[counts == count])[1].reshape(-1, count)
+            block = group[:, :, None], group[:, None, :]
+            gains[counts == count] = _gains(self.projects.deltas[group], self._leaky[block], self._gradients[block])
+        return gains
+
     def further(self, chosen: frozenset[int], groups: list[np.ndarray]) -> np.ndarray:
         """Estimate, to about six digits, what each bundle would add to these projects.
 
@@ -78,9 +89,14 @@ class ProjectGains:
             resistances = self._leaky[block] - across[group] @ lost
             mixed = pulls[group] @ lost
             gradients = self._gradients[block] - mixed - mixed.transpose(0, 2, 1)
-            changes = deltas[group][:, :, None]
-            gains.append(np.trace(_solve(np.eye(group.shape[1]) + changes * resistances, changes * gradients), 0, 1, 2))
+            gains.append(_gains(deltas[group], resistances, gradients))
         return np.concatenate(gains)
+
+
+def _gains(deltas: np.ndarray, resistances: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+    """tr[(I + D·R)⁻¹·D·G], for a stack of sets."""
+    changes = deltas[:, :, None]
+    return np.trace(_solve(np.eye(deltas.shape[1]) + changes * resistances, changes * gradients), 0, 1, 2)
 
 
 def _solve(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.problem.budget import COST_ROUNDING
-from kdist.problem.projects import Connectivity
+from kdist.problem.projects import Connectivity, full_choices
 from kdist.search.project_gains import ProjectGains
 
 _MOST_DROPPED = 4
 _ACCEPTED_LOSS = 0.004  # The search moves on to a choice that is at most this share worse than the best.
-_MOST_VISITED = 150_000  # choices
-
+_CHOICES_AT_ONCE = 5_000
+_NEAR_BEST = 1e-3  # Choices whose estimates are within this share of the best get their exact gain.
 
 Choice = frozenset[int]
 
@@ -107,28 +107,18 @@ class ProjectSearch:
         return chosen
 
     def proven_best(self, limits: Limits, known: Choice) -> tuple[Choice, bool]:
-        """Try every allowed choice. If there are too many, return the best so far, and False."""
-        projects = self.gains.projects
+        """Try every allowed choice that could be the best. If there are too many, return `known`, and False."""
+        masks = full_choices(self.gains.projects, limits.k, limits.budget)
+        if masks is None:
+            return known, False
+        bits = 1 << np.arange(len(self.gains.projects))
+        batches = np.split(masks, range(_CHOICES_AT_ONCE, len(masks), _CHOICES_AT_ONCE))
+        estimates = np.concatenate([self.gains.estimated(batch[:, None] & bits > 0) for batch in batches])
         best, best_gain = known, self.gains.exact(known)
-        waiting: list[tuple[Choice, int, float]] = [(frozenset(), 0, 0.0)]
-        for _ in range(_MOST_VISITED):
-            if not waiting:
-                return self._without_waste(best), True
-            chosen, start, cost = waiting.pop()
-            is_complete = all(projects.requires[project] <= chosen for project in chosen)
-            if (
-                is_complete
-                and not self.connectivity.is_split_by(chosen)
-                and (gain := self.gains.exact(chosen)) > best_gain
-            ):
-                best, best_gain = chosen, gain
-            for project in range(start, len(projects) if len(chosen) < limits.k else 0):
-                larger = chosen | {project}
-                # What it requires among the earlier projects must be chosen by now.
-                has_needs = all(
-                    each > project or each in larger for member in larger for each in projects.requires[member]
-                )
-                total = cost + projects.costs[project]
-                if has_needs and total <= limits.budget * COST_ROUNDING and projects.are_compatible(larger):
-                    waiting.append((larger, project + 1, total))
-        return self._without_waste(best), False
+        for row in np.argsort(-np.nan_to_num(estimates, nan=np.inf)):
+            if estimates[row] < (1 - _NEAR_BEST) * best_gain:
+                break
+            choice = frozenset(np.flatnonzero(masks[row] & bits).tolist())
+            if not self.connectivity.is_split_by(choice) and (gain := self.gains.exact(choice)) > best_gain:
+                best, best_gain = choice, gain
+        return self._without_waste(best), True

@@ -6,6 +6,7 @@ import warnings
 
 import networkx as nx
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import truth
@@ -232,3 +233,38 @@ def test_pandapowers_own_dc_flow_has_the_same_resistances(name):
     inverse = np.linalg.pinv(net._ppc["internal"]["Bbus"].toarray().real, hermitian=True)
     row = net._pd2ppc_lookups["bus"]
     assert found.resistance == pytest.approx(truth.distances(inverse)[row[found.source], row[found.target]], rel=1e-6)
+
+
+def test_new_edges_at_zone_centroids_get_a_warning(tmp_path):
+    links = "".join(f"{u} {u + 1} 9 1 1 ;\n" for u in range(1, 6))
+    (path := tmp_path / "net.tntp").write_text(f"<NUMBER OF ZONES> 2\n<END OF METADATA>\n{links}")
+    assert any("zone centroids" in warning for warning in kdist.optimize(path, 1).summary["warnings"])
+    assert kdist.optimize(path, 1, nodes=range(3, 7)).summary["warnings"] == []
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "=A2"])
+def test_rows_that_a_workbook_leaves_unknown_get_a_warning(tmp_path, cell):
+    book = openpyxl.Workbook()
+    for row in [("from", "to"), ("a", "b"), (cell, cell), ("b", "c")]:
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
+    assert any("2 cells" in warning for warning in kdist.read_graph(tmp_path / "book.xlsx").warnings)
+
+
+@pytest.mark.slow
+def test_optimal_flows_respect_the_new_lines():
+    pandapower, pypsa = pytest.importorskip("pandapower"), pytest.importorskip("pypsa")
+    with warnings.catch_warnings(action="ignore"):
+        net = pytest.importorskip("pandapower.networks").case30()
+        grown = kdist.optimize(net, 4, supply="capacity", load="load").apply(net)
+        pandapower.rundcopp(grown)
+        assert (grown.res_line.loading_percent <= grown.line.max_loading_percent + 1e-3).all()
+
+        network = pypsa.Network()
+        network.add("Bus", list("abcd"), v_nom=100)
+        network.add("Line", list("123"), bus0=list("abc"), bus1=list("bcd"), x=1, s_nom_extendable=True, capital_cost=1)
+        network.add("Generator", "g", bus="a", p_nom=100, marginal_cost=1)
+        network.add("Load", "l", bus="d", p_set=50)
+        grown = kdist.optimize(network, 1).apply(network)
+        assert grown.optimize()[0] == "ok"
+        assert (grown.lines_t.p0.abs().max() <= grown.lines.s_nom_opt + 1e-6).all()

@@ -180,5 +180,6 @@ def test_real_lists_by_the_reference(shared, tmp_path, name):
     words = [sys.executable, "-B", shared / "tools/project_reference.py", name, tmp_path / "choices.csv"]
     assert found.decrease == pytest.approx(float(subprocess.check_output(words)), rel=1e-6)
     share = found.decrease / problem.get("optimum", problem.get("best_known", problem["greedy"]))
-    print(name, share, found.summary["seconds"])
     assert share >= 0.995
+    if "optimum" in problem:
+        assert kdist.optimize(folder / "edges.csv", **reading, **options, effort="best").summary["optimal"]

@@ -78,6 +78,9 @@ def read_job(
     recording = RecordingProgress(progress)
     new_edge_spec = specify_new_edges(loaded, request, recording)
     new_edges = new_edge_spec.new_edges
+    if request.nodes is None and request.candidates is None:
+        for doubt in loaded.doubts_about_new_edges:
+            recording.warn(doubt)
 
     joins = Candidates.concatenate()
     pairs_before_joining = None

@@ -47,6 +47,11 @@ def read_links(text: bytes, options: ReadOptions) -> EdgeList:
         Labels(ids, as_text=True), sources[firsts], targets[firsts], weights, description, at_lines(rows.lines[firsts])
     )
     edges.warnings = warnings
+    if (zones := re.search(rb"<NUMBER OF ZONES>\s*(\d{1,18})", text)) and 0 < int(zones[1]) < ids.max(initial=0):
+        edges.doubts_about_new_edges.append(
+            f"the nodes 1 to {int(zones[1]):,} are zone centroids, which may be no junctions, and new edges may end "
+            "there. To prevent that, give --nodes a file that lists the other nodes."
+        )
     edges.format_is_weighted = True
     edges.weights_are_chosen = column != 3
     return edges

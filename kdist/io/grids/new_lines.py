@@ -22,6 +22,10 @@ def median_or(values: Any, default: float) -> float:
     return float(np.median(numbers)) if len(numbers) else default
 
 
+def warn_of_assumed_ratings() -> None:
+    Progress().warn("kdist chooses no ratings, so each new line has the median one of its voltage. Set your own.")
+
+
 def warn_of_unequal_voltages(voltages: list[tuple[float, float]]) -> None:
     if unequal := sum(first != second for first, second in voltages):
         Progress().warn(

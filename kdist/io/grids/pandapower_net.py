@@ -11,7 +11,7 @@ from kdist.graph.aliases import Aliases
 from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
 from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices
-from kdist.io.grids.new_lines import NewLine, median_or, warn_of_unequal_voltages
+from kdist.io.grids.new_lines import NewLine, median_or, warn_of_assumed_ratings, warn_of_unequal_voltages
 from kdist.io.grids.quiet import quietly
 
 _DC_BRANCHES = ("dcline", "line_dc", "vsc")
@@ -182,6 +182,7 @@ def with_new_lines(net: Any, lines: list[NewLine]) -> Any:
     grown = copy.deepcopy(net)
     ends = [(int(str(line.source)), int(str(line.target))) for line in lines]
     warn_of_unequal_voltages([(net.bus.vn_kv.at[u], net.bus.vn_kv.at[v]) for u, v in ends])
+    warn_of_assumed_ratings()
     r_per_x = median_or(net.line.r_ohm_per_km / net.line.x_ohm_per_km, 0.1)
     with quietly("pandapower"):
         for rank, (line, (u, v)) in enumerate(zip(lines, ends, strict=True), 1):

@@ -8,7 +8,7 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.graph.labels import Labels
 from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices
-from kdist.io.grids.new_lines import NewLine, median_or, warn_of_unequal_voltages
+from kdist.io.grids.new_lines import NewLine, median_or, warn_of_assumed_ratings, warn_of_unequal_voltages
 from kdist.io.grids.quiet import quietly
 
 
@@ -124,6 +124,7 @@ def with_new_lines(network: Any, lines: list[NewLine]) -> Any:
     kv = first(network.buses).v_nom
     old = first(network.lines)
     warn_of_unequal_voltages([(kv[str(line.source)], kv[str(line.target)]) for line in lines])
+    warn_of_assumed_ratings()
     with quietly("PyPSA"):
         grown = _copy(network)
         free_names = (

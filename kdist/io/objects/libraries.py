@@ -1,6 +1,7 @@
 """The graphs of NetworkX (and OSMnx), igraph, rustworkx and NetworKit."""
 
 import copy
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -11,8 +12,10 @@ import pyarrow.compute as pc
 from kdist.graph.attributes import Attributes, column_of, of_records
 from kdist.graph.labels import Labels
 from kdist.io.edge_list import EdgeList
+from kdist.io.grids.new_lines import median_or
 from kdist.io.objects.common import Additions, labelled_edges, weight_name
 from kdist.options import ReadOptions
+from kdist.progress import Progress
 
 
 def networkx_edges(graph: Any, options: ReadOptions) -> EdgeList:
@@ -27,8 +30,10 @@ def grown_networkx(graph: Any, additions: Additions) -> Any:
     name = _name_for_new_weights(additions)
     nodes = list(graph)
     grown = graph.copy()
+    speed = median_or([each for *_, each in graph.edges(data="speed_kph") if isinstance(each, float)], math.nan)
+    _check_street_lengths(graph, additions, name)
     for number, (u, v, weight) in enumerate(additions.triples_among(Labels.of_objects(nodes), graph.is_directed())):
-        attributes = _street(additions, number) if "crs" in graph.graph and graph.is_multigraph() else {}
+        attributes = _street(additions, number, speed) if "crs" in graph.graph and graph.is_multigraph() else {}
         if not graph.is_multigraph() and graph.has_edge(nodes[u], nodes[v]):
             name = name or "weight"
             weight = additions.in_parallel(
@@ -38,11 +43,25 @@ def grown_networkx(graph: Any, additions: Additions) -> Any:
     return grown
 
 
-def _street(additions: Additions, number: int) -> dict[str, Any]:
+def _check_street_lengths(graph: Any, additions: Additions, name: str | None) -> None:
+    if name != "length" or "crs" not in graph.graph or not additions.kilometres:
+        return
+    if (additions.weights < 500 * np.array(additions.kilometres)).any():
+        Progress().warn(
+            "some new streets have a `length` of less than half the distance between their ends, since that was their "
+            "weight in the search. For true lengths, optimize with --resistance-per-length 1000."
+        )
+
+
+def _street(additions: Additions, number: int, speed: float) -> dict[str, Any]:
     """What OSMnx expects of an edge. Negative ids are OpenStreetMap's for what is not in the map."""
     backwards, edge = divmod(number, len(additions.edges))
     street = {"osmid": -1 - edge, "highway": "road", "oneway": False, "reversed": bool(backwards)}
-    return street if additions.kilometres is None else {**street, "length": 1_000 * additions.kilometres[edge]}
+    if additions.kilometres is None:
+        return street
+    kilometres = additions.kilometres[edge]
+    timing = {} if math.isnan(speed) else {"speed_kph": speed, "travel_time": 3_600 * kilometres / speed}
+    return {**street, "length": 1_000 * kilometres, **timing}
 
 
 def igraph_edges(graph: Any, options: ReadOptions) -> EdgeList:

@@ -94,6 +94,7 @@ class TextTable(Table):
             if (label := pc.index(bad, True).as_py()) >= 0:
                 raise InputError(
                     f"{self.where(int((indices == label).argmax()) // 2)} has {cause}. Correct or remove it."
+                    + " A merged cell of a workbook fills only its first row." * ("empty" in cause)
                 )
         return labels, indices[0::2], indices[1::2]
 

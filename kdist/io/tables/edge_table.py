@@ -201,7 +201,14 @@ class ArrowTable(Table):
 
 
 def read_parquet(data: bytes, options: ReadOptions) -> ArrowTable:
-    return ArrowTable(parquet_table(data), "Parquet", options, as_text=True)
+    table = parquet_table(data)
+    if (
+        b"geo" in (table.schema.metadata or {})
+        and options.source is None
+        and not columns.named_ends(table.column_names)
+    ):
+        raise InputError("it is GeoParquet. Save it as a GeoPackage, or pass geopandas.read_parquet(FILE) in Python.")
+    return ArrowTable(table, "Parquet", options, as_text=True)
 
 
 def parquet_table(data: bytes) -> pa.Table:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import subprocess
 import sys
 import zipfile
@@ -13,10 +14,26 @@ from kdist.sizes import format_bytes
 
 MOST_BYTES = 2_000_000_000  # that reading a sheet may take
 MOST_SECONDS = 600
+_UNKNOWN_VALUE = re.compile(rb'<c [^>]*\bt="e"|</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith(OLE) or is_zipped_workbook(data)
+
+
+def blank_cell_warnings(data: bytes) -> list[str]:
+    """Errors, and formulas that were never calculated, are read as blank cells. Call this after `sheet_as_csv`."""
+    if data.startswith(OLE):
+        return []
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    count = sum(len(_UNKNOWN_VALUE.findall(sheet)) for sheet in sheets)
+    warning = (
+        f"{count:,} cells of the workbook hold an error such as #N/A, or a formula that was never calculated. "
+        "They were "
+        "read as blank, and a row of only such cells was skipped. If any is in this table, correct it and save again."
+    )
+    return [warning] * (count > 0)
 
 
 def sheet_as_csv(source: Source, remedy: str) -> tuple[bytes, str]:
