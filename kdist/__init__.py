@@ -15,13 +15,14 @@ if TYPE_CHECKING:
         critical,
         currents,
         evaluate,
+        flows,
         kirchhoff_index,
         optimize,
         read_graph,
         resistance,
         restore,
     )
-    from kdist.measurements import Currents, Resistances, Restoration
+    from kdist.measurements import Currents, Flows, Resistances, Restoration
     from kdist.measures.bounds import Bounds
     from kdist.measures.index import Index
     from kdist.network import Network
@@ -35,6 +36,7 @@ __all__ = [
     "Critical",
     "Currents",
     "Evaluation",
+    "Flows",
     "Index",
     "InputError",
     "KdistError",
@@ -49,6 +51,7 @@ __all__ = [
     "critical",
     "currents",
     "evaluate",
+    "flows",
     "kirchhoff_index",
     "optimize",
     "read_graph",

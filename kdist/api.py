@@ -4,11 +4,12 @@ from kdist.driver.commands.bounds import bounds as run_bounds
 from kdist.driver.commands.critical import critical as run_critical
 from kdist.driver.commands.currents import currents as run_currents
 from kdist.driver.commands.evaluate import evaluate as run_evaluate
+from kdist.driver.commands.flows import flows as run_flows
 from kdist.driver.commands.index import index as run_index
 from kdist.driver.commands.optimize import optimize as run_optimize
 from kdist.driver.commands.resistance import resistance as run_resistance
 from kdist.driver.inputs.prepare import load_request
-from kdist.measurements import Currents, Resistances, Restoration
+from kdist.measurements import Currents, Flows, Resistances, Restoration
 from kdist.measures.bounds import Bounds
 from kdist.measures.index import Index
 from kdist.network import Network
@@ -17,6 +18,7 @@ from kdist.options import (
     CriticalRequest,
     CurrentsRequest,
     EvaluateRequest,
+    FlowsRequest,
     IndexRequest,
     MeasureRequest,
     OptimizeRequest,
@@ -35,6 +37,7 @@ __all__ = [
     "Critical",
     "Currents",
     "Evaluation",
+    "Flows",
     "Index",
     "Network",
     "Resistances",
@@ -45,6 +48,7 @@ __all__ = [
     "critical",
     "currents",
     "evaluate",
+    "flows",
     "kirchhoff_index",
     "optimize",
     "read_graph",
@@ -129,6 +133,12 @@ def currents(request: CurrentsRequest) -> Currents:
     return run_currents(request, _progress(request))
 
 
+@called_with_fields_of(FlowsRequest)
+def flows(request: FlowsRequest) -> Flows:
+    """The DC flow on each line of a grid; and with `outages`, its worst flow when one other line is lost."""
+    return run_flows(request, _progress(request))
+
+
 @called_with_fields_of(RestoreRequest)
 def restore(request: RestoreRequest) -> Restoration:
     """Choose the cells, blocks or parcels of a raster whose restoration lowers the terminals' resistances most."""
@@ -143,7 +153,7 @@ def read_graph(request: ReadRequest) -> Network:
     return Network(load_request(request, Progress(), keeps_branches=True))
 
 
-def _progress(request: MeasureRequest | RestoreRequest) -> Progress:
+def _progress(request: MeasureRequest | FlowsRequest | RestoreRequest) -> Progress:
     if not request.progress:
         return Progress()
     from kdist.report.console import ConsoleProgress

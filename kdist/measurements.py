@@ -1,4 +1,4 @@
-"""What `resistance`, `currents` and `restore` return."""
+"""What `resistance`, `currents`, `flows` and `restore` return."""
 
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -77,6 +77,33 @@ class Currents(_Table):
     map: str | None = None
 
     _COLUMNS = ("edge", "source", "target", "current", "stderr")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Flows(_Table):
+    """DC flows, with a row for each line in each scenario.
+
+    Attributes:
+        edge: The id of the line.
+        source: The end from which a positive flow leaves.
+        target: The other end.
+        scenario: The attribute that holds the injections.
+        flow: The flow, in the unit of the injections. For a grid's own dispatch that is MW.
+        rating: The line's rating, or NaN.
+        worst_flow: With `outages`, the largest absolute flow over all losses of one line that split nothing.
+        worst_outage: The id of the line whose loss causes that. It is "" if no loss leaves any flow.
+    """
+
+    edge: Any
+    source: Any
+    target: Any
+    scenario: Any
+    flow: Any
+    rating: Any
+    worst_flow: Any = None
+    worst_outage: Any = None
+
+    _COLUMNS = ("edge", "source", "target", "scenario", "flow", "rating", "worst_flow", "worst_outage")
 
 
 @dataclass(frozen=True)

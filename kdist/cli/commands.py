@@ -17,6 +17,7 @@ from kdist.options import (
     CriticalRequest,
     CurrentsRequest,
     EvaluateRequest,
+    FlowsRequest,
     IndexRequest,
     ObjectiveOptions,
     OptimizeRequest,
@@ -210,6 +211,23 @@ def currents(**options: Any) -> None:
 
     name = "currents.tif" if run_currents(request, ConsoleProgress()).map else "currents.csv"
     print(f"{name} and report.html are in {wording.printable(request.out)}")
+
+
+@kdist.command()
+@click.argument("graph")
+@click.option("--out", required=True, metavar="DIR", help="Folder or URL for results and checkpoints.")
+@flags.of(FlowsRequest, without=("out", "scratch"))
+def flows(**options: Any) -> None:
+    """Compute the DC flow on each line of a grid, and its worst flow when one other line is lost."""
+    request = _request(FlowsRequest, options)
+    from kdist.driver.commands.flows import flows as run_flows
+
+    found = run_flows(request, ConsoleProgress())
+    rows = [("Rows above their rating", f"{(abs(found.flow) > found.rating).sum():,} of {len(found):,}")]
+    if request.outages:
+        rows.append(("The same, after one loss", f"{(found.worst_flow > found.rating).sum():,}"))
+    has_ratings = (found.rating > 0).any()
+    print_table([*rows * bool(has_ratings), ("Results", os.path.join(options["out"], "flows.csv"))])
 
 
 @kdist.command()

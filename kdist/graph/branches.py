@@ -19,7 +19,7 @@ class Branches:
     ends: np.ndarray  # a source and a target for each
     conductances: np.ndarray | None  # None if the graph is unweighted
     undirected: np.ndarray  # whether each is a line of its own, and never a direction of another
-    #: Where the input has them: `name`, `length`, `rating`, and `course`, which is a line's own points.
+    #: Where the input has them: `name`, `length`, `rating`, `course` (a line's points), and what grids need for flows.
     details: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:

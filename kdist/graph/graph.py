@@ -67,7 +67,11 @@ class Graph:
 
     def edge_numbers(self, pairs: np.ndarray) -> np.ndarray:
         """Find the row of `edge_list` for each of these edges."""
-        return np.searchsorted(pair_keys(*self.edge_list()[0].T), pair_keys(*pairs.T))
+        keys = pair_keys(*pairs.T)
+        order = np.argsort(keys)  # Searching in order is several times faster.
+        numbers = np.empty(len(keys), np.int64)
+        numbers[order] = np.searchsorted(pair_keys(*self.edge_list()[0].T), keys[order])
+        return numbers
 
     def has_edges(self, pairs: np.ndarray) -> np.ndarray:
         return kernels.are_adjacent(self.indptr, self.indices, np.array(pairs, np.int64, order="C"))

@@ -32,7 +32,11 @@ def with_changes(loaded: LoadedGraph, lines: Branches, changes: Changes, rows: n
     ends = changes.ends[added]
     new_nodes = np.unique(ends[ends >= n])
     ends = np.where(ends >= n, n + np.searchsorted(new_nodes, ends), ends)
-    kept = replace(lines, conductances=conductances).take(np.flatnonzero(conductances))
+    details = dict(lines.details)
+    if "negative_reactance" in details:  # A new weight takes its place.
+        is_altered = np.isin(np.arange(len(lines)), changes.lines[altered])
+        details["negative_reactance"] = np.where(is_altered, np.nan, details["negative_reactance"])
+    kept = replace(lines, conductances=conductances, details=details).take(np.flatnonzero(conductances))
     after = kept.with_new(ends, changes.conductances[added], "change")
     assert after.conductances is not None
     keys, edge_of = np.unique(pair_keys(*after.ends.T), return_inverse=True)

@@ -11,7 +11,14 @@ from typing import Any, ParamSpec, TypeVar
 from kdist.errors import KdistError
 from kdist.options.checks import OneOf, switch
 from kdist.options.option import options_of
-from kdist.options.requests import CriticalRequest, IndexRequest, OptimizeRequest, ResistanceRequest, RestoreRequest
+from kdist.options.requests import (
+    CriticalRequest,
+    FlowsRequest,
+    IndexRequest,
+    OptimizeRequest,
+    ResistanceRequest,
+    RestoreRequest,
+)
 
 P = ParamSpec("P")
 Request = TypeVar("Request")
@@ -19,7 +26,7 @@ Answer = TypeVar("Answer")
 
 _OPTIONS = {
     name: option
-    for request in (RestoreRequest, ResistanceRequest, CriticalRequest, IndexRequest, OptimizeRequest)
+    for request in (FlowsRequest, RestoreRequest, ResistanceRequest, CriticalRequest, IndexRequest, OptimizeRequest)
     for name, option in options_of(request).items()
 }
 # A word after a flag counts as its value only if it is a choice of that option, starts with a digit, or is quoted.

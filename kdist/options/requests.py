@@ -4,11 +4,12 @@ Fields are ordered from the last base class to the first, which puts `graph` fir
 """
 
 import os
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Annotated, Any
 
 from kdist.errors import InputError
-from kdist.options.checks import OneOf, Positive, Whole, number_or_path, switch
+from kdist.options.checks import Names, OneOf, Positive, Whole, number_or_path, switch
 from kdist.options.groups import (
     Compute,
     NewEdgeOptions,
@@ -84,6 +85,19 @@ class ResistanceRequest(TableRequest):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CurrentsRequest(TableRequest):
     pass
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FlowsRequest(Compute, ReadRequest):
+    injections: Annotated[
+        str | Sequence[str] | None,
+        Option(
+            "Node attributes that each hold a scenario. The default is the grid's own dispatch.", "A,B,...", Names()
+        ),
+    ] = None
+    outages: Annotated[bool, Option("Also try the loss of each line.", check=switch)] = False
+    out: Annotated[Folder, Option(_OUT, "DIR")] = None
+    progress: Annotated[bool, Option("Show progress on standard error.", check=switch, python_only=True)] = False
 
 
 @dataclass(frozen=True, eq=False)

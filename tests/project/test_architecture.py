@@ -34,6 +34,7 @@ REQUESTS = {
     "critical": options.CriticalRequest,
     "resistance": options.ResistanceRequest,
     "currents": options.CurrentsRequest,
+    "flows": options.FlowsRequest,
     "restore": options.RestoreRequest,
 }
 

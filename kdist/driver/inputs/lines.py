@@ -12,11 +12,14 @@ from kdist.io.loaded import LoadedGraph
 from kdist.io.parallel_lines import distinct_lines
 from kdist.problem.positions import Courses, Positions
 
+_SHOWN = ("name", "length", "rating")
+
 
 class UsersLines:
     def __init__(self, loaded: LoadedGraph, prepared: Prepared) -> None:
         assert loaded.branches is not None
-        self.branches = distinct_lines(loaded.branches)
+        has_no_repeats = len(loaded.branches) == loaded.graph.m
+        self.branches = loaded.branches if has_no_repeats else distinct_lines(loaded.branches)
         self.ends = self.branches.ends
         self._loaded = loaded
         self._prepared = prepared
@@ -36,14 +39,21 @@ class UsersLines:
         return np.ones(len(self.ends)) if self.branches.conductances is None else self.branches.conductances
 
     def digest(self) -> str:
-        return digest(self.ends, self.shares, *self.branches.ids.encoded())
+        ids, conductances = self.branches.ids, self.branches.conductances
+        are_numbers = isinstance(ids.values, np.ndarray) and ids.values.dtype != object
+        weights = () if conductances is None else (conductances,)
+        return digest(self.ends, *weights, *((ids.values,) if are_numbers else ids.encoded()))
 
     def details(self, rows: Any) -> dict[str, list[Any]]:
         """List the name, own length and rating of some lines, where the input has them. A blank is ""."""
-        listed = {name: values[rows].tolist() for name, values in self.branches.details.items() if name != "course"}
+        listed = {name: values[rows].tolist() for name, values in self.branches.details.items() if name in _SHOWN}
         return {
             name: ["" if each is None or each != each else each for each in values] for name, values in listed.items()
         }
+
+    def numbers(self, name: str) -> np.ndarray:
+        """Read a numeric detail of every line, with NaN where there is none."""
+        return self.branches.details.get(name, np.full(len(self.ends), np.nan)).astype(float)
 
     def courses(self, positions: Positions | None) -> Courses | None:
         """Place the lines' own points. None if they have none, or if the nodes have been given other positions."""

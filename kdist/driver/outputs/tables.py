@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from kdist.io.tables.spreadsheet import columns_to_csv
-from kdist.measurements import Currents, Resistances
+from kdist.measurements import Currents, Flows, Resistances
 from kdist.runtime.store.files import Files
 
-_LABELS = ("edge", "source", "target", "node")
+_LABELS = ("edge", "source", "target", "node", "scenario", "worst_outage")
 
 
 def between_terminals(labels: Sequence[Any] | np.ndarray, resistances: np.ndarray) -> Resistances:
@@ -19,11 +19,11 @@ def between_terminals(labels: Sequence[Any] | np.ndarray, resistances: np.ndarra
     return Resistances(exact=True, source=names[first], target=names[second], resistance=resistances[first, second])
 
 
-def as_csv(table: Resistances | Currents) -> Iterator[bytes]:
+def as_csv(table: Resistances | Currents | Flows) -> Iterator[bytes]:
     return columns_to_csv(table.columns, text=_LABELS)
 
 
-def write_csv(file: Files, table: Resistances | Currents) -> None:
+def write_csv(file: Files, table: Resistances | Currents | Flows) -> None:
     file.write_parts(as_csv(table), sync=True)
 
 

@@ -23,6 +23,7 @@ class GridBranches(NamedTuple):
     names: list[str]  # for messages
     ids: list[str]
     ratings: np.ndarray  # in MW; NaN where there is none
+    shifts: np.ndarray  # of phase, in degrees
 
 
 class Loads(NamedTuple):
@@ -47,6 +48,7 @@ class Grid:
     generators: Generators
     unrated_external_grids: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # their buses
     slack_buses: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # They take the imbalance.
+    scales_generation: bool = False  # whether `injection` ignores the slack buses
     positions: np.ndarray | None = None  # NaN where a bus has none
     crs: str | None = None
     warnings: list[str] = field(default_factory=list)
@@ -59,7 +61,7 @@ class Grid:
             raise InputError(
                 f"a grid's weights are its reactances, not {options.weight!r}. Drop --weight, or pass --unweighted."
             )
-        ends, reactances, names, ids, ratings = self.branches
+        ends, reactances, names, ids, ratings, shifts = self.branches
         if len(bad := np.flatnonzero(np.isnan(reactances))):
             raise InputError(f"{names[bad[0]]} has no reactance. Fill it in, or take it out of service.")
         closed = np.flatnonzero(np.isfinite(reactances))
@@ -71,7 +73,13 @@ class Grid:
         edges = EdgeList(self.buses, sources, targets, weights, self.kind + base, lambda edge: names[closed[edge]])
         edges.attributes = self._attributes(ends[closed])
         edges.ids = lambda: Labels.of_text(ids).take(closed)
-        edges.details = lambda: {"rating": np.where(ratings > 0, ratings, np.nan)[closed]}
+        edges.details = lambda: {
+            "rating": np.where(ratings > 0, ratings, np.nan)[closed],
+            # For flows. A shift is kept in the units of a flow times a reactance.
+            "negative_reactance": np.where((reactances < 0) & (not options.unweighted), reactances, np.nan)[closed],
+            "shift": np.radians(np.where(options.unweighted, 0, shifts))[closed]
+            * np.nan_to_num(self.base_mva, nan=100),
+        }
         edges.aliases = self.fused
         edges.corrections = self.corrections
         edges.description += "".join(f" ({each})" for each in self.assumptions)
@@ -103,10 +111,13 @@ class Grid:
         island = _islands(n, ends)
         is_slack = np.bincount(self.slack_buses, minlength=n) > 0
         has_slack = np.bincount(island, is_slack)[island] > 0
-        if load.any() and not dispatch.any() and not is_slack.any():
+        if load.any() and not dispatch.any() and (self.scales_generation or not is_slack.any()):
             self.assumptions.append("it has no dispatch, so `injection` shares the load by capacity")
         scaled = _injections(island, load, capacity, dispatch, fed_in)
-        columns["injection"] = np.where(has_slack, _with_slack(island, dispatch + fed_in - load, is_slack), scaled)
+        columns["dispatch"] = np.where(has_slack, _with_slack(island, dispatch + fed_in - load, is_slack), scaled)
+        columns["injection"] = scaled if self.scales_generation else columns["dispatch"]
+        if np.bincount(island, is_slack).max() > 1:
+            self.assumptions.append("several slack buses share the imbalance of `dispatch` equally")
         if self.positions is not None and not np.isnan(self.positions).all():
             columns |= {"x": self.positions[:, 0], "y": self.positions[:, 1]}
         return {name: column_of(np.asarray(values, float)) for name, values in columns.items()}

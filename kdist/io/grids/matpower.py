@@ -15,8 +15,8 @@ from kdist.options import ReadOptions
 # Columns, from 0.
 _BUS = {"id": 0, "type": 1, "load": 2, "shunt": 4, "kv": 9}
 _GEN = {"bus": 0, "power": 1, "status": 7, "rating": 8}
-_BRANCH = {"from": 0, "to": 1, "x": 3, "rating": 5, "tap": 8, "status": 10}
-_ISOLATED = 4  # a bus type
+_BRANCH = {"from": 0, "to": 1, "x": 3, "rating": 5, "tap": 8, "shift": 9, "status": 10}
+_SLACK, _ISOLATED = 3, 4  # types of bus
 _NAME = r"(?m)(?:^|;)[ \t]*(?:\w+\.)?"
 
 
@@ -50,11 +50,14 @@ def read_matpower(data: bytes, options: ReadOptions) -> EdgeList:
             [f"line {lines[row]}" for row in in_service],
             [str(row + 1) for row in in_service],
             branch["rating"][in_service],
+            branch["shift"][in_service],
         ),
         Loads(np.arange(len(buses)), bus["load"] + bus["shunt"]),  # as in its DC flow
         Generators(
             bus_indices(buses, _labels(gen["bus"][running]), "mpc.gen"), gen["rating"][running], gen["power"][running]
         ),
+        slack_buses=np.flatnonzero(bus["type"] == _SLACK),
+        scales_generation=True,
     )
     if changed := sorted(set(re.findall(rf"{_NAME}(bus|gen|branch)\s*\(.*\)\s*=[^=]", text))):
         grid.warnings.append(

@@ -17,7 +17,7 @@ from kdist.io.grids.quiet import quietly
 _DC_BRANCHES = ("dcline", "line_dc", "vsc")
 _LOADS = ("load", "asymmetric_load", "ward", "xward", "storage", "shunt", "motor")
 _POWERS = ("p_mw", "p_a_mw", "p_b_mw", "p_c_mw", "ps_mw", "pz_mw")
-_REACTANCE, _TAP = 3, 8  # columns of a PYPOWER branch
+_REACTANCE, _TAP, _SHIFT = 3, 8, 9  # columns of a PYPOWER branch
 _UNLIMITED_MW = 1e9  # pandapower's own mark for "no limit"
 
 
@@ -27,14 +27,17 @@ def pandapower_grid(net: Any, as_text: bool) -> Grid:
 
         graph = create_nxgraph(copy.deepcopy(net), calc_branch_impedances=True, branch_impedance_unit="pu")
         buses = net.bus.loc[sorted(bus for bus in graph if bus in net.bus.index)]
-        listed = [edge for edge in graph.edges(keys=True, data="x_pu") if edge[2][0] not in _DC_BRANCHES]
+        listed = [
+            _forwards(net, *edge) for edge in graph.edges(keys=True, data="x_pu") if edge[2][0] not in _DC_BRANCHES
+        ]
         labels = Labels(buses.index.to_numpy(np.int64), as_text)
         ends = bus_indices(
             labels, Labels(np.array([edge[:2] for edge in listed], np.int64).ravel()), "a branch"
         ).reshape(-1, 2)
         keys = [edge[2] for edge in listed]
         reactances = np.array([edge[3] for edge in listed], float)
-        corrected = _from_dc_flow(net, listed, reactances)
+        shifts = np.zeros(len(listed))
+        corrected = _from_dc_flow(net, listed, reactances, shifts)
         warnings = _as_in_dc_flow(keys, reactances)
         if corrected is None and any(table.startswith("trafo") for table, _ in keys):
             warnings.append(
@@ -61,7 +64,9 @@ def pandapower_grid(net: Any, as_text: bool) -> Grid:
             float(net.sn_mva),
             labels.take(firsts),
             buses.vn_kv.to_numpy(float)[firsts],
-            GridBranches(node[ends[~fuses]], reactances[~fuses], names, names, _branch_ratings(net, keys)[~fuses]),
+            GridBranches(
+                node[ends[~fuses]], reactances[~fuses], names, names, _branch_ratings(net, keys)[~fuses], shifts[~fuses]
+            ),
             Loads(np.concatenate([nodes for _, nodes in loads]), np.concatenate([_power(rows) for rows, _ in loads])),
             Generators(
                 np.concatenate([nodes for _, nodes in sources]),
@@ -70,15 +75,22 @@ def pandapower_grid(net: Any, as_text: bool) -> Grid:
             ),
             external_nodes[np.isnan(_ratings(external))],
             np.append(external_nodes, generator_nodes[generators.slack.to_numpy(bool)]),
-            _fused_positions(_positions(buses), node, len(firsts)),
+            positions=_fused_positions(_positions(buses), node, len(firsts)),
             warnings=warnings,
             fused=Aliases(labels, node),
             corrections=["reactances now follow pandapower's DC flow"] * bool(corrected),
         )
 
 
-def _from_dc_flow(net: Any, listed: list[Any], reactances: np.ndarray) -> bool | None:
-    """Take the reactances of transformers and switches, with their tap ratios, from pandapower's own DC model.
+def _forwards(net: Any, u: int, v: int, key: tuple[str, int], reactance: float) -> tuple[Any, ...]:
+    """Turn a branch the way that its own table has it."""
+    table, index = key
+    first = {"line": "from_bus", "impedance": "from_bus", "trafo": "hv_bus"}.get(table)
+    return (v, u, key, reactance) if first and net[table].at[index, first] == v else (u, v, key, reactance)
+
+
+def _from_dc_flow(net: Any, listed: list[Any], reactances: np.ndarray, shifts: np.ndarray) -> bool | None:
+    """Take the reactances and phase shifts of transformers and switches from pandapower's own DC model.
 
     This works in place. It returns whether any changed, or None if that model cannot be built.
     """
@@ -95,12 +107,18 @@ def _from_dc_flow(net: Any, listed: list[Any], reactances: np.ndarray) -> bool |
     before = reactances.copy()
     for edge, (u, v, (table, index), _) in enumerate(listed):
         if table == "trafo":
-            reactances[edge] = true[spans[table][0] + net.trafo.index.get_loc(index)]
+            row = spans[table][0] + net.trafo.index.get_loc(index)
+            reactances[edge], shifts[edge] = true[row], branch[row, _SHIFT]
         elif table == "trafo3w":  # Its legs come side by side: all of the high voltage, then the medium, then the low.
             row = net.trafo3w.index.get_loc(index)
             sides = net.trafo3w[["hv_bus", "mv_bus", "lv_bus"]].iloc[row].tolist()
             legs = [spans[table][0] + sides.index(bus) * len(net.trafo3w) + row for bus in (u, v)]
             reactances[edge] = true[legs].sum()
+            # The high leg runs to the star's centre, and the others from it.
+            inwards = [
+                branch[leg, _SHIFT] * (1 if bus == sides[0] else -1) for leg, bus in zip(legs, (u, v), strict=True)
+            ]
+            shifts[edge] = inwards[0] - inwards[1]
         elif table == "switch" and (is_branch := net._impedance_bb_switches)[row := net.switch.index.get_loc(index)]:
             reactances[edge] = true[spans[table][0] + np.count_nonzero(is_branch[:row])]
     # Differences of rounding keep the old value, so that stored runs still match their graph.

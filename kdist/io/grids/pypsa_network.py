@@ -35,8 +35,11 @@ def pypsa_grid(network: Any, bus_names: list[str] | None = None) -> Grid:
             kept = _is_active(table) & is_ac[ends].all(axis=1)
             ids = [str(name) for name in table.index[kept]]
             ratings = (table.s_nom * table.s_max_pu).to_numpy(float)[kept]
+            shifts = table.phase_shift.to_numpy(float)[kept] if kind == "transformer" else np.zeros(len(ids))
             reactances = table.x_pu_eff.to_numpy(float)[kept]
-            parts.append(GridBranches(ends[kept], reactances, [f"{kind} {name!r}" for name in ids], ids, ratings))
+            parts.append(
+                GridBranches(ends[kept], reactances, [f"{kind} {name!r}" for name in ids], ids, ratings, shifts)
+            )
         lines, transformers = parts
         branches = GridBranches(
             np.concatenate([lines.ends, transformers.ends]),
@@ -45,6 +48,7 @@ def pypsa_grid(network: Any, bus_names: list[str] | None = None) -> Grid:
             # The two tables may use the same names, and lines keep theirs.
             lines.ids + [f"transformer {name}" if name in network.lines.index else name for name in transformers.ids],
             np.concatenate([lines.ratings, transformers.ratings]),
+            np.concatenate([lines.shifts, transformers.shifts]),
         )
         if links := int(_is_active(network.links).sum()):
             warnings.append(f"leaving out {links:,} links, which have no reactance")
@@ -80,11 +84,18 @@ def pypsa_grid(network: Any, bus_names: list[str] | None = None) -> Grid:
                 np.where(ratings > 0, ratings, np.nan),
                 dispatch,
             ),
+            slack_buses=indices(_slack_bus(generators), "a generator"),
+            scales_generation=True,
             positions=positions,
             crs=f"EPSG:{network.srid or 4326}",
             warnings=warnings,
         )
     return grid
+
+
+def _slack_bus(generators: Any) -> list[Any]:
+    """As in PyPSA, the slack is the first generator that is marked so, or else the first of all."""
+    return [*generators.bus[generators.control == "Slack"], *generators.bus][:1]
 
 
 def _copy(network: Any) -> Any:

@@ -39,7 +39,9 @@ def columns_to_csv(columns: Mapping[str, np.ndarray], text: Collection[str]) -> 
 
 def _cells(values: np.ndarray, are_labels: bool) -> pa.Array:
     if values.dtype.kind in "iu" or not are_labels:
-        return arrow_numbers(values).cast(pa.string())
+        numbers = arrow_numbers(values).cast(pa.string())
+        is_missing = np.isnan(values)
+        return pc.if_else(is_missing, "", numbers) if is_missing.any() else numbers
     labels = values.tolist()
     try:
         cells = pa.array(labels, pa.string())

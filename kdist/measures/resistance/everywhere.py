@@ -33,6 +33,7 @@ from kdist.solvers.blocks import edge_signs, new_block, subtract_local_potential
 from kdist.solvers.dense import resistance_matrix
 from kdist.solvers.elimination import Reduction, has_separators_within, with_small_core
 from kdist.solvers.lanes import WIDTH, load, store
+from kdist.solvers.recycling import release_spare_buffers
 from kdist.solvers.selected_inverse import edge_resistances, inverse_diagonal
 
 _COLUMNS_A_TASK = 4 * WIDTH
@@ -140,6 +141,7 @@ def measure_everywhere(run: GraphRun, forms: Forms, relative_error: float) -> Es
     run.stage("eliminate")
     # Finding the bridges takes much memory, so on a large graph it comes before the workers take theirs.
     local_parts = None if has_separators_within(graph, exact_core_limit(graph.n)) else forms.local_parts(graph)
+    release_spare_buffers()
     shared = run.share("forms", forms)
     task = partial(invert_selectively, shared, run.system, exact_core_limit(graph.n))
     (exact,) = run.steps(Values, {"selected-inverse": task}, run.solves(run.system, 0))
@@ -242,7 +244,7 @@ def everywhere_needs(graph: Graph, rows: int, relative_error: float) -> Needs:
     tasks = _most_tasks(relative_error)
     return Needs(
         steps=1 + _LEAST_TASKS,
-        driver_bytes=12 * DOUBLE * rows,
+        driver_bytes=20 * DOUBLE * rows,
         task_bytes=max(dense_core_bytes(graph), DOUBLE * (WIDTH * graph.n + rows)),
         disk_bytes=(SINGLE * tasks + 2 * DOUBLE) * rows,
     )

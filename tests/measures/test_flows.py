@@ -1,0 +1,84 @@
+"""DC flows and outages, against dense algebra and pandapower."""
+
+import warnings
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import truth
+from hypothesis import given
+
+import kdist
+
+pytestmark = pytest.mark.filterwarnings("ignore::kdist.KdistWarning")
+
+
+def dense_flows(n, lines, injections):
+    """Each line is (source, target, susceptance, shift). None if the grid is split."""
+    if not nx.is_connected(truth.grown(nx.empty_graph(n), [line[:2] for line in lines])):
+        return None
+    sources, targets, susceptances, shifts = map(np.array, zip(*lines, strict=True))
+    incidence = np.eye(n)[sources] - np.eye(n)[targets]
+    angles = np.linalg.pinv(incidence.T * susceptances @ incidence) @ (
+        injections + incidence.T @ (susceptances * shifts)
+    )
+    return susceptances * (incidence @ angles - shifts)
+
+
+def dense_worst(n, lines, injections):
+    after = [(lost, dense_flows(n, lines[:lost] + lines[lost + 1 :], injections)) for lost in range(len(lines))]
+    return np.max(
+        [np.zeros(len(lines)), *(np.abs(np.insert(f, lost, 0)) for lost, f in after if f is not None)], axis=0
+    )
+
+
+@given(truth.graphs(most=15))
+def test_scenarios_and_outages_with_parallel_lines(graph):
+    graph = truth.placed(truth.weighted(graph))
+    rows = list(graph.edges(data="weight"))
+    rows += [(v, u, 2 * weight) for u, v, weight in rows[::3]]
+    found = kdist.flows(rows, weight=True, node_table=truth.node_table(graph), injections="day,night", outages=True)
+    lines = [(*row, 0) for row in rows]
+    for name in ("day", "night"):
+        own, injections = found.scenario == name, truth.attribute(graph, name)
+        assert found.flow[own] == pytest.approx(dense_flows(len(graph), lines, injections), abs=1e-9)
+        assert found.worst_flow[own] == pytest.approx(dense_worst(len(graph), lines, injections), abs=1e-8)
+
+
+def test_a_case_with_a_slack_a_shift_and_a_negative_reactance(cli, tmp_path):
+    buses = "".join(f"{bus} {kind} {load} 0 0 0 1 1 0 110;" for bus, kind, load in [(1, 3, 0), (2, 1, 60), (3, 1, 30)])
+    branches = [(1, 2, 0.1, 40, 0), (3, 2, -0.02, 0, 0), (1, 3, 0.3, 99, 2)]
+    listed = "".join(f"{u} {v} 0 {x} 0 {rating} 0 0 0 {shift} 1;" for u, v, x, rating, shift in branches)
+    text = f"mpc.baseMVA = 100;\nmpc.bus = [{buses}];\nmpc.gen = [3 10 0 0 0 1 100 1 80];\nmpc.branch = [{listed}];\n"
+    (tmp_path / "case.m").write_text(text)
+    ran = cli("flows", tmp_path / "case.m", "--outages", "--out", tmp_path / "out")
+    assert (ran.code, "1 of 3" in ran.out) == (0, True), ran.err
+    table = pd.read_csv(tmp_path / "out/flows.csv")
+    lines = [(u - 1, v - 1, 1 / x, 100 * np.radians(shift)) for u, v, x, _, shift in branches]
+    assert table.flow.to_numpy() == pytest.approx(dense_flows(3, lines, np.array([80, -60, -20])))
+    assert table.worst_flow.to_numpy() == pytest.approx(dense_worst(3, lines, np.array([80, -60, -20])))
+    assert (table.rating.isna().tolist(), table.worst_outage.tolist()) == ([False, True, False], [3, 1, 1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["case118", "case300", "case1354pegase", "example_multivoltage"])
+def test_pandapowers_own_flows(name):
+    pandapower = pytest.importorskip("pandapower")
+    with warnings.catch_warnings(action="ignore"):
+        net = getattr(pytest.importorskip("pandapower.networks"), name)()
+        net.xward.in_service = False  # Its DC flow holds these as further generators.
+        found = kdist.flows(net, outages=True)
+        flow, worst = (dict(zip(found.edge, values, strict=True)) for values in (found.flow, found.worst_flow))
+        pandapower.rundcpp(net, numba=False)
+        assert [flow.get(f"line {index}", 0) for index in net.line.index] == pytest.approx(
+            list(net.res_line.p_from_mw), abs=1e-6
+        )
+        line, lost = next(
+            pair
+            for pair in zip(found.edge, found.worst_outage, strict=True)
+            if all(each.startswith("line") for each in pair)
+        )
+        net.line.loc[int(lost.split()[1]), "in_service"] = False
+        pandapower.rundcpp(net, numba=False)
+    assert worst[line] == pytest.approx(abs(net.res_line.p_from_mw[int(line.split()[1])]), abs=1e-6)
