@@ -61,7 +61,9 @@ def read_changes(source: Any, loaded: LoadedGraph, lines: Branches, progress: Pr
     table.refuse(ends[:, 0] == ends[:, 1], lambda _: "it is a loop, which changes nothing. Remove it.")
 
     has_weight = actions != "remove"
-    weights = table.numbers("weight", np.nan if loaded.is_weighted else 1.0)
+    weights = table.numbers("weight", np.nan)
+    if not loaded.is_weighted and np.isnan(weights).all():
+        weights[:] = 1
     table.refuse(has_weight & np.isnan(weights), lambda _: f"it has no weight. Give its {loaded.weight_is}.")
     check_weights(np.where(has_weight, weights, 1), table.rows.where)
     conductances = loaded.conductances(np.where(has_weight, weights, 1)) * has_weight
