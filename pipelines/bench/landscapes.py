@@ -30,7 +30,7 @@ def landscapes() -> Iterator[list[str]]:
         ("`currents`, 200 terminals", "currents", 200, ()),
         ("`restore --restored 1 --block 10 -k 200`", "restore", 20, restoration),
     ]:
-        runs = [_run(command, 2_000, *flags, points=points) for _ in range(1 if flags else 3)]
+        runs = [_run(command, 2_000, *flags, points=points) for _ in range(1 if flags or points > 20 else 3)]
         found = sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
         yield [
             name,
