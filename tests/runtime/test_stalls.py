@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -103,7 +104,8 @@ def test_a_local_worker_that_is_slow_to_restart_is_named_and_comes_back(job, tmp
     do = freeze_local_worker(tmp_path / "frozen", as_it_restarts=True)
     words = processes.command(*job, "--workers", 1, at="sketch", do=do)
     with processes.background(words, stderr=log, env=IMPATIENT) as driver:
-        log.says("has no workers")
+        # On a busy machine the new worker may register before it is frozen, and is then named as a silent one.
+        processes.wait_for(lambda: re.search("has no workers|stopped answering", (tmp_path / "log").read_text()))
         psutil.Process(int((tmp_path / "frozen").read_text())).resume()
         assert driver.wait(100) == 0
     assert (tmp_path / "out/edges.csv").read_text() == undisturbed
