@@ -1,21 +1,25 @@
 """What `optimize`, `evaluate` and `critical` return."""
 
 import html
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kdist.errors import InputError
+from kdist.graph.changes import Changes
+from kdist.io.applying import Original
+from kdist.io.changing import with_changes
 from kdist.io.inputs import read
 from kdist.io.loaded import LoadedGraph
 from kdist.io.objects import kind_of
 from kdist.io.objects.common import Additions
-from kdist.io.parallel_lines import distinct_lines
+from kdist.io.tables.changes import read_changes
 from kdist.network import Network, unwrap
 from kdist.options import ReadOptions, is_path
 from kdist.options.keywords import errors_in_keywords
+from kdist.progress import Progress, Quiet
 
 _EDGES_IN_REPR = 3
 _EDGES_IN_TABLE = 100
@@ -105,15 +109,45 @@ class ProjectResult(Result):
 
     projects: list[str]
     changes: dict[str, list[Any]]
+    _courses: np.ndarray | None = field(default=None, compare=False)
 
     @property
     def k(self) -> int:
         return len(self.projects)
 
     def apply(self, graph: Any, *, edge_weight: Any = None) -> Any:
-        raise InputError(
-            "apply adds only plain edges. For projects, use kdist.read_graph(graph, changes=result.changes)."
-        )
+        """A copy of `graph`, of the same type, with the projects built. A path gives a `Network`.
+
+        Grids, GeoDataFrames, tables and NetworkX graphs take any change. Other objects take only new edges.
+        """
+        with errors_in_keywords():
+            graph = read(graph, self._options, keeps_branches=True) if is_path(graph) else unwrap(graph)
+            if isinstance(graph, LoadedGraph):
+                return Network(self._built_in(graph))
+            original = (
+                Original(graph, self._options) if edge_weight is None and not isinstance(graph, Iterator) else None
+            )
+            if original is not None and original.loaded.can_be_rewritten:
+                content, weight_column = original.rewritten_as(self._built_in(original.loaded), Progress())
+                if weight_column is not None:
+                    Progress().warn(
+                        f"the plan needs weights, which are now in {weight_column!r}. Read them with --weight."
+                    )
+                return content
+            if self.summary["new_nodes"] or set(self.changes["action"]) - {"add"}:
+                raise InputError(
+                    f"apply can only add edges to a {type(graph).__name__}, and these projects do more. Pass "
+                    "a table or a "
+                    "NetworkX graph, or use kdist.read_graph(graph, changes=result.changes)."
+                )
+        return super().apply(graph, edge_weight=edge_weight)
+
+    def _built_in(self, loaded: LoadedGraph) -> LoadedGraph:
+        if not self.edges:
+            return loaded
+        changes = read_changes(self.changes, loaded, Quiet())
+        courses = {} if self._courses is None else {"course": self._courses}
+        return with_changes(loaded, replace(changes, details={**changes.details, **courses}))
 
     def __repr__(self) -> str:
         return f"ProjectResult(decrease={self.decrease:.6g}, projects={self.projects!r})"
@@ -124,10 +158,7 @@ class ProjectResult(Result):
 
 def _grown(loaded: LoadedGraph, additions: Additions) -> LoadedGraph:
     pairs = np.array([triple[:2] for triple in additions.triples_among(loaded.labels)], np.int64).reshape(-1, 2)
-    conductances = additions.conductances(additions.weights)
-    graph = loaded.graph.with_edges(pairs, conductances)
-    branches = loaded.branches and distinct_lines(loaded.branches).with_new(pairs, conductances)
-    return replace(loaded, graph=graph, components=int(graph.components().max()) + 1, branches=branches)
+    return with_changes(loaded, Changes.of_new_edges(pairs, additions.conductances(additions.weights)))
 
 
 class _OfLine:

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 Request = TypeVar("Request", bound=Compute)
 
 _SHOWN_EDGES = 5
+_SHOWN_PROJECTS = 20
 # Bytes of a graph's file. A wrong guess only wastes a second of another core.
 _LIKELY_A_CLUSTER = 3e6
 
@@ -70,15 +71,18 @@ def optimize(dry_run: bool, **options: Any) -> None:
         print(f"Plan: {optimizer.dry_run(request, ConsoleProgress()).describe()}. It fits.")
         return
     result = optimizer.optimize(request, ConsoleProgress())
+    summary = result.summary
+    printing.overloads(summary)
+    files = "choices.csv, changes.csv" if request.has_projects else "edges.csv"
     if request.has_projects:
-        print(wording.projects_headline(result.summary), end="\n\n")
-        print(*(f"  {wording.printable(name)}" for name in result.summary["projects"]), sep="\n", end="\n\n")
-        files = f"{options['out'].rstrip('/')}/choices.csv, changes.csv, report.html"
-        print_table([*wording.projects_facts(result.summary), ("Results", files)])
-        return
-    print(wording.headline(result.summary), end="\n\n")
-    printing.new_edges(result, _SHOWN_EDGES)
-    print_table([*wording.facts(result.summary), ("Results", f"{options['out'].rstrip('/')}/edges.csv, report.html")])
+        print(wording.projects_headline(summary), end="\n\n")
+        printing.projects(summary["projects"], _SHOWN_PROJECTS)
+    else:
+        print(wording.headline(summary), end="\n\n")
+        printing.new_edges(result, _SHOWN_EDGES)
+    facts = wording.projects_facts(summary) if request.has_projects else wording.facts(summary)
+    results = f"{options['out'].rstrip('/')}/{files}{', flows.csv' * request.flows}, report.html"
+    print_table([*facts, *wording.flow_facts(summary), ("Results", results)])
 
 
 @kdist.command()
@@ -127,20 +131,24 @@ def index(as_json: bool, **options: Any) -> None:
 @flags.as_json
 @flags.of(EvaluateRequest)
 def evaluate(as_json: bool, **options: Any) -> None:
-    """Compute the exact decrease from the EDGES in a table, edge by edge."""
+    """Compute the exact decrease from the EDGES in a table, edge by edge. It may be a table of changes."""
     request = _request(EvaluateRequest, options)
     from kdist.driver.commands.evaluate import evaluate as run_evaluate
 
     found = run_evaluate(request, ConsoleProgress())
+    summary = getattr(found, "summary", {})
     if not as_json:
-        printing.new_edges(found, found.k)
+        printing.overloads(summary)
+        printing.new_edges(found, len(found.edges))
     each = [
         {"source": u, "target": v, "decrease": gain} for (u, v), gain in zip(found.edges, found.decreases, strict=True)
     ]
     values = {"k": found.k, "decrease": found.decrease, "edges": each}
+    values |= {name: summary[name] for name in ("flows",) if name in summary}
     only_joins = found.k > 0 and all(gain is None for gain in found.decreases)
     total = "not defined, since these edges only join components" if only_joins else f"{found.decrease:,.10g}"
-    printing.fields(values, [("Decrease", total)], as_json)
+    results = [] if request.out is None else [("Results", os.path.join(request.out, "report.html"))]
+    printing.fields(values, [("Decrease", total), *wording.flow_facts(summary), *results], as_json)
 
 
 @kdist.command()

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from kdist.studies.study import Findings
 
 _LONGEST_LABEL = 40
+_SHOWN_OVERLOADS = 20
 
 
 def fields(values: dict[str, Any], rows: list[tuple[str, str]], as_json: bool) -> None:
@@ -29,7 +30,7 @@ def measurements(found: "Resistances", as_json: bool) -> None:
     if as_json:
         print(json.dumps(tables.as_json(found)))
         return
-    for piece in tables.as_csv(found):
+    for piece in tables.as_csv(found.columns):
         lines = piece.decode()
         print("\n".join(map(wording.printable, lines.split("\n"))) if sys.stdout.isatty() else lines, end="")
 
@@ -37,7 +38,27 @@ def measurements(found: "Resistances", as_json: bool) -> None:
 def new_edges(found: "Evaluation", most: int) -> None:
     shown = zip(found.edges[:most], found.decreases, strict=False)
     _ranked([(source, target, gain) for (source, target), gain in shown], "decrease")
-    print(f"and {found.k - most:,} more\n" if found.k > most else "")
+    _and_more(len(found.edges) - most)
+
+
+def projects(names: list[str], most: int) -> None:
+    for name in names[:most]:
+        print(f"  {wording.printable(name)}")
+    _and_more(len(names) - most)
+
+
+def overloads(summary: dict[str, Any]) -> None:
+    """A plan that makes an overload worse says so before anything else."""
+    if not (worsened := summary.get("flows", {}).get("worsened")):
+        return
+    print(wording.overloads_headline(summary), end="\n\n")
+    rows = wording.overload_rows(worsened[:_SHOWN_OVERLOADS])
+    print_table([list(row.values()) for row in rows], [name.replace("_", " ") for name in rows[0]], text_columns=5)
+    _and_more(len(worsened) - _SHOWN_OVERLOADS, ", which result.json and flows.csv have")
+
+
+def _and_more(count: int, where: str = "") -> None:
+    print(f"and {count:,} more{where}\n" if count > 0 else "")
 
 
 def critical(found: "Critical") -> None:

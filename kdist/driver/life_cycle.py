@@ -11,18 +11,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from kdist.errors import InputError, RunError
 from kdist.options import Compute
 from kdist.progress import Progress
 from kdist.runtime.execution.deployment import Deployment, deploy
+from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.tally import Tally
 from kdist.runtime.memory.needs import Needs
 from kdist.runtime.memory.plan import Plan, Workload
 from kdist.runtime.store.files import Files, Record
 from kdist.runtime.store.folder import FolderSpec, RunFolder, begun_in_format, read_manifest
 from kdist.runtime.store.lease import Lease
+from kdist.runtime.store.records import from_record, to_record
 from kdist.runtime.store.source_digest import computing_digest
 
 Outcome = TypeVar("Outcome")
@@ -37,9 +39,16 @@ class Session:
     scratch: Files | None
     out: Files | None
 
+    def run(self) -> Run:
+        """Start a run whose tasks need no graph's solver."""
+        return Run(0, self.deployment.executor(self.scratch), self.tally, self.scratch)
+
 
 class Work(ABC, Generic[Outcome]):
     """A command's part of a run. Its *outcome* holds the numbers from which the outputs are written."""
+
+    #: A `NamedTuple` of numbers and arrays. A command with another kind of outcome converts its records itself.
+    outcome_type: ClassVar[Any]
 
     def __init__(self, compute: Compute, out: str | os.PathLike[str] | None, started: float) -> None:
         """`started` is the `time.perf_counter()` at which the command began to read its inputs."""
@@ -60,11 +69,11 @@ class Work(ABC, Generic[Outcome]):
     @abstractmethod
     def write(self, outcome: Outcome, out: Files, progress: Progress) -> None: ...
 
-    @abstractmethod
-    def to_record(self, outcome: Outcome) -> Record: ...
+    def to_record(self, outcome: Outcome) -> Record:
+        return to_record(outcome)
 
-    @abstractmethod
-    def from_record(self, record: Record) -> Outcome: ...
+    def from_record(self, record: Record) -> Outcome:
+        return from_record(self.outcome_type, record)
 
     def announce(self, progress: Progress) -> None:
         """Say what is about to be computed."""

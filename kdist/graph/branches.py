@@ -1,6 +1,7 @@
 """The user's own lines. The solver's graph merges parallel ones into one edge."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -15,20 +16,35 @@ class Branches:
     As they are read, they still include repeats and reversed copies. `io.parallel_lines.distinct_lines` drops those.
     """
 
-    ids: Labels
+    rows: np.ndarray  # of each in the input's list of edges, from 0; or -1 for a line that was added later
     ends: np.ndarray  # a source and a target for each
     conductances: np.ndarray | None  # None if the graph is unweighted
     undirected: np.ndarray  # whether each is a line of its own, and never a direction of another
-    #: Where the input has them: `name`, `length`, `rating`, `course` (a line's points), and what grids need for flows.
+    #: Where the input has them: `name`, `length`, `rating`, `cost`, `course` (a line's points), and what flows need.
     details: dict[str, np.ndarray] = field(default_factory=dict)
+    own_ids: Labels | None = None
 
     def __len__(self) -> int:
         return len(self.ends)
 
-    def take(self, rows: np.ndarray) -> "Branches":
-        conductances = None if self.conductances is None else self.conductances[rows]
-        details = {name: values[rows] for name, values in self.details.items()}
-        return Branches(self.ids.take(rows), self.ends[rows], conductances, self.undirected[rows], details)
+    @cached_property
+    def ids(self) -> Labels:
+        """Lines without ids of their own are named by their row numbers, from 1."""
+        return Labels(self.rows + np.int64(1)) if self.own_ids is None else self.own_ids
+
+    def numbers(self, name: str) -> np.ndarray:
+        """Read a numeric detail of every line, with NaN where there is none."""
+        return self.details.get(name, np.full(len(self), np.nan)).astype(float)
+
+    def take(self, some: np.ndarray) -> "Branches":
+        return Branches(
+            self.rows[some],
+            self.ends[some],
+            None if self.conductances is None else self.conductances[some],
+            self.undirected[some],
+            {name: values[some] for name, values in self.details.items()},
+            None if self.own_ids is None else self.own_ids.take(some),
+        )
 
     def among(self, nodes: np.ndarray, n: int) -> "Branches":
         """Keep the branches among some of the n nodes. Node i of the result is the old `nodes[i]`."""
@@ -37,11 +53,24 @@ class Branches:
         ends = renumbered[self.ends]
         return replace(self, ends=ends).take(np.flatnonzero((ends >= 0).all(axis=1)))
 
-    def with_new(self, ends: np.ndarray, conductances: np.ndarray, word: str = "kdist") -> "Branches":
-        """Add new edges to distinct lines. Each is named by its rank, as in `kdist 1`."""
-        new_ids = Labels.of_text([f"{word} {rank}" for rank in range(1, len(ends) + 1)])
-        ids = Labels(pa.concat_arrays([self.ids.text(), new_ids.text()]))
-        own = np.ones(len(self)) if self.conductances is None else self.conductances
-        details = {name: np.append(values, [None] * len(ends)) for name, values in self.details.items()}
-        all_ends = np.concatenate([self.ends, ends])
-        return Branches(ids, all_ends, np.append(own, conductances), np.ones(len(ids), bool), details)
+    def with_new(
+        self, ids: list[str], ends: np.ndarray, conductances: np.ndarray, details: dict[str, np.ndarray]
+    ) -> "Branches":
+        """Add new lines to distinct ones. A detail that only one side has is blank on the other."""
+
+        def column(of: dict[str, np.ndarray], name: str, count: int) -> np.ndarray:
+            holds_objects = {**self.details, **details}[name].dtype == object
+            return of.get(name, np.full(count, None if holds_objects else np.nan))
+
+        old = np.ones(len(self)) if self.conductances is None else self.conductances
+        return Branches(
+            np.append(self.rows, np.full(len(ends), -1, np.int32)),
+            np.concatenate([self.ends, ends]),
+            np.append(old, conductances),
+            np.ones(len(self) + len(ends), bool),
+            {
+                name: np.append(column(self.details, name, len(self)), column(details, name, len(ends)))
+                for name in {**self.details, **details}
+            },
+            Labels(pa.concat_arrays([self.ids.text(), Labels.of_text(ids).text()])),
+        )

@@ -42,15 +42,16 @@ def build(edges: EdgeList, options: ReadOptions, keeps_branches: bool = False) -
     if not len(sources):
         raise InputError(f"the graph has no edges{' other than self-loops' if loops else ''}. List at least one.")
 
+    details = {name: values[proper] for name, values in edges.details().items()} if keeps_branches else {}
+    ids = _ids(edges, proper, warnings) if keeps_branches else None
+    can_be_rewritten = edges.rewrite is not None
+    edges.release_input()
+
     keys = pair_keys(sources, targets)
     parallel = 0
     corrections = list(edges.corrections)
     undirected = np.zeros(len(keys), bool) if edges.undirected is None else edges.undirected[proper]
-    branches = None
-    if keeps_branches:
-        ends = np.stack([sources, targets], axis=1, dtype=np.int32)
-        details = {name: values[proper] for name, values in edges.details().items()}
-        branches = Branches(_ids(edges, np.flatnonzero(proper), warnings), ends, weights, undirected, details)
+    conductances_as_listed = weights
     if weights is None:
         keys.sort()
         keys = keys[starts_group(keys)]
@@ -64,6 +65,12 @@ def build(edges: EdgeList, options: ReadOptions, keeps_branches: bool = False) -
     if parallel and not edges.parallels_are_usual:
         warnings.append(f"{_count(parallel, 'repeated edge')} taken as parallel lines: their conductances add")
     whole = Graph.from_keys(len(edges.labels), keys, weights)
+    del keys
+    branches = None
+    if keeps_branches:
+        rows = np.arange(len(proper), dtype=np.int32)[proper]
+        ends = np.stack([sources, targets], axis=1, dtype=np.int32)
+        branches = Branches(rows, ends, conductances_as_listed, undirected, details, ids)
     loaded = _choose_components(
         LoadedGraph(
             whole,
@@ -80,6 +87,9 @@ def build(edges: EdgeList, options: ReadOptions, keeps_branches: bool = False) -
             position=edges.position,
             crs=edges.crs,
             branches=branches,
+            length_unit=edges.length_unit,
+            base_mva=edges.base_mva,
+            can_be_rewritten=can_be_rewritten,
             corrections=tuple(corrections),
         ),
         edges.if_disconnected,
@@ -99,13 +109,13 @@ def build(edges: EdgeList, options: ReadOptions, keeps_branches: bool = False) -
     return replace(loaded, summary=summary)
 
 
-def _ids(edges: EdgeList, rows: np.ndarray, warnings: list[str]) -> Labels:
+def _ids(edges: EdgeList, is_kept: np.ndarray, warnings: list[str]) -> Labels | None:
     try:
         if edges.ids is not None:
-            return edges.ids().take(rows)
+            return edges.ids().take(np.flatnonzero(is_kept))
     except InputError as error:
         warnings.append(f"the edges are named by their row numbers, since their ids cannot be read: {error}")
-    return Labels(rows + 1)
+    return None
 
 
 def _choose_components(loaded: LoadedGraph, advice: str) -> LoadedGraph:

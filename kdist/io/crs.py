@@ -1,5 +1,6 @@
 """Coordinate reference systems."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,3 +56,19 @@ def in_wgs84(positions: Positions) -> Positions:
     x, y, system = positions.projected
     longitudes, latitudes = pyproj.Transformer.from_crs(system, 4326, always_xy=True).transform(x, y)
     return Positions.of_degrees(np.asarray(longitudes), np.asarray(latitudes))
+
+
+def placed_like(positions: Positions, points: np.ndarray) -> Positions:
+    """Place points that are in the coordinates of `positions.as_given`."""
+    x, y = points.T
+    return replace(positions, x=x, y=y) if positions.projected is None else in_crs(x, y, positions.projected.crs)
+
+
+def in_coordinates_of(positions: Positions, points: np.ndarray, crs: Any) -> np.ndarray:
+    """Convert points to the coordinates of `positions.as_given`. Without two coordinate systems, they stay."""
+    if crs is None or not positions.on_globe or (positions.projected is None and plain(str(crs)) in _DEGREES):
+        return points
+    in_crs(points[:1, 0], points[:1, 1], crs)  # This refuses a system that is not known.
+    pyproj = import_extra("pyproj", "geo", "a coordinate system")
+    own = 4326 if positions.projected is None else positions.projected.crs
+    return np.column_stack(pyproj.Transformer.from_crs(crs, own, always_xy=True).transform(*points.T))

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Callable
 
 from kdist.errors import InputError
 
@@ -12,6 +13,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# A carriage return ends a line, unless it lies in a quoted field.
+_LINE_END = re.compile(rb'(?<![^\n\r,;\t|])("(?:[^"]|"")*+")(?![^\n\r,;\t|])|\r')
 _WESTERN = frozenset("ÀÁÂÄÅÆÇÈÉÊÍÎÑÓÔÖØÚÜßàáâãäåæçèéêëíîïñóôõöøùúûü’–—°€©\u00a0")
 
 
@@ -24,13 +27,30 @@ def decode(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         # Files that were joined end to end have a mark at the start of each part.
         data = text.lstrip("\ufeff").replace("\n\ufeff", "\n").encode(errors="replace")
     if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n")
+    if b"\r" in data:
+        data = _LINE_END.sub(lambda match: match[1] or b"\n", data) if b'"' in data else data.replace(b"\r", b"\n")
     if (offset := data.find(b"\0")) >= 0:
         raise InputError(
             f"line {_line_at(data, offset)} holds a zero byte, so this is no text or graph format that kdist knows. "
             "Export an edge list; or, if it is text, name its --encoding."
         )
     return data.rstrip(b"\x1a"), warnings  # DOS ends a file with Ctrl-Z
+
+
+def encoder_like(data: bytes, encoding: str | None) -> Callable[[bytes], bytes]:
+    """Make the reverse of `decode`, for a changed copy. Where the encoding was only assumed, that copy is UTF-8."""
+    mark = next((mark for mark in _MARKS if data.startswith(mark)), b"")
+    name = _MARKS.get(mark, encoding) or "utf-8"
+    line_end = "\r\n" if b"\r\n" in data[:65_536].replace(b"\0", b"") else "\n"
+
+    def encode(text: bytes) -> bytes:
+        try:
+            return text.decode().replace("\n", line_end).encode("utf-8-sig" if mark == codecs.BOM_UTF8 else name)
+        except UnicodeError:
+            raise InputError(f"a new name cannot be written in {name}. Save the input as UTF-8.") from None
+
+    return encode
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

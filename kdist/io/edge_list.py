@@ -11,6 +11,7 @@ from kdist.errors import InputError
 from kdist.graph.aliases import Aliases
 from kdist.graph.attributes import Attributes
 from kdist.graph.labels import Labels
+from kdist.io.rewriting.edits import Edits, Rewritten
 from kdist.options import ReadOptions
 
 MOST_ISOLATED_NODES = 5_000_000
@@ -35,14 +36,22 @@ class EdgeList:
     parallels_are_usual: bool = False  # so that they need no warning
     # This reads each edge's id, where the format has ids or --edge-id names them. Otherwise rows are numbered.
     ids: Callable[[], Labels] | None = None
-    # This reads further columns for each edge: `name`, `length`, `rating` and `course` (its points).
+    # This reads further columns for each edge: `name`, `length`, `rating`, `cost` and `course` (its points).
     details: Callable[[], dict[str, np.ndarray]] = dict
+    length_unit: str | None = None  # of the detail `length`; "" if it is not known
+    base_mva: float | None = None  # of a grid
+    rewrite: Callable[[Edits], Rewritten] | None = None  # This makes a changed copy of the input.
     doubts_about_new_edges: list[str] = field(default_factory=list)  # warnings for when any node may get one
     aliases: Aliases | None = None
     takes_edge_id: bool = False  # whether the reader follows --edge-id
     is_table: bool = False  # which does not say whether its rows are arcs or lines
     if_disconnected: str = ""  # what to advise if the graph is disconnected
     corrections: list[str] = field(default_factory=list)  # why an earlier kdist read another graph from this input
+
+    def release_input(self) -> None:
+        """Drop the functions that hold on to the input's text, so that building the graph can use its memory."""
+        self.details = dict
+        self.ids = self.rewrite = None
 
 
 def at_lines(lines: np.ndarray | list[int]) -> Callable[[int], str]:

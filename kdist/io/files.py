@@ -1,18 +1,22 @@
 """Read files. The format is recognised by content, since extensions are often wrong."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from kdist.errors import InputError
-from kdist.io.decoding import decode
+from kdist.io.decoding import decode, encoder_like
 from kdist.io.edge_list import EdgeList
 from kdist.io.formats import matrices
 from kdist.io.formats.detection import READERS, text_format
 from kdist.io.grids import pypsa_files
 from kdist.io.lines import gis
+from kdist.io.rewriting.edits import Edits, Rewritten
+from kdist.io.rewriting.tables import rewrite_text
 from kdist.io.source import Source, fetch_if_there, is_npz, load
 from kdist.io.tables.delimited import read_text_table
 from kdist.io.tables.edge_table import read_parquet
@@ -47,18 +51,27 @@ def about(path: PathOrUrl) -> Iterator[None]:
 
 def read_edge_list(path: PathOrUrl, options: ReadOptions) -> EdgeList:
     if tables := _pypsa_folder(path):
-        return _of_own_format(pypsa_files.read_folder(tables, options), options)
+        return _of_own_format(pypsa_files.read_folder(tables, os.path.expanduser(path), options), options)
     source = load(path, options.sheet)
     if (edges := _read_binary(source, options)) is not None:
         return edges
     found = as_text(source, options, "with --sheet")
+    encode = encoder_like(source.data, options.encoding)
     del source  # a large file is not held twice
     kind = text_format(found.text, found.options, found.name)
     edges = _read_as(kind, found)
     edges.warnings[:0] = found.warnings
     if found.sheet is not None:
         edges.description = f"sheet {found.sheet!r}, {edges.description.replace('CSV', 'a table', 1)}"
+        edges.rewrite = None
+    if edges.rewrite is not None:
+        edges.rewrite = partial(_encoded, edges.rewrite, encode)
     return edges
+
+
+def _encoded(rewrite: Callable[[Edits], Rewritten], encode: Callable[[bytes], bytes], edits: Edits) -> Rewritten:
+    text, weight_column = rewrite(edits)
+    return Rewritten(encode(text), weight_column)
 
 
 def _read_binary(source: Source, options: ReadOptions) -> EdgeList | None:
@@ -68,7 +81,7 @@ def _read_binary(source: Source, options: ReadOptions) -> EdgeList | None:
     if not is_workbook(data):
         _refuse_sheet(source)
     if options.format == "parquet" or is_parquet(data):
-        return read_parquet(data, options).edge_list()
+        return read_parquet(data, options)
     if options.format == "npz" or is_npz(data):
         return matrices.read_npz(data, options)
     if options.format == "shapefile" or data.startswith(gis.SHAPEFILE):
@@ -82,9 +95,13 @@ def _read_as(kind: str, found: Text) -> EdgeList:
     if kind in READERS:
         return _of_own_format(READERS[kind](found.text, found.options), found.options)
     try:
-        return read_text_table(found.text, found.options).edge_list()
+        table = read_text_table(found.text, found.options)
     except IsRelationTable:
-        return read_text_table(found.text, replace(found.options, source=1, target=3)).edge_list()
+        table = read_text_table(found.text, replace(found.options, source=1, target=3))
+    edges = table.edge_list()
+    if table.can_be_rewritten:
+        edges.rewrite = partial(rewrite_text, table, found.text, copy(edges))
+    return edges
 
 
 def _of_own_format(edges: EdgeList, options: ReadOptions) -> EdgeList:

@@ -11,6 +11,7 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.io import files, objects
 from kdist.io.building import build
+from kdist.io.edge_list import EdgeList
 from kdist.io.loaded import LoadedGraph
 from kdist.io.tables.node_table import with_node_table
 from kdist.options import NodeOptions, ReadOptions, is_path
@@ -26,7 +27,9 @@ def load(
     source: Any, reading: ReadOptions, nodes: NodeOptions, progress: Progress, keeps_branches: bool = False
 ) -> LoadedGraph:
     if isinstance(source, LoadedGraph):
-        given = {name: value for name, value in ReadOptions.given_in(reading).items() if name != "crs"}
+        # A command's own default, such as the components of `resistance`, contradicts nothing.
+        asked = type(reading).given_in(reading).keys() - {"crs"}
+        given = {name: value for name, value in ReadOptions.given_in(reading).items() if name in asked}
         if not all(np.array_equal(value, getattr(source.options, name)) for name, value in given.items()):
             raise InputError("a Network has been read already. Give the reading options to kdist.read_graph.")
         loaded = source
@@ -61,6 +64,12 @@ def _without_collecting() -> Iterator[None]:
 
 
 def read(source: Any, options: ReadOptions, keeps_branches: bool = False) -> LoadedGraph:
+    edges = read_edges(source, options)
+    with about(source), _without_collecting():
+        return build(edges, options, keeps_branches)
+
+
+def read_edges(source: Any, options: ReadOptions) -> EdgeList:
     with about(source), _without_collecting():
         edges = files.read_edge_list(source, options) if is_path(source) else objects.object_edges(source, options)
         if options.edge_weight is not None and edges.weights is None:
@@ -73,7 +82,7 @@ def read(source: Any, options: ReadOptions, keeps_branches: bool = False) -> Loa
             raise InputError(
                 f"--edge-id names a column of a table or a GIS layer, and this is {edges.description}. Drop it."
             )
-        return build(edges, options, keeps_branches)
+        return edges
 
 
 def _with_position_options(loaded: LoadedGraph, position: Sequence[str] | None, crs: str | int | None) -> LoadedGraph:

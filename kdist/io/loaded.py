@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,7 @@ from kdist.graph.attributes import Attributes
 from kdist.graph.branches import Branches
 from kdist.graph.graph import Graph
 from kdist.graph.labels import Labels
+from kdist.io.parallel_lines import distinct_lines
 from kdist.options import ReadOptions
 
 LEFT_OUT = -1  # the node of a label that is in the input, but not in the part of it that is used
@@ -45,7 +47,16 @@ class LoadedGraph:
     crs: str | int | None = None
     node_table_digest: str | None = None
     branches: Branches | None = None  # They are kept only for commands that list them.
+    length_unit: str | None = None  # of the branches' own lengths; "" if it is not known, and None if they have none
+    base_mva: float | None = None  # of a grid
+    can_be_rewritten: bool = False  # whether its format has a writer
     corrections: tuple[str, ...] = ()  # why an earlier kdist read another graph from this input
+
+    @cached_property
+    def lines(self) -> Branches:
+        """The branches without their repeats and reversed copies."""
+        assert self.branches is not None
+        return self.branches if len(self.branches) == self.graph.m else distinct_lines(self.branches)
 
     def conductances(self, weights: np.ndarray) -> np.ndarray:
         """Converts either way between the user's weights and conductances."""

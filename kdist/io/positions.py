@@ -28,8 +28,6 @@ def find_positions(loaded: LoadedGraph, needed_by: str | None, progress: Progres
                 "Give them in a --node-table, or name them with --position."
             )
         return None
-    if plain(names[0]) in LATITUDES and plain(names[1]) in LONGITUDES:
-        names = names[::-1]
     try:
         x, y = (node_values.numbers(loaded, name, "the position") for name in names)
         if plain(names[0]) in LONGITUDES and plain(names[1]) in LATITUDES and loaded.position is None:
@@ -73,7 +71,8 @@ def nearest_nodes(loaded: LoadedGraph, points: Points) -> tuple[np.ndarray, str,
 def position_names(loaded: LoadedGraph) -> tuple[str, ...] | None:
     """A coordinate system is about x and y, so with one those come first."""
     if loaded.position:
-        return loaded.position
+        is_swapped = plain(loaded.position[0]) in LATITUDES and plain(loaded.position[1]) in LONGITUDES
+        return loaded.position[::-1] if is_swapped else loaded.position
     spellings = [(LONGITUDES, LATITUDES), (("x", "x_coord"), ("y", "y_coord"))]
     for axes in spellings if loaded.crs is None else spellings[::-1]:
         found = [[name for each in axis if (name := node_values.find_attribute(loaded, each))] for axis in axes]

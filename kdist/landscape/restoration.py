@@ -18,8 +18,10 @@ from kdist.problem.budget import COST_ROUNDING
 
 _CONVEX_PASSES = 8
 _SMALLEST_SHARE = 1e-12  # of the largest. Updates multiply, so a share of zero could never grow again.
+_GIVEN_UP = 1e-6  # Under a penalty, a unit with a smaller share is given up, and needs no slope.
 _ROUNDING = 1e-9  # of the objective
 _SPARE_WORK = 4e7  # cells times passes, for further schedules and for swaps
+_LEAST_SPARE_PASSES = 20  # Fewer would pay for no schedule, and for too few swaps to matter.
 _MOST_SPARE_PASSES = 240
 
 
@@ -119,7 +121,8 @@ def expected_passes(cells: int) -> int:
 
 
 def _spare_passes(cells: int) -> int:
-    return min(int(_SPARE_WORK / cells), _MOST_SPARE_PASSES)
+    passes = int(_SPARE_WORK / cells)
+    return 0 if passes < _LEAST_SPARE_PASSES else min(passes, _MOST_SPARE_PASSES)
 
 
 class _Choice(NamedTuple):
@@ -129,18 +132,22 @@ class _Choice(NamedTuple):
 
 
 class Search:
-    """`evaluate(restoration, with_slopes)` solves the landscape. The number of its calls depends only on the input."""
+    """`evaluate(restoration, is_wanted)` solves the landscape, and finds the slopes of the wanted units.
 
-    def __init__(self, evaluate: Callable[[PartlyRestored, bool], Evaluated], limits: Limits, cells: int) -> None:
+    The number of its calls depends only on the input.
+    """
+
+    def __init__(self, evaluate: Callable[[PartlyRestored, np.ndarray], Evaluated], limits: Limits, cells: int) -> None:
         self._evaluate = evaluate
         self._limits = limits
         self._prices = limits.prices
+        self._all = np.ones(len(self._prices), bool)
         self._spare_passes = _spare_passes(cells)
         #: The largest share that each unit has had under a penalty. Units that were nearly chosen are tried in swaps.
         self._promise = np.zeros(len(self._prices))
 
-    def choose(self) -> Chosen:
-        before = self._evaluate(PartlyRestored(np.zeros(len(self._prices)), 0.0), False).objective
+    def choose(self, before: float) -> Chosen:
+        """`before` is the objective with nothing restored."""
         relaxed, least = self._relax()
         best = self._harden(relaxed, _SCHEDULES[0])
         for schedule in _SCHEDULES[1:]:
@@ -156,7 +163,7 @@ class Search:
         shares = self._limits.scaled(np.isfinite(self._prices).astype(float))
         least = 0.0
         for _ in range(_CONVEX_PASSES):
-            objective, slopes = self._evaluate(PartlyRestored(shares, 0.0), True)
+            objective, slopes = self._evaluate(PartlyRestored(shares, 0.0), self._all)
             # By convexity, f(y) ≥ f(x) - slopes·(y - x) for every y.
             least = max(least, objective + slopes @ shares - self._limits.highest(slopes))
             shares = self._updated(shares, slopes, 1.0)
@@ -175,7 +182,7 @@ class Search:
         for penalty in np.linspace(0, 1, schedule.passes + 1)[1:]:
             if self._prices[shares > 0] @ (shares * (1 - shares))[shares > 0] < 0.01:
                 break
-            slopes = self._evaluate(PartlyRestored(shares, float(penalty)), True).slopes
+            slopes = self._evaluate(PartlyRestored(shares, float(penalty)), shares > _GIVEN_UP).slopes
             shares = self._updated(shares, slopes, schedule.power)
             np.maximum(self._promise, shares, out=self._promise)
         choice = self._solved(self._limits.fill(shares))
@@ -190,7 +197,7 @@ class Search:
         return choice
 
     def _solved(self, shares: np.ndarray) -> _Choice:
-        return _Choice(shares, *self._evaluate(PartlyRestored(shares, 1.0), True))
+        return _Choice(shares, *self._evaluate(PartlyRestored(shares, 1.0), self._all))
 
     def _swap(self, choice: _Choice) -> _Choice:
         """Force each promising unit in, at the expense of those that return least, and keep that if it is better."""
@@ -202,6 +209,6 @@ class Search:
             scores = returns + returns.max() * choice.shares
             scores[unit] = np.inf
             shares = self._limits.fill(scores)
-            if self._evaluate(PartlyRestored(shares, 1.0), False).objective < choice.objective * (1 - _ROUNDING):
+            if self._evaluate(PartlyRestored(shares, 1.0), ~self._all).objective < choice.objective * (1 - _ROUNDING):
                 choice = self._solved(shares)
         return choice

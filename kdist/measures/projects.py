@@ -87,3 +87,7 @@ def project_needs(n: int, rank: int, changes: int) -> Needs:
         task_bytes=DOUBLE * WIDTH * (4 * n + rank),
         disk_bytes=DOUBLE * (2 * changes**2 + 16 * n),
     )
+
+
+def bound_needs(changes: int) -> Needs:
+    return Needs(steps=1, driver_bytes=16 * DOUBLE * changes**2)

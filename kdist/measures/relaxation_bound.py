@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # whose parts load on first use
 
-from kdist.graph.graph import Graph
+from kdist.graph.graph import Graph, pairs_of_keys
 from kdist.jit import reordering_kernel
 from kdist.measures.couplings import couplings_of
 from kdist.measures.operator import DENSE_NODES, TOLERANCE
@@ -65,23 +65,28 @@ class _Ceiling(NamedTuple):
     objective: float
 
 
-def can_relax(problem: Problem, objective: Objective) -> bool:
-    graph = problem.graph
-    work = _rank(objective) * (graph.n + graph.m + problem.pair_count)
-    return problem.pair_count <= MOST_PAIRS and work <= MOST_WORK
+def can_relax(graph: Graph, pair_count: int, objective: Objective) -> bool:
+    work = _rank(objective) * (graph.n + graph.m + pair_count)
+    return pair_count <= MOST_PAIRS and work <= MOST_WORK
 
 
 def max_allowed_decrease(run: GraphRun, problem: Problem, chosen: Candidates) -> float:
-    run.stage("relax")
     edges = problem.listed().candidates
-    limits = _limits(problem, edges)
+    return relaxed_decrease(run, edges, _limits(problem, edges), np.sort(edges.find(chosen.pairs, chosen.variants)))
+
+
+def relaxed_decrease(run: GraphRun, edges: Candidates, limits: Limits, active: np.ndarray) -> float:
+    """Bound the decrease of any set of these edges within the limits. `active` lists a good set to start from."""
+    run.stage("relax")
     pricing = _Pricing(run, edges)
     before = run.step("relax-before", _Ceiling, pricing.ceiling).objective
 
     def one_round(active: np.ndarray, is_first: bool) -> _Round:
         x = np.ones(len(active))
         if not is_first:
-            x = best_fractions(couplings_of(run, edges[active], _GUIDING_TOLERANCE), limits.on(active), _GAP / 20)
+            x = best_fractions(
+                couplings_of(run, edges[active], _GUIDING_TOLERANCE).expansion, limits.on(active), _GAP / 20
+            )
         priced = pricing.at(active, x)
         lost = before - (2 * priced.work - priced.energy)  # the tangent plane at x = 0
         prices = limits.prices(priced.slopes)
@@ -91,7 +96,6 @@ def max_allowed_decrease(run: GraphRun, problem: Problem, chosen: Candidates) ->
         return _Round(lost + limits.highest(priced.slopes, prices), lost + adds.sum(), np.union1d(staying, joining))
 
     bound = np.inf
-    active = np.sort(edges.find(chosen.pairs, chosen.variants))
     for number in range(_MOST_ROUNDS):
         found = run.step(f"relax-{number}", _Round, one_round, active, number == 0)
         bound = min(bound, found.bound)
@@ -161,7 +165,8 @@ class _Pricing:
 
     def at(self, active: np.ndarray, x: np.ndarray, tolerance: float = _GUIDING_TOLERANCE) -> _Priced:
         built = self._edges[active]
-        system = self._system.with_edges(built.pairs, x * built.weights)
+        keys, pair_of = np.unique(built.keys, return_inverse=True)  # Variants and parallel lines share a pair.
+        system = self._system.with_edges(pairs_of_keys(keys), np.bincount(pair_of, x * built.weights, len(keys)))
         if system.n <= DENSE_NODES:
             parts = [_price_densely(self._run.graph, self._run.graph_of(system), self._factor, self._edges.pairs)]
         else:
@@ -212,14 +217,13 @@ def _add_squared_voltages(potentials: np.ndarray, pairs: np.ndarray, totals: np.
         totals[row] += total
 
 
-def relaxation_needs(problem: Problem, objective: Objective) -> Needs:
-    pairs = problem.pair_count
+def relaxation_needs(graph: Graph, pairs: int, objective: Objective) -> Needs:
     active = min(pairs, 1.5 * _MOST_ACTIVE)
     factor = DOUBLE * objective.n**2 * (_rank(objective) < objective.rank)
     return Needs(
         steps=_MOST_ROUNDS // 2,
         # the groups' slopes, the list and its limits; a Newton step's matrices
         driver_bytes=DOUBLE * ((_GROUPS + 24) * pairs + 12 * active**2) + 4 * factor,
-        task_bytes=DOUBLE * (3 * WIDTH * (objective.n + objective.rank) + 8 * problem.graph.m + pairs),
+        task_bytes=DOUBLE * (3 * WIDTH * (objective.n + objective.rank) + 8 * graph.m + pairs),
         shared_bytes=2 * DOUBLE * pairs + 2 * factor,
     )

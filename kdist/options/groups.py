@@ -40,6 +40,9 @@ class ReadOptions(Group):
             "Column that names the edges. By default: the format's own ids, a column `id`, or row numbers.", "COLUMN"
         ),
     ] = None
+    cost: Annotated[
+        str | int | None, Option("Column or attribute that holds each edge's cost under --upgrade.", "COLUMN")
+    ] = None
     weight_is: Annotated[
         str | None,
         Option(
@@ -261,7 +264,7 @@ class ProjectOptions(Group):
     upgrade: Annotated[
         float | None,
         Option(
-            "Make each existing line a project that multiplies its conductance by F, and costs its length.",
+            "Make each existing line a project that multiplies its conductance by F, and costs --cost or its length.",
             "F",
             Positive(),
         ),
@@ -282,6 +285,18 @@ class ProjectOptions(Group):
     @property
     def has_projects(self) -> bool:
         return self.projects is not None or self.upgrade is not None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HandoverOptions(Group):
+    """What to do with the plan. These can be added to a finished run."""
+
+    flows: Annotated[
+        bool, Option("Compare DC flows and single outages before and after, and name any overload.", check=switch)
+    ] = False
+    write_graph: Annotated[
+        str | os.PathLike[str] | None, Option("Write the input with the plan applied, in its own format.", "FILE")
+    ] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

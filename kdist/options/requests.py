@@ -12,6 +12,7 @@ from kdist.errors import InputError
 from kdist.options.checks import Names, OneOf, Positive, Whole, number_or_path, switch
 from kdist.options.groups import (
     Compute,
+    HandoverOptions,
     NewEdgeOptions,
     NodeOptions,
     ObjectiveOptions,
@@ -144,8 +145,15 @@ class RestoreRequest(Compute, RasterOptions, _OfRaster):
             raise InputError("--block and --parcels exclude each other. Give one.")
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PlanRequest(HandoverOptions, MeasureRequest):
+    """A request whose answer is a plan: a set of changes to the graph."""
+
+    out: Annotated[Folder, Option(_OUT, "DIR")] = None
+
+
 @dataclass(frozen=True, eq=False)
-class EvaluateRequest(NewEdgeOptions, MeasureRequest):
+class EvaluateRequest(NewEdgeOptions, PlanRequest):
     edges: Any
 
 
@@ -169,15 +177,15 @@ class CriticalRequest(MeasureRequest):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class OptimizeRequest(ProjectOptions, RuleOptions, NewEdgeOptions, Settings, MeasureRequest):
-    out: Annotated[Folder, Option(_OUT, "DIR")] = None
-
+class OptimizeRequest(ProjectOptions, RuleOptions, NewEdgeOptions, Settings, PlanRequest):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.k is None and self.budget is None:
             raise InputError("say how many edges to add with -k, or give a --budget.")
         if self.frontier is not None and (self.budget is None or not self.has_projects):
             raise InputError("--frontier goes with --budget, and with --projects or --upgrade. Give those, or drop it.")
+        if self.cost is not None and self.upgrade is None:
+            raise InputError("--cost gives the costs of --upgrade. Give that too, or drop it.")
         if self.keep_coordinates and self.out is None:
             raise InputError("keep_coordinates needs a folder to keep them in. Give out=.")
         if self.candidates is not None and isinstance(self.budget, str):

@@ -37,6 +37,15 @@ class Positions:
         projected = self.projected and Projected(self.projected.x[nodes], self.projected.y[nodes], self.projected.crs)
         return replace(self, x=self.x[nodes], y=self.y[nodes], projected=projected)
 
+    def as_given(self) -> np.ndarray:
+        """Return a row (x, y) for each, in the input's own coordinates."""
+        return np.column_stack([self.x, self.y] if self.projected is None else self.projected[:2])
+
+    def course_length(self) -> float:
+        """Measure the path through all these positions in turn."""
+        steps = np.arange(len(self.x) - 1)
+        return float(self.lengths(steps, steps + 1).sum())
+
     @property
     def resolution(self) -> float:
         """Two nodes that are no farther apart than this share a position, but for rounding."""

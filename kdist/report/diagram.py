@@ -3,12 +3,11 @@
 import numpy as np
 
 from kdist.graph.graph import pair_keys
-from kdist.report.drawing import DrawnNetwork, Figure, Highlight, Mark, Picture, links_path
+from kdist.report.drawing import WIDTH, DrawnNetwork, Figure, Highlight, Mark, dots_of, links_path
 from kdist.report.layout import draw
 from kdist.report.wording import number
 
-_WIDTH = 9_000  # in whole SVG units
-_MARGIN = 250
+_MARGIN = 2_500
 _NUMBERED = 10  # of each style
 _MOST_HELPER_EDGES = 1_000  # that are hidden; the ends of each take a dot
 
@@ -19,20 +18,20 @@ def diagram(network: DrawnNetwork, highlights: list[Highlight], bent: bool) -> F
     pairs = network.renumbered[np.array([each.ends for each in highlights], np.int64).reshape(-1, 2)]
     drawing = draw(network.solved, np.concatenate([pairs, network.helper_edges[:_MOST_HELPER_EDGES]]))
     extent = np.ptp(drawing.positions, axis=0)
-    scale = (_WIDTH - 2 * _MARGIN) / max(extent[0], 1.4 * extent[1])
-    height = max(int(extent[1] * scale) + 2 * _MARGIN, _WIDTH // 3)
+    scale = (WIDTH - 2 * _MARGIN) / max(extent[0], 1.4 * extent[1])
+    height = max(int(extent[1] * scale) + 2 * _MARGIN, WIDTH // 3)
     centred = drawing.positions - drawing.positions.min(axis=0) - extent / 2
-    points = (centred * scale + (_WIDTH / 2, height / 2)).round().astype(int)
+    points = (centred * scale + (WIDTH / 2, height / 2)).round().astype(int)
 
     marks = [_mark(each, points[ends], bent) for each, ends in zip(highlights, drawing.new_links, strict=False)]
     for style in {each.style for each in highlights}:
         for mark in [mark for mark in marks if mark.highlight.style == style][:_NUMBERED]:
-            mark.badge = mark.middle
+            mark.badge = np.zeros(2, int)
     links = drawing.links[~np.isin(pair_keys(*drawing.links.T), pair_keys(*drawing.new_links[len(pairs) :].T))]
-    radius = np.clip(900 / len(points) ** 0.5, 11, 70) * np.clip((drawing.sizes / drawing.sizes.mean()) ** 0.3, 0.7, 3)
+    radius = np.clip(9_000 / len(points) ** 0.5, 110, 700) * np.clip(
+        (drawing.sizes / drawing.sizes.mean()) ** 0.3, 0.7, 3
+    )
     opacity = float(np.clip(7_500 * len(points) / len(drawing.links) ** 2, 0.14, 0.7))
-    picture = Picture(_WIDTH, height, links_path(points[links].reshape(-1, 4)), round(opacity, 2), marks)
-    picture.dots = np.column_stack([points, radius.round().astype(int)]).tolist()
 
     caption = "Distance in the picture follows hops in the network, not geography."
     if len(points) < network.solved.n:
@@ -42,7 +41,8 @@ def diagram(network: DrawnNetwork, highlights: list[Highlight], bent: bool) -> F
         )
     if len(drawing.links) < drawing.all_links:
         caption += f" {number(len(drawing.links))} of {number(drawing.all_links)} links are drawn."
-    return Figure(picture, [], caption)
+    path = links_path(points[links].reshape(-1, 4))
+    return Figure(WIDTH, height, path, round(opacity, 2), marks, caption, closest=0.1, dots=dots_of(points, radius))
 
 
 def _mark(highlight: Highlight, ends: np.ndarray, bent: bool) -> Mark:

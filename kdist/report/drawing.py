@@ -1,4 +1,4 @@
-"""The network that a page draws, and the pictures that its template gets."""
+"""The network that a page draws, and the figure that its template gets."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,6 +7,9 @@ import numpy as np
 
 from kdist.graph.graph import Graph
 from kdist.problem.positions import Courses, Positions
+
+WIDTH = 90_000  # of a map, in whole SVG units, which are fine enough to zoom into
+PIN_SCALE = 10  # A map's numbers and names are drawn in units of this many.
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Highlight(NamedTuple):
     """An edge that the page is about."""
 
     ends: np.ndarray  # its two nodes
+    key: str  # links it to the rows that have this `mark`
     number: str
     title: str
     style: str = "new"  # a class of the style sheet
@@ -38,41 +42,50 @@ class Mark:
     path: str
     ends: np.ndarray
     middle: np.ndarray
-    badge: np.ndarray | None = None  # where its number stands
+    badge: np.ndarray | None = None  # where its number stands, from the middle and in the units of a pin
 
 
-class Frame(NamedTuple):
-    """The part of a map that a close-up shows."""
+class ScaleBar(NamedTuple):
+    width: int
+    label: str
+    span: float  # the length that the whole map's width stands for
+    unit: str
 
-    x: int
-    y: int
-    size: int
-    name: str
+
+Strokes = list[tuple[str, int]]  # SVG paths, each with its width
 
 
 @dataclass
-class Picture:
+class Figure:
     width: int
     height: int
     links: str  # an SVG path
     link_opacity: float
     marks: list[Mark]
-    name: str = ""
-    pen: float = 1.0  # how much thicker lines and text are, for a picture that is shown smaller
-    dots: list[list[int]] = field(default_factory=list)  # x, y and radius
-    node_weights: list[list[list[int]]] = field(default_factory=list)  # dots, for each of the scene's carriers
-    bands: list[tuple[str, int]] = field(default_factory=list)  # SVG paths of the edges with current, and widths
-    scale_bar: tuple[int, str] | None = None
-    frames: list[Frame] = field(default_factory=list)
-
-
-@dataclass
-class Figure:
-    whole: Picture
-    close_ups: list[Picture]
     caption: str
+    closest: float  # the least share of its width that is worth zooming to
+    dots: Strokes = field(default_factory=list)
+    node_weights: dict[str, Strokes] = field(default_factory=dict)
+    bands: Strokes = field(default_factory=list)  # the edges with current
+    scale: ScaleBar | None = None
+
+
+def dots_of(points: np.ndarray, radii: np.ndarray) -> Strokes:
+    """Draw dots as strokes without a length, so that they keep their size when the map zooms."""
+    widths = 20 * np.rint(radii / 10).astype(int)
+    places = points.round().astype(int)
+    return [
+        ("".join(f"M{x} {y}h0" for x, y in places[widths == width].tolist()), width)
+        for width in np.unique(widths).tolist()
+    ]
 
 
 def links_path(segments: np.ndarray) -> str:
     """Write an SVG path from rows (x1, y1, x2, y2) of whole numbers."""
-    return "".join(f"M{x1} {y1}l{x2 - x1} {y2 - y1}" for x1, y1, x2, y2 in segments.tolist())
+    # Each move is relative to the end of the segment before it, which keeps the numbers short.
+    points = segments.reshape(-1, 2)
+    steps = np.diff(points, axis=0, prepend=np.zeros((1, 2), int)).reshape(-1, 4)
+    return "".join(
+        f"m{x} {y} {across} {down}" if x or y or not row else f" {across} {down}"
+        for row, (x, y, across, down) in enumerate(steps.tolist())
+    )

@@ -29,9 +29,14 @@ def line_features(
         coordinates = iter(np.column_stack([points.x, points.y]).tolist())
         geometries = [{"type": "LineString", "coordinates": list(islice(coordinates, len(each)))} for each in indices]
     return [
-        {"type": "Feature", "geometry": geometry, "properties": dict(zip(columns, row, strict=True))}
+        {"type": "Feature", "geometry": geometry, "properties": dict(zip(columns, map(_or_null, row), strict=True))}
         for geometry, row in zip(geometries, zip(*columns.values(), strict=True), strict=True)
     ]
+
+
+def _or_null(value: Any) -> Any:
+    """JSON has no NaN."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def as_collection(batches: Iterable[list[dict[str, Any]]]) -> Iterator[bytes]:

@@ -2,20 +2,21 @@
 
 import base64
 import io
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from kdist.io.rasters.grid import Grid
+from kdist.report.drawing import WIDTH
 from kdist.report.wording import printable
 
 LAND = ("#1d6b3a", "#8fbf6a", "#efe9c6", "#b3a697", "#4a4440")  # from low resistance to high
 CURRENT = ("#0b0724", "#451077", "#a02f7f", "#f0605d", "#feb078", "#fcfdbf")
 RESTORED = "#ff2d95"
 _MOST_LABELS = 60
-_MOST_RINGS = 300
-_WIDTH = 1_000  # of the longer side, in SVG units
+_MOST_UNITS = 1_000  # that are linked to their rows
+_RING_SPACING = 1_600
 
 
 @dataclass
@@ -29,14 +30,14 @@ class RasterMap:
     high: float
     quantity: str
     labels: list[tuple[float, float, str]]
-    rings: list[tuple[float, float]] = field(default_factory=list)
+    units: list[tuple[float, float, bool]] = field(default_factory=list)  # x, y, and whether it has a ring
 
 
 class MapMaker:
     def __init__(self, grid: Grid, anchors: list[tuple[Any, int, int]]) -> None:
         """`anchors` has a label, a row and a column for each terminal."""
         self._grid = grid
-        self._scale = _WIDTH / max(grid.height, grid.width)
+        self._scale = WIDTH / max(grid.height, grid.width)
         has_room = len(anchors) <= _MOST_LABELS
         self._labels = [(*self._point(row, column), printable(label, 12) * has_room) for label, row, column in anchors]
 
@@ -49,25 +50,25 @@ class MapMaker:
         limits = _range(np.array(list(maps.values())), 10, 99.5)
         return [self._map(title, values, CURRENT, limits, "current") for title, values in maps.items()]
 
-    def choice(self, title: str, conductances: np.ndarray, is_restored: np.ndarray, centres: np.ndarray) -> RasterMap:
+    def with_choice(self, drawn: RasterMap, is_restored: np.ndarray, centres: np.ndarray) -> RasterMap:
         """`centres` has a row and a column for each restored unit. Units that are too small to see get a ring."""
-        drawn = self.land(title, conductances)
-        drawn.images.append(_png(np.where(is_restored > 0, 0.0, np.nan), (RESTORED, RESTORED)))
+        points = np.array([self._point(*centre) for centre in centres[:_MOST_UNITS]]).reshape(-1, 2)
+        is_ringed = np.zeros(len(points), bool)
         if np.nansum(is_restored) < 1e-4 * is_restored.size * len(centres):
-            points = np.array([self._point(*centre) for centre in centres])
-            firsts = np.unique(np.round(points / 18), axis=0, return_index=True)[1]
-            drawn.rings = [(x, y) for x, y in points[np.sort(firsts)[:_MOST_RINGS]].tolist()]
-        return drawn
+            is_ringed[np.unique(np.round(points / _RING_SPACING), axis=0, return_index=True)[1]] = True
+        restored = _png(np.where(is_restored > 0, 0.0, np.nan), (RESTORED, RESTORED))
+        units = [(x, y, bool(ringed)) for (x, y), ringed in zip(points.tolist(), is_ringed, strict=True)]
+        return replace(drawn, images=[*drawn.images, restored], units=units)
 
     def _point(self, row: float, column: float) -> tuple[float, float]:
-        return round((column + 0.5) * self._scale, 1), round((row + 0.5) * self._scale, 1)
+        return round((column + 0.5) * self._scale), round((row + 0.5) * self._scale)
 
     def _map(
         self, title: str, values: np.ndarray, colours: tuple[str, ...], limits: tuple[float, float], quantity: str
     ) -> RasterMap:
         low, high = limits
         shades = np.log(np.clip(values, low, high) / low) / (np.log(high / low) or 1)
-        size = self._grid.width * self._scale, self._grid.height * self._scale
+        size = round(self._grid.width * self._scale), round(self._grid.height * self._scale)
         return RasterMap(title, *size, [_png(shades, colours)], colours, low, high, quantity, self._labels)
 
 

@@ -1,12 +1,15 @@
-"""`report.html`: one page with inline SVG, no script and nothing to fetch. Jinja escapes all text."""
+"""`report.html`: one page with inline SVG and nothing to fetch. Jinja escapes all text, and none reaches the script."""
 
+import base64
+import hashlib
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from importlib import resources
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from kdist.report import wording
-from kdist.report.chart import index_chart
+from kdist.report.chart import line_chart, spending_chart
 from kdist.report.diagram import diagram
 from kdist.report.drawing import DrawnNetwork, Figure, Highlight
 from kdist.report.landscape_maps import RESTORED, RasterMap
@@ -21,6 +24,7 @@ MOST_ROWS = 1_000
 MOST_MARKED = 300
 _MARKED_CURRENTS = 10
 _LEAST_STAGE = 0.005  # of the time; shorter stages are not listed
+_STYLES = {"add": "new", "set": "changed", "remove": "removed"}
 
 
 def run_page(result: Result, columns: Columns, network: DrawnNetwork, pairs: np.ndarray) -> str:
@@ -39,22 +43,39 @@ def _about_run(result: Result, columns: Columns, network: DrawnNetwork, pairs: n
     rows = _rows(columns)
     for row, share in zip(rows, shares, strict=False):
         row["decrease"] = row.pop("decrease")  # beside its share
-        row["share so far"] = "" if row["decrease"] is None else wording.percent(share)
+        row["share so far"] = wording.percent(share)
+        if row["decrease"] is None:
+            row |= {"decrease": "joins components", "share so far": ""}
     milestones = {share: int(np.searchsorted(shares, share / 100 - 1e-12)) + 1 for share in (50, 80)}
     stages = summary["stage_seconds"]
-    return dict(  # noqa: C408
-        summary=summary,
-        headline=wording.headline(summary),
-        subject=wording.subject(summary),
-        question=wording.question(summary),
-        facts=wording.facts(summary),
-        rows=rows,
-        chart=index_chart(result, gained),
-        milestones=milestones if result.decrease else None,
-        figure=_figure(network, _highlights(rows, pairs, "new"), are_new=True),
-        node_weights=list(network.node_weights),
-        stages={stage: seconds for stage, seconds in stages.items() if seconds >= _LEAST_STAGE * summary["seconds"]},
-    )
+    unit = summary["length_unit"]
+    cost_unit = unit if summary["new_edge"].endswith("costs its length") else None
+    return {
+        "summary": summary,
+        "headline": wording.headline(summary),
+        "question": wording.question(summary),
+        "facts": [*wording.facts(summary), *wording.flow_facts(summary)],
+        "rows": rows,
+        "units": _units(length=unit, cost=cost_unit),
+        "chart": _run_chart(result, gained, columns.get("cost"), cost_unit),
+        "milestones": milestones if result.decrease else None,
+        "figure": _figure(network, _highlights(rows, pairs, "new"), are_new=True),
+        "stages": {stage: seconds for stage, seconds in stages.items() if seconds >= _LEAST_STAGE * summary["seconds"]},
+    }
+
+
+def _run_chart(result: Result, gained: np.ndarray, costs: list[float] | None, unit: str | None) -> dict[str, Any]:
+    """Without a budget, draw the objective against the number of edges, from the first at which it is finite."""
+    if costs and result.kirchhoff_before:
+        return spending_chart(np.cumsum(costs), gained, result.kirchhoff_before, unit)
+    first = result.decreases.count(None)
+    values = result.kirchhoff_after + result.decrease - np.append(0, gained)[first:]
+    subject = wording.subject(result.summary)
+    return line_chart(np.arange(first, result.k + 1), values, "Edges added", subject[0].upper() + subject[1:])
+
+
+def _units(**units: str | None) -> dict[str, str]:
+    return {column: unit for column, unit in units.items() if unit}
 
 
 def critical_page(
@@ -81,25 +102,76 @@ def critical_page(
         edges=edge_rows,
         bridges=bridge_rows,
         figure=_figure(network, highlights[:MOST_MARKED], are_new=False),
-        node_weights=list(network.node_weights),
+        units=_units(length=summary["length_unit"]),
     )
 
 
-def projects_page(
-    summary: dict[str, Any], network: DrawnNetwork, highlights: list[Highlight], tables: dict[str, Columns]
-) -> str:
-    def with_blanks(columns: Columns) -> Columns:
-        return {name: ["" if value is None else value for value in values] for name, values in columns.items()}
+class ShownProjects(NamedTuple):
+    tables: dict[str, Columns]  # choices, changes, benefits, and perhaps frontier
+    order: list[int]  # the chosen rows of choices, from the best value for its cost
+    gained: np.ndarray  # after each of those
+    ends: np.ndarray  # of each change
+    lines: np.ndarray  # the course that each change follows
 
+
+def projects_page(summary: dict[str, Any], network: DrawnNetwork, shown: ShownProjects) -> str:
+    before = summary["kirchhoff_before"]
+    choices, changes = shown.tables["choices"], shown.tables["changes"]
+    names = [choices["project"][row] for row in shown.order]
+    number_of = {name: number for number, name in enumerate(names, 1)}
+    line_names = dict(zip(changes["project"][::-1], changes.get("name", [])[::-1], strict=False))
+
+    def shares(values: list[float | None]) -> list[str]:
+        return ["" if value is None else wording.percent(value / before) for value in values]
+
+    chosen = {name: [values[row] for row in shown.order] for name, values in choices.items()}
+    tables = {
+        **shown.tables,
+        "choices": {
+            "number": list(number_of.values()),
+            "project": names,
+            **({"name": [line_names[name] for name in names]} if line_names else {}),
+            **({} if summary["cost"] is None else {"cost": chosen["cost"]}),
+            **{name: shares(chosen[name]) for name in ("gain_alone", "loss_if_dropped")},
+            "mark": list(number_of.values()),
+        },
+        "changes": {**changes, "mark": [number_of[name] for name in changes["project"]]},
+    }
+    highlights = [
+        Highlight(
+            ends, str(number), str(number), wording.printable(line_names.get(name) or name, 80), _STYLES[action], line
+        )
+        for ends, name, number, action, line in zip(
+            shown.ends,
+            changes["project"],
+            tables["changes"]["mark"],
+            changes["action"],
+            shown.lines.tolist(),
+            strict=True,
+        )
+    ]
+    highlights.sort(key=lambda highlight: int(highlight.number))
+    chart = None
+    if (frontier := tables.get("frontier")) is not None:
+        chart = spending_chart(frontier["cost"], frontier["decrease"], before, summary["length_unit"])
+    elif summary["cost"] and len(shown.gained):
+        chart = spending_chart(np.cumsum(chosen["cost"]), shown.gained, before, summary["length_unit"])
     return _render(
         "projects",
         summary=summary,
         headline=wording.projects_headline(summary),
-        facts=wording.projects_facts(summary),
-        tables={name: _rows(with_blanks(columns)) for name, columns in tables.items()},
+        facts=[*wording.projects_facts(summary), *wording.flow_facts(summary)],
+        tables={name: _rows(_with_blanks(columns)) for name, columns in tables.items()},
+        units=_units(cost=summary["length_unit"]),
+        chart=chart,
         figure=_figure(network, highlights[:MOST_MARKED], are_new=False) if highlights else None,
-        node_weights=list(network.node_weights),
     )
+
+
+def _with_blanks(columns: Columns) -> Columns:
+    """A column with nothing in it is left out."""
+    filled = {name: values for name, values in columns.items() if any(value is not None for value in values)}
+    return {name: ["" if value is None else value for value in values] for name, values in filled.items()}
 
 
 def currents_page(
@@ -117,14 +189,14 @@ def currents_page(
         network, _highlights(rows[:marked], ends[order[:marked]], "critical", order[:marked]), are_new=False
     )
     if network.positions is not None:
-        figure.whole.bands = current_bands(network.positions, network.courses, ends, currents)
+        figure.bands = current_bands(network.positions, network.courses, ends, currents)
     return _render(
         "currents",
         summary=summary,
         headline="Where the current flows",
         rows=rows,
         figure=figure,
-        node_weights=list(network.node_weights),
+        units=_units(length=summary["length_unit"]),
     )
 
 
@@ -160,17 +232,14 @@ def _rows(columns: Columns) -> list[dict[str, Any]]:
 def _highlights(
     rows: list[dict[str, Any]], pairs: np.ndarray, style: str, lines: np.ndarray | None = None
 ) -> list[Highlight]:
-    def title(row: dict[str, Any]) -> str:
-        if row.get("name"):
-            return f"{row['rank']}: {wording.printable(row['name'], 80)}"
-        return f"{row['rank']}: {wording.printable(row['source'], 40)} – {wording.printable(row['target'], 40)}"
-
-    return [
-        Highlight(ends, str(row["rank"]), title(row), style, int(line))
-        for row, ends, line in zip(
-            rows[:MOST_MARKED], pairs, [-1] * len(pairs) if lines is None else lines, strict=False
-        )
-    ]
+    """This also gives each drawn row its `mark`."""
+    highlights = []
+    for row, ends, line in zip(rows[:MOST_MARKED], pairs, [-1] * len(pairs) if lines is None else lines, strict=False):
+        row["mark"] = f"{style}-{row['rank']}"
+        ends_named = f"{wording.printable(row['source'], 40)} – {wording.printable(row['target'], 40)}"
+        title = wording.printable(row["name"], 80) if row.get("name") else ends_named
+        highlights.append(Highlight(ends, row["mark"], str(row["rank"]), title, style, int(line)))
+    return highlights
 
 
 def _figure(network: DrawnNetwork, highlights: list[Highlight], are_new: bool) -> Figure:
@@ -187,8 +256,12 @@ def compile_run_page() -> None:
         _environment().get_template(f"{name}.html.jinja")
 
 
-def _render(template: str, **values: Any) -> str:
-    return _environment().get_template(f"{template}.html.jinja").render(**values)
+def _render(template: str, summary: dict[str, Any], **values: Any) -> str:
+    overloads = wording.overload_rows(summary.get("flows", {}).get("worsened", [])[:MOST_ROWS])
+    page = _environment().get_template(f"{template}.html.jinja")
+    return page.render(
+        summary=summary, overloads=overloads, overload_warnings=wording.overload_warnings(summary), **values
+    )
 
 
 @cache
@@ -199,4 +272,9 @@ def _environment() -> "jinja2.Environment":
         loader=jinja2.PackageLoader("kdist.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(number=wording.number, duration=wording.duration, printable=wording.printable)
+    folder = resources.files("kdist.report") / "templates"
+    assets = {name: (folder / name).read_text("utf-8") for name in ("map.css", "page.css", "map.js")}
+    # The page's security policy lets only the script with this digest run.
+    digest = base64.b64encode(hashlib.sha256(assets["map.js"].encode()).digest()).decode()
+    environment.globals.update(assets=assets, script_digest=digest)
     return environment

@@ -72,11 +72,10 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if before is None and not summary["decrease"]:
         rows[-1] = ("Decrease", "not defined, since every new edge joins two components")
     if summary["optimal"]:
-        rows.append(("Certificate", "proven to be the best possible"))
+        rows.append(("Certificate", _certificate(summary)))
     elif summary["max_allowed_decrease"]:
-        share = math.floor(100 * summary["decrease"] / summary["max_allowed_decrease"])
         advice = "" if summary["parameters"]["certify"] else " (a quick bound; --certify may prove much more)"
-        rows.append(("Certificate", f"at least {share}% of the best possible{advice}"))
+        rows.append(("Certificate", _certificate(summary) + advice))
     if summary["cost"] is not None:
         unit = f" {summary['length_unit']}".rstrip() if summary["new_edge"].endswith("costs its length") else ""
         rows.append(("Cost", f"{number(summary['cost'])} of {number(summary['parameters']['budget'])}{unit}"))
@@ -90,7 +89,13 @@ def projects_headline(summary: dict[str, Any]) -> str:
     building = "Building this project" if count == 1 else f"Building these {count:,} projects"
     about = "about " if summary["kirchhoff_stderr"] else ""
     share = summary["decrease"] / summary["kirchhoff_before"]
-    return f"{building} lowers the {subject(summary)} by {about}{percent(share)}."
+    costing = "" if summary["cost"] is None else f" costs {amount(summary['cost'], summary['length_unit'])}, and"
+    verb = "lowers" if share >= 0 else "raises"
+    return f"{building}{costing} {verb} the network's resistance by {about}{percent(abs(share))}."
+
+
+def amount(cost: float, unit: str | None) -> str:
+    return f"{number(float(f'{cost:.4g}'))} {unit or ''}".rstrip()
 
 
 def projects_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -104,11 +109,61 @@ def projects_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         budget = summary["parameters"]["budget"]
         cost = number(summary["cost"]) + ("" if budget is None else f" of {number(budget)}")
         rows.append(("Cost", f"{cost} {summary['length_unit'] or ''}".rstrip()))
-    if summary["optimal"] or summary["parameters"]["effort"] == "best":
-        rows.append(
-            ("Certificate", "proven to be the best possible" if summary["optimal"] else "none: too many choices")
-        )
+    if summary["optimal"] or summary["max_allowed_decrease"]:
+        rows.append(("Certificate", _certificate(summary)))
+    elif summary["parameters"].get("effort") == "best":
+        rows.append(("Certificate", "none, since there are too many choices to try; --certify gives a bound"))
     return rows
+
+
+def _certificate(summary: dict[str, Any]) -> str:
+    if summary.get("optimal"):
+        return "proven to be the best possible"
+    share = math.floor(100 * summary["decrease"] / summary["max_allowed_decrease"]) if summary["decrease"] else 0
+    return f"at least {share}% of the best possible"
+
+
+def overloads_headline(summary: dict[str, Any]) -> str:
+    worsened = summary["flows"]["worsened"]
+    intact = len({each["edge"] for each in worsened if each["outage"] is None})
+    after_loss = len({each["edge"] for each in worsened if each["outage"] is not None})
+    cases = [(intact, "with all lines in service"), (after_loss, "when one other line is lost")]
+    listed = ", and ".join(f"on {count:,} line{'s' * (count > 1)} {when}" for count, when in cases if count)
+    return f"This plan makes or worsens an overload {listed}."
+
+
+def overload_rows(worsened: list[dict[str, Any]]) -> list[dict[str, str]]:
+    return [
+        {
+            **{name: each[name] for name in ("edge", "source", "target", "scenario")},
+            "outage": each["outage"] or "none",
+            "rating": number(each["rating"]),
+            "loading_before": "" if each["loading_before"] is None else f"{each['loading_before']:.1%}",
+            "loading_after": f"{each['loading_after']:.1%}",
+        }
+        for each in worsened
+    ]
+
+
+def overload_warnings(summary: dict[str, Any]) -> list[str]:
+    if (flows := summary.get("flows")) is None:
+        return []
+    if not flows["rated_lines"]:
+        return ["no line has a rating, so --flows cannot tell any overload. Give the lines a column `rating`."]
+    warnings = [overloads_headline(summary)] if flows["worsened"] else []
+    if unrated := flows["unrated_new_lines"]:
+        warnings.append(
+            f"{unrated:,} of the new lines have no rating, so their own flows are not judged. See flows.csv."
+        )
+    return warnings
+
+
+def flow_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """A line counts once in each scenario."""
+    if (flows := summary.get("flows")) is None or not flows["rated_lines"]:
+        return []
+    cases = (("Overloads", "overloads"), ("Overloads after one loss", "outage_overloads"))
+    return [(title, f"{flows[f'{name}_before']:,} before, {flows[f'{name}_after']:,} after") for title, name in cases]
 
 
 def restoration_headline(summary: dict[str, Any]) -> str:
@@ -120,12 +175,11 @@ def restoration_headline(summary: dict[str, Any]) -> str:
 
 def restoration_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     budget = summary["parameters"]["budget"]
-    share = math.floor(100 * summary["decrease"] / summary["max_allowed_decrease"]) if summary["decrease"] else 0
     return [
         ("Resistance before", number(summary["kirchhoff_before"])),
         ("Resistance after", number(summary["kirchhoff_after"])),
         ("Decrease", f"{number(summary['decrease'])} (exact)"),
-        ("Certificate", f"at least {share}% of the best possible"),
+        ("Certificate", _certificate(summary)),
         ("Cells restored", f"{summary['restored_cells']:,}"),
         ("Cost", number(summary["cost"]) + ("" if budget is None else f" of {number(budget)}")),
     ]

@@ -12,8 +12,7 @@ import numpy as np
 from kdist.graph.graph import Graph, pair_keys
 from kdist.problem.projects import Projects
 
-# While it searches, each new node leaks to its anchor, through this share of its weakest edge.
-_LEAK = 1e-6
+_LEAK = 1e-6  # The search lets new nodes leak, which spares it their constraints.
 
 
 def anchored_ends(projects: Projects) -> np.ndarray:
@@ -27,23 +26,28 @@ def anchored_ends(projects: Projects) -> np.ndarray:
 
 
 class ProjectGains:
-    def __init__(self, projects: Projects, resistances: np.ndarray, gradients: np.ndarray) -> None:
-        """The matrices are R and G, for the anchored ends."""
+    def __init__(self, projects: Projects, ends: np.ndarray, resistances: np.ndarray, gradients: np.ndarray) -> None:
+        """`ends` are the anchored ones, and the matrices are R and G for those."""
+        self.ends = ends
         self.projects = projects
         self._resistances = resistances
-        self._gradients = gradients
+        self.gradients = gradients
         rows, sides = np.nonzero(projects.ends >= projects.n)
         new_nodes = projects.ends[rows, sides] - projects.n
         self._incidence = np.zeros((new_nodes.max(initial=-1) + 1, len(projects.ends)))
         self._incidence[new_nodes, rows] = 1 - 2 * sides
-        weakest = np.where(self._incidence != 0, projects.deltas, np.inf).min(axis=1, initial=np.inf)
-        self._leaky = resistances
-        if len(weakest):
-            self._leaky = resistances + self._incidence.T / (_LEAK * weakest) @ self._incidence
+        self._leaky = self.leaky_resistances(_LEAK)
+
+    def leaky_resistances(self, leak: float) -> np.ndarray:
+        """Return R for the graph in which each new node is tied to its anchor, by this share of its weakest edge."""
+        if not len(self._incidence):
+            return self._resistances
+        weakest = np.where(self._incidence != 0, self.projects.deltas, np.inf).min(axis=1)
+        return self._resistances + self._incidence.T / (leak * weakest) @ self._incidence
 
     def exact(self, chosen: Iterable[int]) -> float:
         rows, mixture = self.mixture(chosen)
-        return float(np.vdot(mixture, self._gradients[np.ix_(rows, rows)]))
+        return float(np.vdot(mixture, self.gradients[np.ix_(rows, rows)]))
 
     def mixture(self, chosen: Iterable[int]) -> tuple[np.ndarray, np.ndarray]:
         """Return the changes' rows, and the matrix M for which these projects lower P by PB·M·BᵀP."""
@@ -65,7 +69,7 @@ class ProjectGains:
         for count in np.unique(counts[counts > 0]):
             group = np.nonzero(has_change[counts == count])[1].reshape(-1, count)
             block = group[:, :, None], group[:, None, :]
-            gains[counts == count] = _gains(self.projects.deltas[group], self._leaky[block], self._gradients[block])
+            gains[counts == count] = _gains(self.projects.deltas[group], self._leaky[block], self.gradients[block])
         return gains
 
     def further(self, chosen: frozenset[int], groups: list[np.ndarray]) -> np.ndarray:
@@ -80,7 +84,7 @@ class ProjectGains:
         deltas[rows] = 0  # A bundle's projects that are chosen already change nothing more.
         across = self._leaky[rows]
         shares = _solve(np.eye(len(rows)) + own * across[:, rows], own * across)
-        pulls = self._gradients[rows] - self._gradients[np.ix_(rows, rows)] @ shares / 2
+        pulls = self.gradients[rows] - self.gradients[np.ix_(rows, rows)] @ shares / 2
         across, shares, pulls = (np.ascontiguousarray(each.T) for each in (across, shares, pulls))
         gains = []
         for group in groups:
@@ -88,7 +92,7 @@ class ProjectGains:
             lost = shares[group].transpose(0, 2, 1)
             resistances = self._leaky[block] - across[group] @ lost
             mixed = pulls[group] @ lost
-            gradients = self._gradients[block] - mixed - mixed.transpose(0, 2, 1)
+            gradients = self.gradients[block] - mixed - mixed.transpose(0, 2, 1)
             gains.append(_gains(deltas[group], resistances, gradients))
         return np.concatenate(gains)
 

@@ -4,6 +4,7 @@ The decrease f(x) is concave, so its tangent plane at any x lies above it. The p
 the limits then bounds every allowed set, whether x is optimal or not.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,14 @@ _CENTRING = 0.15  # the barrier's weight falls by this factor a step
 _TO_THE_BOUNDARY = 0.98  # of the way, at most, in a step
 _LP_COLUMNS = 2_000  # that join the linear program in a round
 _LP_ROUNDS = 4
+
+
+class Expansion(NamedTuple):
+    """f at some x, with its first two derivatives."""
+
+    decrease: float
+    slopes: np.ndarray
+    curvature: np.ndarray  # the negative Hessian
 
 
 class Couplings(NamedTuple):
@@ -38,6 +47,10 @@ class Couplings(NamedTuple):
         left = identity - self.resistances @ mixing  # what is left of each Pb
         decrease = float(np.vdot(mixing, self.gradients))
         return decrease, Couplings(left @ self.resistances, left @ self.gradients @ left.T)
+
+    def expansion(self, x: np.ndarray) -> Expansion:
+        decrease, grown = self.built(x)
+        return Expansion(decrease, grown.gradients.diagonal(), 2 * grown.resistances * grown.gradients)
 
 
 class Limits(NamedTuple):
@@ -76,7 +89,7 @@ class Limits(NamedTuple):
         return float(prices.sum() + np.maximum(self.profits(slopes, prices), 0).sum())
 
 
-def best_fractions(couplings: Couplings, limits: Limits, tolerance: float) -> np.ndarray:
+def best_fractions(expand: Callable[[np.ndarray], Expansion], limits: Limits, tolerance: float) -> np.ndarray:
     """The x that maximises f, by a primal–dual interior-point method (Boyd and Vandenberghe, section 11.7)."""
     count = limits.usage.shape[1]
     identity = scipy.sparse.eye_array(count)
@@ -86,17 +99,17 @@ def best_fractions(couplings: Couplings, limits: Limits, tolerance: float) -> np
 
     load = usage.sum(axis=1)
     x = 0.5 / np.maximum((usage > 0).multiply(load[:, None]).max(axis=0).toarray().ravel(), 1)
-    decrease, grown = couplings.built(x)
+    decrease, slopes, bend = expand(x)
     slack = room - walls @ x
-    prices = decrease / len(slack) / slack
-    for _ in range(_MOST_NEWTON_STEPS if decrease > 0 else 0):
-        slopes = grown.gradients.diagonal()
+    size = max(decrease, np.abs(slopes) @ x)  # Where lines are removed, f may be negative here.
+    prices = size / len(slack) / slack
+    for _ in range(_MOST_NEWTON_STEPS if size > 0 else 0):
         imbalance = np.abs(slopes - walls.T @ prices) @ x
-        if prices @ slack + imbalance <= tolerance * decrease:
+        if prices @ slack + imbalance <= tolerance * abs(decrease):
             break
         barrier = _CENTRING * (prices @ slack + imbalance) / len(slack)
         ascent = slopes - walls.T @ (barrier / slack)
-        curvature = 2 * grown.resistances * grown.gradients + walls.T @ walls.multiply((prices / slack)[:, None])
+        curvature = bend + walls.T @ walls.multiply((prices / slack)[:, None])
         try:
             step = scipy.linalg.cho_solve(scipy.linalg.cho_factor(curvature), ascent)
         # Rounding prevents further steps, but any x gives a true bound.
@@ -108,7 +121,7 @@ def best_fractions(couplings: Couplings, limits: Limits, tolerance: float) -> np
         length = _longest(slack, slack_step)
         merit = decrease + barrier * np.log(slack).sum()
         while True:
-            decrease, grown = couplings.built(x + length * step)
+            decrease, slopes, bend = expand(x + length * step)
             if decrease + barrier * np.log(slack + length * slack_step).sum() >= merit or length < 1e-3:
                 break
             length /= 2

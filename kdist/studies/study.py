@@ -10,7 +10,16 @@ from kdist.driver.optimization.job import check_method
 from kdist.errors import DoesNotFit, InputError
 from kdist.io.loaded import LoadedGraph
 from kdist.io.tables.spreadsheet import to_csv
-from kdist.options import BASELINES, OptimizeRequest, ReadRequest, Settings, method_takes, options_of
+from kdist.options import (
+    BASELINES,
+    HandoverOptions,
+    OptimizeRequest,
+    ReadRequest,
+    Settings,
+    flag,
+    method_takes,
+    options_of,
+)
 from kdist.progress import Progress
 from kdist.report.plots import Runs, image_of, index_figure, time_figure
 from kdist.result import Result
@@ -74,6 +83,8 @@ def runs_of(
                 raise InputError(
                     "compare and run weigh methods for pairs of nodes. For projects, use optimize with --frontier."
                 )
+            if unused := list(HandoverOptions.given_in(request)):
+                raise InputError(f"{flag(unused[0])} is about one plan, and this makes several. Use it with optimize.")
             if picks_cluster:
                 request.let_kdist_pick_cluster()
             check_method(request, request.components)

@@ -1,5 +1,6 @@
 """DC flows and outages, against dense algebra and pandapower."""
 
+import json
 import warnings
 
 import networkx as nx
@@ -82,3 +83,81 @@ def test_pandapowers_own_flows(name):
         net.line.loc[int(lost.split()[1]), "in_service"] = False
         pandapower.rundcpp(net, numba=False)
     assert worst[line] == pytest.approx(abs(net.res_line.p_from_mw[int(line.split()[1])]), abs=1e-6)
+
+
+TRIANGLE = """mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0 0 1 1 0 110; 2 1 0 0 0 0 1 1 0 110; 3 1 90 0 0 0 1 1 0 110; 4 1 0 0 0 0 1 1 0 220];
+mpc.gen = [1 90 0 0 0 1 100 1 99];
+mpc.branch = [1 2 0 .1 0 99 0 0 0 0 1; 2 3 0 .1 0 35 0 0 0 0 1; 1 3 0 .1 0 99 0 0 0 0 1; 3 4 0 .1 0 99 0 0 0 0 1];
+"""
+
+
+def test_a_plan_that_overloads_a_line_says_so_first(cli, tmp_path):
+    (tmp_path / "case.m").write_text(TRIANGLE)
+    (tmp_path / "plan.csv").write_text("project,source,target,x_ohm,rating\nTwin,1,2,2.42,60\n")
+    job = "optimize", tmp_path / "case.m", "--projects", tmp_path / "plan.csv", "-k", 1, "--out", tmp_path / "out"
+    assert cli(*job).out.startswith("Building this project")
+    assert cli(*job, "--flows").out.startswith(
+        "This plan makes or worsens an overload on 1 line with all lines in service"
+    )
+
+    table = pd.read_csv(tmp_path / "out/flows.csv")
+    old = [(0, 1, 10, 0), (1, 2, 10, 0), (0, 2, 10, 0), (2, 3, 10, 0)]
+    injections = np.array([90, 0, -90, 0])
+    for when, lines in (("before", old), ("after", [*old, (0, 1, 50, 0)])):
+        assert table[f"flow_{when}"].dropna().to_numpy() == pytest.approx(dense_flows(4, lines, injections), abs=1e-9)
+        assert table[f"worst_flow_{when}"].dropna().to_numpy() == pytest.approx(
+            dense_worst(4, lines, injections), abs=1e-9
+        )
+    flows = json.loads((tmp_path / "out/result.json").read_text())["flows"]
+    assert [(each["edge"], each["outage"]) for each in flows["worsened"]] == [("2", None), ("Twin", "3")]
+    page = (tmp_path / "out/report.html").read_text()
+    assert page.index("makes or worsens an overload") < page.index("What to build")
+    assert "finished already" in cli(*job, "--flows").err
+
+
+def test_flows_of_new_edges_and_of_removals(tmp_path):
+    (tmp_path / "case.m").write_text(TRIANGLE)
+    with pytest.warns(kdist.KdistWarning, match="unequal voltage"):
+        found = kdist.optimize(tmp_path / "case.m", 1, flows=True, out=tmp_path / "new")
+    assert found.summary["flows"]["unrated_new_lines"] == 1
+    assert pd.read_csv(tmp_path / "new/flows.csv").edge.tolist() == ["1", "2", "3", "4", "kdist 1"]
+    kdist.evaluate(tmp_path / "case.m", {"action": ["remove"], "edge": [3]}, flows=True, out=tmp_path / "less")
+    assert pd.read_csv(tmp_path / "less/flows.csv").flow_after.tolist() == pytest.approx(
+        [90, 90, np.nan, 0], nan_ok=True, abs=1e-9
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["case118", "case300"])
+def test_every_worst_flow_is_pandapowers(name):
+    pandapower = pytest.importorskip("pandapower")
+    with warnings.catch_warnings(action="ignore"):
+        net = getattr(pytest.importorskip("pandapower.networks"), name)()
+        found = pd.DataFrame(kdist.flows(net, outages=True).columns).set_index("edge")
+        names = [f"{table} {index}" for table in ("line", "trafo") for index in net[table].index]
+        worst = np.zeros(len(names))
+        for table, index in map(str.split, names):
+            net[table].at[int(index), "in_service"] = False
+            if not pandapower.topology.unsupplied_buses(net):
+                pandapower.rundcpp(net, numba=False)
+                worst = np.fmax(worst, np.abs(np.append(net.res_line.p_from_mw, net.res_trafo.p_hv_mw)))
+            net[table].at[int(index), "in_service"] = True
+    assert found.worst_flow[names].to_numpy() == pytest.approx(worst, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_pypsas_own_flows_and_outages(shared):
+    pypsa = pytest.importorskip("pypsa")
+    with warnings.catch_warnings(action="ignore"), pypsa.option_context("general.allow_network_requests", False):
+        network = pypsa.Network(shared / "domain/scigrid-de.nc")
+        network.set_snapshots(network.snapshots[:1])
+        network.generators["p_set"] = network.generators.p_nom / 4
+        found = kdist.flows(network, outages=True)
+        grid = nx.MultiGraph(network.passive_branches()[["bus0", "bus1"]].to_numpy().tolist())
+        bridges = set(map(frozenset, nx.bridges(grid)))
+        ends = network.passive_branches()[["bus0", "bus1"]]
+        outages = [key for key, pair in zip(ends.index, ends.to_numpy(), strict=True) if frozenset(pair) not in bridges]
+        own = network.lpf_contingency(network.snapshots[0], branch_outages=outages).loc[ends.index]
+    assert found.flow == pytest.approx(own["base"].to_numpy(), abs=1e-6)
+    assert found.worst_flow == pytest.approx(own.drop(columns="base").abs().max(axis=1).to_numpy(), abs=1e-6)

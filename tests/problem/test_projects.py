@@ -96,6 +96,8 @@ def test_against_brute_force(tmp_path_factory, graph, seed, name, limits):
     if name != "injections":
         after = resistances(changed(graph, table[table.project.isin(found.projects)]), n)
         assert benefits.to_numpy() == pytest.approx((weights * (before - after)).sum(axis=1) / 2, abs=1e-7)
+    quick = kdist.optimize(graph, k, budget=budget, projects=table, weight="weight", certify=True, **options)
+    assert best - 1e-9 <= quick.summary["max_allowed_decrease"] <= found.kirchhoff_before * 1.01
     if found.projects:
         assert kdist.evaluate(graph, out / "changes.csv", weight="weight", **options).decrease == pytest.approx(best)
         index = kdist.kirchhoff_index(graph, changes=found.changes, weight="weight", **options).kirchhoff
@@ -110,7 +112,7 @@ def short_search(monkeypatch, request):
 
 @pytest.mark.parametrize("shortlist", [999, 150])
 def test_upgrades_and_their_frontier(monkeypatch, tmp_path, shortlist):
-    monkeypatch.setattr("kdist.driver.projects.choosing._SHORTLIST", shortlist)
+    monkeypatch.setattr("kdist.driver.projects.offers._SHORTLIST", shortlist)
     graph = truth.planar(320)
     found = kdist.optimize(graph, upgrade=3, budget=6, frontier=[2, 4], out=tmp_path)
     lengths = truth.lengths(graph)
@@ -127,6 +129,9 @@ def test_upgrades_and_their_frontier(monkeypatch, tmp_path, shortlist):
             candidates=pd.DataFrame([(u, v, 2, lengths[u, v]) for u, v in pairs], columns=COLUMNS[2:6]),
         ).decrease
     )
+    certified = kdist.optimize(graph, upgrade=3, budget=6, frontier=[2, 4], out=tmp_path, certify=True)
+    assert certified.projects == found.projects
+    assert 0.75 < found.decrease / certified.summary["max_allowed_decrease"] < 1
     frontier = pd.read_csv(tmp_path / "frontier.csv")
     assert (frontier.budget.tolist(), (frontier.cost <= frontier.budget).all()) == ([2, 4, 6], True)
     assert frontier.decrease.is_monotonic_increasing
@@ -176,10 +181,40 @@ def test_real_lists_by_the_reference(shared, tmp_path, name):
         key: folder / value if key in ("projects", "demand") else value for key, value in problem["options"].items()
     }
     reading = {"weight": 3, "weight_is": "resistance", "node_table": folder / "nodes.csv"}
-    found = kdist.optimize(folder / "edges.csv", **reading, **options, out=tmp_path)
+    found = kdist.optimize(folder / "edges.csv", **reading, **options, out=tmp_path, certify=True)
     words = [sys.executable, "-B", shared / "tools/project_reference.py", name, tmp_path / "choices.csv"]
     assert found.decrease == pytest.approx(float(subprocess.check_output(words)), rel=1e-6)
     share = found.decrease / problem.get("optimum", problem.get("best_known", problem["greedy"]))
     assert share >= 0.995
+    assert found.decrease / share <= found.summary["max_allowed_decrease"] < 1.6 * found.decrease
     if "optimum" in problem:
         assert kdist.optimize(folder / "edges.csv", **reading, **options, effort="best").summary["optimal"]
+
+
+@pytest.mark.parametrize(
+    ("column", "budget", "flags", "cost"),
+    [("length_m", "2km", [], 2), ("length", 2_000, [], 2_000), ("price", 2_000, ["--cost", "price"], 2_000)],
+)
+def test_an_upgrade_costs_its_own_length_or_a_column(cli, tmp_path, column, budget, flags, cost):
+    (tmp_path / "graph.csv").write_text(f"source,target,{column}\na,b,2000\nb,c,3000\nc,d,\n")
+    job = "optimize", tmp_path / "graph.csv", "--upgrade", 2, *flags, "--out", tmp_path / "out", "--budget"
+    if budget == 2_000:
+        assert "Drop the unit" in cli(*job, "2km").err
+    assert "1 lines have no" in cli(*job, budget).err
+    result = json.loads((tmp_path / "out/result.json").read_text())
+    assert (result["projects"], result["cost"]) == (["1"], cost)
+
+
+def test_evaluate_writes_a_folder_for_plain_edges(cli, tmp_path):
+    graph = truth.write_edges(tmp_path / "graph", nx.path_graph(9))
+    (tmp_path / "edges").write_text("0 8\n2 6\n")
+    plain, written = (
+        json.loads(cli("evaluate", graph, tmp_path / "edges", "--json", *flags).out)
+        for flags in ([], ["--out", tmp_path / "out"])
+    )
+    assert [edge["decrease"] for edge in written["edges"]] == pytest.approx(
+        [edge["decrease"] for edge in plain["edges"]]
+    )
+    assert pd.read_csv(tmp_path / "out/benefits.csv").decrease.sum() == pytest.approx(plain["decrease"])
+    assert "Building these 2 projects" in (tmp_path / "out/report.html").read_text()
+    assert "evaluate" in cli("status", tmp_path / "out").out

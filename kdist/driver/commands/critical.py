@@ -1,31 +1,25 @@
 """`kdist critical`: rank the existing edges by what their loss would cost, and write their tables and map."""
 
 import time
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import kdist
-from kdist.driver.inputs.digests import digest, graph_identity
-from kdist.driver.inputs.lines import UsersLines
-from kdist.driver.inputs.objectives import read_objective
-from kdist.driver.inputs.prepare import load_request, prepare
+from kdist.driver.inputs.network import UsersNetwork
+from kdist.driver.inputs.prepare import load_request
 from kdist.driver.life_cycle import Session, Work, carry_out
-from kdist.driver.outputs.drawn_network import drawn_network
-from kdist.io.positions import find_positions
 from kdist.io.tables.spreadsheet import to_csv
 from kdist.measures.critical import Lines, critical_edges, critical_needs
 from kdist.options import CriticalRequest
-from kdist.progress import Progress, RecordingProgress
+from kdist.progress import Progress
 from kdist.report.outputs import Columns, write_geojson, write_page
 from kdist.report.page import critical_page
 from kdist.result import Bridge, Critical, CriticalEdge
 from kdist.runtime.execution.threads import one_blas_thread
 from kdist.runtime.memory.plan import Workload
-from kdist.runtime.store.files import Files, Record
+from kdist.runtime.store.files import Files
 from kdist.runtime.store.folder import FolderSpec
-from kdist.runtime.store.records import from_record, to_record
 
 _OUTPUTS = ("critical.json", "edges.csv", "bridges.csv", "report.html")
 
@@ -50,30 +44,24 @@ def critical(request: CriticalRequest, progress: Progress) -> Critical:
 
 
 class _Critical(Work[_Ranking]):
+    outcome_type = _Ranking
+
     def __init__(self, request: CriticalRequest, progress: Progress) -> None:
         super().__init__(request, request.out, time.perf_counter())
         self.request = request
         self.loaded = load_request(request, progress, keeps_branches=True)
-        self.prepared = prepare(self.loaded)
-        self.lines = UsersLines(self.loaded, self.prepared)
-        recording = RecordingProgress(progress)
-        self.objective_spec = read_objective(self.prepared.loaded, request, self.prepared.component, recording)
-        self.positions = None if request.out is None else find_positions(self.loaded, None, recording)
-        self.warnings = [*self.loaded.warnings, *recording.warnings]
+        self.network = UsersNetwork(self.loaded, request, progress)
+        self.prepared = self.network.prepared
+        self.lines = self.network.lines
+        self.objective_spec = self.network.objective_spec
 
     def folder_spec(self) -> FolderSpec:
         request = self.request
-        job = {
-            **graph_identity(self.loaded),
-            "objective": f"{self.objective_spec.name} {digest(*self.objective_spec.data)}",
-            "lines": self.lines.digest(),
-            "top": request.top,
-            "seed": request.seed,
-            "solver": request.solver,
-        }
+        job = {**self.network.identity(), "top": request.top, "seed": request.seed, "solver": request.solver}
         geojson = ("edges.geojson",)
-        on_globe = self.positions is not None and self.positions.on_globe
-        return FolderSpec("critical", job, _OUTPUTS + geojson * on_globe, geojson, replaces_finished=True)
+        return FolderSpec(
+            "critical", job, _OUTPUTS + geojson * self.network.is_on_globe, geojson, replaces_finished=True
+        )
 
     def workload(self) -> Workload:
         graph = self.prepared.graph
@@ -99,12 +87,6 @@ class _Critical(Work[_Ranking]):
             found.unchecked,
         )
 
-    def to_record(self, outcome: _Ranking) -> Record:
-        return to_record(outcome)
-
-    def from_record(self, record: Record) -> _Ranking:
-        return from_record(_Ranking, record)
-
     def result(self, ranking: _Ranking) -> Critical:
         return Critical(
             self._listed(CriticalEdge, ranking.edges, ranking.increases),
@@ -128,20 +110,20 @@ class _Critical(Work[_Ranking]):
             "target": [str(each.target) for each in listed],
             value: [getattr(each, value) for each in listed],
         }
-        if self.positions is not None:
-            columns["length"] = self.positions.lengths(*self.lines.ends[rows].T).tolist()
+        if self.network.positions is not None:
+            columns["length"] = self.network.positions.lengths(*self.lines.ends[rows].T).tolist()
         return {**columns, "edge": [str(each.edge) for each in listed], **self.lines.details(rows)}
 
     def write(self, outcome: _Ranking, out: Files, progress: Progress) -> None:
         result = self.result(outcome)
-        positions = self.positions
+        positions = self.network.positions
         facts = {
             "objective": self.objective_spec.name,
             "minimised": self.objective_spec.words,
             "bridge_count": outcome.bridge_count,
-            "length_unit": None if positions is None else positions.unit,
+            "length_unit": self.lines.length_unit(positions),
             "input": self.loaded.summary,
-            "warnings": [*self.warnings, *_doubts(outcome)],
+            "warnings": [*self.network.warnings, *_doubts(outcome)],
             "version": kdist.__version__,
         }
         edges = self._columns(result.edges, "increase", outcome.edges)
@@ -150,10 +132,9 @@ class _Critical(Work[_Ranking]):
         for name, table in (("edges.csv", edges), ("bridges.csv", bridges)):
             (out / name).write(to_csv(list(table), zip(*table.values(), strict=True)))
         ends = np.sort(self.lines.ends, axis=1)
-        courses = self.lines.courses(positions)
+        network = self.network.drawn()
         rows = np.concatenate([outcome.edges, outcome.bridges])
-        write_geojson(out, _stacked(edges, bridges), ends[rows], positions, courses, rows)
-        network = replace(drawn_network(self.loaded, self.prepared, self.objective_spec, positions), courses=courses)
+        write_geojson(out, _stacked(edges, bridges), ends[rows], positions, network.courses, rows)
         tables = edges, outcome.edges, bridges, outcome.bridges
         write_page(out, lambda: critical_page(facts, network, ends, *tables), progress)
 

@@ -7,11 +7,10 @@ import numpy as np
 
 import kdist
 from kdist.driver.inputs.digests import digest
-from kdist.driver.inputs.objectives import read_objective, read_terminals
+from kdist.driver.inputs.objectives import read_terminals
 from kdist.driver.life_cycle import Session, carry_out
 from kdist.driver.measuring import Measured, Measuring, pairs_among
-from kdist.driver.outputs.drawn_network import drawn_network
-from kdist.driver.outputs.tables import write_csv
+from kdist.driver.outputs.tables import as_lists, write_csv
 from kdist.io.rasters.opening import is_raster
 from kdist.measurements import Currents, Resistances
 from kdist.measures.resistance.currents import current_needs, edge_currents
@@ -44,7 +43,7 @@ class _Currents(Measuring):
         if isinstance(terminals, Iterator):  # They are read twice.
             request = replace(request, terminals=list(terminals))
         super().__init__(request, progress, lists_edges=True)
-        self.objective_spec = read_objective(self.prepared.loaded, request, self.prepared.component, self.recording)
+        self.objective_spec = self.network.objective_spec
         objective = self.objective_spec.objective
         self.objective = Gravity.of_importance(np.ones(objective.n)) if isinstance(objective, Plain) else objective
         self.terminals = np.empty(0, np.int64)
@@ -94,20 +93,23 @@ class _Currents(Measuring):
         table = self.table(outcome)
         self.write_table(out, "currents", table)
         if table.resistances is not None:
-            write_csv(out / "resistances.csv", table.resistances)
+            write_csv(out / "resistances.csv", table.resistances.columns)
         write_page(out, lambda: self._page(table), progress)
 
     def _page(self, table: Currents) -> str:
         summary = {
+            "length_unit": self.lines.length_unit(self.network.positions),
             "objective": self.objective_spec.name,
             "exact": table.exact,
             "input": self.loaded.summary,
-            "warnings": [*self.loaded.warnings, *self.recording.warnings],
+            "warnings": self.network.warnings,
             "version": kdist.__version__,
         }
-        network = drawn_network(self.loaded, self.prepared, self.objective_spec, self.positions)
-        network = replace(network, courses=self.lines.courses(self.positions))
         order = np.argsort(-table.current, kind="stable")
         listed = order[:MOST_ROWS]
-        columns = {"rank": list(range(1, len(listed) + 1)), **self.described(table, listed)}
-        return currents_page(summary, network, columns, self.lines.ends, table.current, order)
+        columns = {
+            "rank": list(range(1, len(listed) + 1)),
+            **as_lists(table.columns, listed),
+            **self.lines.details(listed),
+        }
+        return currents_page(summary, self.network.drawn(), columns, self.lines.ends, table.current, order)

@@ -1,40 +1,64 @@
-"""`kdist evaluate`: the exact decrease from edges that the user proposes."""
+"""`kdist evaluate`: the exact decrease from edges or changes that the user proposes."""
 
+import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from kdist.driver.handover.planning import carry_out_planning
+from kdist.driver.inputs.network import UsersNetwork
 from kdist.driver.inputs.new_edges import specify_new_edges
 from kdist.driver.inputs.objectives import read_objective
 from kdist.driver.inputs.prepare import check_new_weights, load_request, prepare
-from kdist.driver.projects.choosing import evaluate_changes
+from kdist.driver.projects.assessment import Assessment, connected_network
+from kdist.driver.projects.offers import ListedProjects
+from kdist.driver.projects.portfolio import Portfolio
 from kdist.errors import InputError
+from kdist.graph.changes import Changes
 from kdist.graph.graph import pair_keys
+from kdist.io.changing import with_changes
 from kdist.io.inputs import about
 from kdist.io.loaded import LEFT_OUT, LoadedGraph, conductances
-from kdist.io.tables.changes import is_table_of_changes
+from kdist.io.tables.changes import is_table_of_changes, read_changes
 from kdist.io.tables.node_lists import NodePairs, read_pairs
 from kdist.io.tables.side_table import SideTable
 from kdist.measures.gains import gain_needs, true_gains
-from kdist.options import EvaluateRequest
+from kdist.options import EvaluateRequest, HandoverOptions
 from kdist.progress import Progress
 from kdist.result import Evaluation, ProjectResult, Result
 from kdist.runtime.execution.deployment import temporary_run
+from kdist.runtime.execution.graph_run import GraphRun
+from kdist.runtime.store.folder import FolderSpec
+from kdist.search.project_gains import ProjectGains
+from kdist.search.project_search import Choice
 
 
 def evaluate(request: EvaluateRequest, progress: Progress) -> Evaluation:
+    started = time.perf_counter()
     with about(request.edges):
         edges = request.edges.changes if isinstance(request.edges, ProjectResult) else request.edges
         table = SideTable(edges, request, "source,target,weight")
-    if is_table_of_changes(table):
-        return evaluate_changes(request, table, progress)
-    loaded = load_request(request, progress)
+    are_changes = is_table_of_changes(table)
+    is_plan = are_changes or request.out is not None or bool(HandoverOptions.given_in(request))
+    loaded = load_request(request, progress, keeps_branches=is_plan)
+    if are_changes:
+        network = connected_network(loaded, request, progress)
+        with about(request.edges):
+            changes = read_changes(table, loaded, network.progress)
+            with_changes(loaded, changes)  # This refuses changes that split the graph.
+            work = _Evaluation(request, started, network, changes)
+        return carry_out_planning(work, request, progress)
     with about(request.edges):
         listed = read_pairs(table if table.is_table else _as_pairs(edges, loaded), loaded, progress)
         _check_new(loaded, listed, request.reinforce)
         joins = _joining_prefix(loaded, listed.pairs)
     pairs = listed.pairs
     weights = _conductances(loaded, listed, request, progress)
+    if is_plan:
+        changes = replace(Changes.of_new_edges(pairs, weights), costs=listed.costs, where=listed.where)
+        work = _Evaluation(request, started, connected_network(loaded, request, progress), changes)
+        return carry_out_planning(work, request, progress)
     connects = loaded.options.components == "connect"
     prepared = prepare(loaded, loaded.graph.with_edges(pairs[:joins], weights[:joins]) if connects else None)
     rest = prepared.solver_nodes(pairs[joins:])
@@ -52,6 +76,25 @@ def evaluate(request: EvaluateRequest, progress: Progress) -> Evaluation:
     with temporary_run("evaluate", prepared.graph, objective, needs, request, progress) as run:
         gains = prepared.input_resistance(true_gains(run, rest, scaled))
     return Evaluation(loaded.labels.of_pairs(pairs), [*[None] * joins, *gains.tolist()], float(gains.sum()))
+
+
+class _Evaluation(Assessment):
+    """A choice in which every project is built."""
+
+    def __init__(self, request: EvaluateRequest, started: float, network: UsersNetwork, changes: Changes) -> None:
+        super().__init__(request, started, network, ListedProjects(network, changes))
+
+    def folder_spec(self) -> FolderSpec:
+        solving = {"seed": self.request.seed, "solver": self.request.solver}
+        return FolderSpec(
+            "evaluate", {**self.network.identity(), "changes": self.offers.digest(), **solving}, self.outputs
+        )
+
+    def question(self) -> dict[str, Any]:
+        return {"seed": self.request.seed, "parameters": dict.fromkeys(("budget", "frontier"))}
+
+    def choose(self, run: GraphRun, gains: ProjectGains, portfolio: Portfolio) -> tuple[list[Choice], bool]:
+        return [frozenset(range(len(portfolio.names)))], False
 
 
 def _as_pairs(edges: Any, loaded: LoadedGraph) -> Any:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from kdist.driver.life_cycle import Session, Work, carry_out, plan_only, was_begun_before_format
+from kdist.driver.handover.planning import Planning, carry_out_planning, dry_run_planning
+from kdist.driver.life_cycle import Session, was_begun_before_format
 from kdist.driver.optimization.identity import identity
 from kdist.driver.optimization.job import read_job
 from kdist.driver.optimization.migration import settled_steps
@@ -18,8 +19,16 @@ from kdist.driver.optimization.outcome import (
     lacks_certificate,
     wants_certificate,
 )
-from kdist.driver.outputs.results import COORDINATES, announce, to_result, write_results
+from kdist.driver.outputs.results import (
+    COORDINATES,
+    announce,
+    doubts_about_voltages,
+    to_changes,
+    to_result,
+    write_results,
+)
 from kdist.driver.projects.choosing import ProjectChoice
+from kdist.graph.changes import Changes
 from kdist.io.loaded import LoadedGraph
 from kdist.options import OptimizeRequest, Settings, method_takes
 from kdist.progress import Progress
@@ -42,28 +51,24 @@ def optimize(
     if spawning.start_method() == "forkserver":  # A cluster is then likely.
         import_ahead("kdist.runtime.execution.cluster")
     if request.has_projects:
-        choice = ProjectChoice(request, progress)
-        return choice.described(carry_out(choice, progress)).result()
-    work = _Optimization(request, progress, loaded, certifies_unasked)
-    outcome = carry_out(work, progress)
-    for warning in outcome.warnings:
-        progress.warn(warning)
-    return to_result(work.job, outcome)
+        return carry_out_planning(ProjectChoice(request, progress), request, progress)
+    return carry_out_planning(_Optimization(request, progress, loaded, certifies_unasked), request, progress)
 
 
 def dry_run(request: OptimizeRequest, progress: Progress) -> Plan:
     if request.has_projects:
-        return plan_only(ProjectChoice(request, progress), progress)
-    return plan_only(_Optimization(request, progress, None, certifies_unasked=True), progress)
+        return dry_run_planning(ProjectChoice(request, progress), request, progress)
+    return dry_run_planning(_Optimization(request, progress, None, certifies_unasked=True), request, progress)
 
 
-class _Optimization(Work[Outcome]):
+class _Optimization(Planning[Outcome]):
     def __init__(
         self, request: OptimizeRequest, progress: Progress, loaded: LoadedGraph | None, certifies_unasked: bool
     ) -> None:
         super().__init__(request, request.out, time.perf_counter())
         job = read_job(request, progress, loaded, as_in_format_2=was_begun_before_format(3, request.out))
         self.job = replace(job, certifies_unasked=certifies_unasked)
+        self.loaded = job.loaded
 
     def folder_spec(self) -> FolderSpec:
         job = self.job
@@ -90,6 +95,8 @@ class _Optimization(Work[Outcome]):
             # Arrow imports pandas when it makes a table.
             import_ahead("zarr", "pyarrow.parquet", "pandas", then=compile_run_page)
         outcome = earlier or compute_outcome(run, job)
+        if earlier is None:
+            outcome.warnings += doubts_about_voltages(job, outcome)
         if wants_certificate(job):
             certify(run, job, outcome)
         outcome.solves += tally.solves
@@ -103,8 +110,18 @@ class _Optimization(Work[Outcome]):
             progress.say("The certificate is of format 1, which could miss an eigenvalue. --certify computes it again.")
         return True
 
-    def write(self, outcome: Outcome, out: Files, progress: Progress) -> None:
-        write_results(self.job, outcome, out, progress)
+    def changes(self, outcome: Outcome) -> Changes:
+        return to_changes(self.job, outcome)
+
+    def result(self, outcome: Outcome) -> Result:
+        return to_result(self.job, outcome)
+
+    def report(self, outcome: Outcome, progress: Progress) -> None:
+        for warning in outcome.warnings:
+            progress.warn(warning)
+
+    def write_result(self, outcome: Outcome, result: Result, out: Files, progress: Progress) -> None:
+        write_results(self.job, outcome, result, out, progress)
 
     def to_record(self, outcome: Outcome) -> Record:
         return outcome.to_record()

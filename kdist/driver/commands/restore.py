@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kdist.driver.landscapes.survey import Landscape
-from kdist.driver.landscapes.work import LandscapeWork, opened_landscape, unconnected
+from kdist.driver.landscapes.work import LandscapeWork, connected_sum, opened_landscape, unconnected
 from kdist.driver.life_cycle import Session, carry_out
 from kdist.errors import DoesNotFit, InputError
 from kdist.io.tables.spreadsheet import to_csv
@@ -26,9 +26,8 @@ from kdist.runtime.execution.run import Run
 from kdist.runtime.execution.threads import one_blas_thread
 from kdist.runtime.memory.needs import DOUBLE
 from kdist.runtime.memory.plan import Workload
-from kdist.runtime.store.files import Files, Record
+from kdist.runtime.store.files import Files
 from kdist.runtime.store.folder import FolderSpec
-from kdist.runtime.store.records import from_record
 
 _MOST_UNITS = 20_000_000
 _NUMBERS_A_UNIT = 24  # that the driver holds at its peak
@@ -68,6 +67,7 @@ def restore(request: RestoreRequest, progress: Progress) -> Restoration:
 
 
 class _Restore(LandscapeWork[_Outcome]):
+    outcome_type = _Outcome
     maps = ("restored.tif", "currents-before.tif", "currents-after.tif")
 
     def __init__(self, landscape: Landscape, request: RestoreRequest) -> None:
@@ -118,7 +118,7 @@ class _Restore(LandscapeWork[_Outcome]):
             )
         run.stage("choose")
         with one_blas_thread():
-            chosen = Search(units.evaluate, limits, self.landscape.grid.cells).choose()
+            chosen = Search(units.evaluate, limits, self.landscape.grid.cells).choose(connected_sum(before.resistances))
         shares = np.zeros(len(units.costs))
         shares[chosen.units] = 1
         after = self._mapped(run, stored, units.tiles_with(PartlyRestored(shares, 0.0)), session.out, "after")
@@ -148,13 +148,9 @@ class _Restore(LandscapeWork[_Outcome]):
             run.forget(f"currents-{when}")
         return run.step(f"currents-{when}", _Mapped, solve_and_write)
 
-    def from_record(self, record: Record) -> _Outcome:
-        return from_record(_Outcome, record)
-
     def summary(self, outcome: _Outcome) -> dict[str, Any]:
-        is_connected = np.isfinite(outcome.resistances_before)
-        before = float(outcome.resistances_before[is_connected].sum() / 2)
-        after = float(outcome.resistances_after[is_connected].sum() / 2)
+        before = connected_sum(outcome.resistances_before)
+        after = connected_sum(outcome.resistances_after)
         return {
             "decrease": before - after,
             "max_allowed_decrease": max(outcome.bound, before - after),
@@ -206,22 +202,23 @@ class _Restore(LandscapeWork[_Outcome]):
         land = self.landscape.survey.picture
         maker = MapMaker(self.landscape.grid, self.landscape.anchors)
         currents = {"The current before": outcome.currents_before, "The current after": outcome.currents_after}
+        before, after = maker.currents(currents)
+        choice = outcome.is_restored, outcome.centres
+        land_map = maker.with_choice(maker.land("The land, and what to restore", land.pixels), *choice)
+        marks = {"mark": list(range(1, len(outcome.numbers) + 1))}
         return landscape_page(
             summary,
             wording.restoration_headline(summary),
             "Resistance measures how hard it is to move between two terminals, over all routes together. "
             "The figures are its sum over all connected pairs of terminals.",
             wording.restoration_facts(summary),
-            [
-                maker.choice("The land, and what to restore", land.pixels, outcome.is_restored, outcome.centres),
-                *maker.currents(currents),
-            ],
+            [land_map, before, maker.with_choice(after, *choice)],
             land.step,
             [
                 (
                     f"The {self.unit}s",
                     "Each position is the mean of the restored cells. restored.csv has all rows.",
-                    units,
+                    {**units, **marks},
                 ),
                 ("Each pair of terminals", "resistances.csv has all rows.", pairs),
             ],

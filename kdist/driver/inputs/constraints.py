@@ -66,7 +66,7 @@ def _capacity(loaded: LoadedGraph, request: OptimizeRequest, progress: Progress)
     capacity = np.full(n, min(request.max_per_node or n, n), np.int32)
     if request.nodes is not None:
         with about(request.nodes):
-            allowed = read_nodes(request.nodes, loaded)
+            allowed = read_nodes(request.nodes, loaded, progress)
         if left_out := np.count_nonzero(allowed == LEFT_OUT):
             progress.warn(f"skipping {left_out:,} listed nodes that lie outside the largest component")
         capacity *= np.isin(np.arange(n), allowed)

@@ -7,9 +7,8 @@ import numpy as np
 
 from kdist.driver.inputs.digests import digest
 from kdist.driver.inputs.prepare import Prepared
-from kdist.io.crs import in_crs
+from kdist.io.crs import placed_like
 from kdist.io.loaded import LoadedGraph
-from kdist.io.parallel_lines import distinct_lines
 from kdist.problem.positions import Courses, Positions
 
 _SHOWN = ("name", "length", "rating")
@@ -18,8 +17,7 @@ _SHOWN = ("name", "length", "rating")
 class UsersLines:
     def __init__(self, loaded: LoadedGraph, prepared: Prepared) -> None:
         assert loaded.branches is not None
-        has_no_repeats = len(loaded.branches) == loaded.graph.m
-        self.branches = loaded.branches if has_no_repeats else distinct_lines(loaded.branches)
+        self.branches = loaded.lines
         self.ends = self.branches.ends
         self._loaded = loaded
         self._prepared = prepared
@@ -51,18 +49,21 @@ class UsersLines:
             name: ["" if each is None or each != each else each for each in values] for name, values in listed.items()
         }
 
-    def numbers(self, name: str) -> np.ndarray:
-        """Read a numeric detail of every line, with NaN where there is none."""
-        return self.branches.details.get(name, np.full(len(self.ends), np.nan)).astype(float)
+    def length_unit(self, positions: Positions | None) -> str | None:
+        """Name the unit of a table's `length`: that of the lines' own lengths, or else of the straight ones."""
+        if "length" in self.branches.details:
+            return self._loaded.length_unit
+        return None if positions is None else positions.unit
 
     def courses(self, positions: Positions | None) -> Courses | None:
         """Place the lines' own points. None if they have none, or if the nodes have been given other positions."""
-        lines = self.branches.details.get("course")
-        if lines is None or positions is None or any(line is None for line in lines):
+        own = self.branches.details.get("course")
+        if own is None or positions is None:
             return None
-        x, y = np.concatenate(list(lines)).T
-        points = Positions(x, y, False) if self._loaded.crs is None else in_crs(x, y, self._loaded.crs)
-        courses = Courses(points, np.cumsum([0, *map(len, lines)]))
-        sources = positions.take(self.ends[:, 0])
-        offsets = np.hypot(points.x[courses.starts[:-1]] - sources.x, points.y[courses.starts[:-1]] - sources.y)
-        return courses if np.median(offsets) <= 1e-3 * np.ptp(positions.x) else None
+        straight = positions.as_given()[self.ends]
+        lines = [straight[number] if line is None else line for number, line in enumerate(own)]
+        points = np.concatenate(lines)
+        starts = np.cumsum([0, *map(len, lines)])
+        if np.median(np.linalg.norm(points[starts[:-1]] - straight[:, 0], axis=1)) > 1e-3 * np.ptp(straight[:, :, 0]):
+            return None
+        return Courses(placed_like(positions, points), starts)

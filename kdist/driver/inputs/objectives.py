@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from kdist.driver.inputs.digests import digest
 from kdist.errors import InputError
 from kdist.io import node_values
 from kdist.io.inputs import about
@@ -33,6 +34,10 @@ class ObjectiveSpec:
     # By name, the amounts that a map draws at the nodes.
     node_weights: dict[str, np.ndarray] = field(default_factory=dict)
     data: tuple[np.ndarray, ...] = ()  # the values that identify it in a run folder
+
+    @property
+    def identity(self) -> str:
+        return f"{self.name} {digest(*self.data)}"
 
 
 @dataclass(frozen=True)
@@ -130,7 +135,7 @@ def _terminals(context: _Context) -> ObjectiveSpec:
 def read_terminals(source: Any, loaded: LoadedGraph, progress: Progress) -> np.ndarray:
     """Return the distinct terminals, in the order in which they are listed."""
     with about(source):
-        nodes = read_nodes(source, loaded, "terminals")
+        nodes = read_nodes(source, loaded, progress, "terminals")
         if outside := np.count_nonzero(nodes == LEFT_OUT):
             progress.warn(
                 f"skipping {outside:,} of the terminals, which lie outside the component that is used. "
@@ -169,7 +174,8 @@ def _balanced(context: _Context, name: str) -> np.ndarray:
             f"{abs(sums[bad[0]]) / volumes[bad[0]]:.1%} of its absolute values, and at most {_BALANCED:.0%} is spread. "
             "Scale generation to meet the load, or use --supply and --load."
         )
-    return injections - (sums / np.bincount(component))[component]
+    is_old = np.ones(len(injections), bool) if context.loaded.is_new is None else ~context.loaded.is_new
+    return injections - is_old * (sums / np.bincount(component, is_old))[component]
 
 
 _BUILDERS: dict[str, Callable[[_Context], ObjectiveSpec]] = {

@@ -14,11 +14,10 @@ from kdist.graph.graph import Graph, no_pairs
 from kdist.io.changing import with_changes
 from kdist.io.inputs import about, load
 from kdist.io.loaded import LEFT_OUT, LoadedGraph
-from kdist.io.parallel_lines import distinct_lines
 from kdist.io.tables.changes import read_changes
 from kdist.measures.operator import DENSE_NODES
 from kdist.network import unwrap
-from kdist.options import RasterOptions, ReadRequest, flag
+from kdist.options import HandoverOptions, RasterOptions, ReadRequest, flag
 from kdist.problem.new_edges import NewEdges
 from kdist.progress import Progress
 from kdist.solvers.setup import suits_float32
@@ -31,14 +30,13 @@ WIDEST_SPREAD = 1e15
 def load_request(request: ReadRequest, progress: Progress, keeps_branches: bool = False) -> LoadedGraph:
     if isinstance(request, RasterOptions) and (unused := list(RasterOptions.given_in(request))):
         raise InputError(f"{flag(unused[0])} applies only to a raster, and this input is none. Drop it.")
-    loaded = load(unwrap(request.graph), request, request, progress, keeps_branches or request.changes is not None)
+    hands_over = isinstance(request, HandoverOptions) and bool(HandoverOptions.given_in(request))
+    keeps_branches = keeps_branches or hands_over or request.changes is not None
+    loaded = load(unwrap(request.graph), request, request, progress, keeps_branches)
     if request.changes is None:
         return loaded
-    assert loaded.branches is not None
-    lines = distinct_lines(loaded.branches)
     with about(request.changes):
-        changes = read_changes(request.changes, loaded, lines, progress)
-        return with_changes(loaded, lines, changes, np.arange(len(changes.ends)))
+        return with_changes(loaded, read_changes(request.changes, loaded, progress))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.driver.landscapes.survey import refuse_options_of_graphs
-from kdist.driver.landscapes.work import LandscapeWork, opened_landscape, unconnected
+from kdist.driver.landscapes.work import LandscapeWork, connected_sum, opened_landscape, unconnected
 from kdist.driver.life_cycle import Session, carry_out
 from kdist.driver.outputs.tables import as_lists, between_terminals, write_csv
 from kdist.errors import InputError
@@ -20,9 +20,8 @@ from kdist.report.outputs import write_page
 from kdist.report.page import MOST_ROWS, landscape_page
 from kdist.report.wording import number
 from kdist.runtime.memory.plan import Workload
-from kdist.runtime.store.files import Files, Record
+from kdist.runtime.store.files import Files
 from kdist.runtime.store.folder import FolderSpec
-from kdist.runtime.store.records import from_record
 
 
 class _Measured(NamedTuple):
@@ -46,7 +45,7 @@ def index(request: IndexRequest, progress: Progress) -> tuple[Index, dict[str, i
         progress.warn(warning)
     survey = landscape.survey
     size = {"nodes": survey.live_cells - survey.terminal_cells + landscape.node_count, "edges": survey.links}
-    return Index(_total(resistances), 0.0), size
+    return Index(connected_sum(resistances), 0.0), size
 
 
 def currents(request: CurrentsRequest, progress: Progress) -> Currents:
@@ -61,11 +60,9 @@ def currents(request: CurrentsRequest, progress: Progress) -> Currents:
     return Currents(exact=True, resistances=resistances, map=(Files.at(request.out) / "currents.tif").url)
 
 
-def _total(resistances: np.ndarray) -> float:
-    return float(resistances[np.isfinite(resistances)].sum() / 2)
-
-
 class _Resistances(LandscapeWork[_Measured]):
+    outcome_type = _Measured
+
     def folder_spec(self) -> FolderSpec:
         return FolderSpec("resistance", self.landscape.identity(), ("resistances.csv",))
 
@@ -77,11 +74,8 @@ class _Resistances(LandscapeWork[_Measured]):
         run.stage("eliminate")
         return _Measured(pass_up(run, stored, stored.tiles, keeps_factors=False).network.resistances)
 
-    def from_record(self, record: Record) -> _Measured:
-        return from_record(_Measured, record)
-
     def write(self, outcome: _Measured, out: Files, progress: Progress) -> None:
-        write_csv(out / "resistances.csv", between_terminals(self.landscape.labels, outcome.resistances))
+        write_csv(out / "resistances.csv", between_terminals(self.landscape.labels, outcome.resistances).columns)
 
 
 class _Currents(_Resistances):
@@ -120,9 +114,9 @@ class _Currents(_Resistances):
             [
                 ("Cells with data", f"{landscape.survey.live_cells:,}"),
                 ("Connected pairs", f"{np.count_nonzero(np.isfinite(table.resistance)):,}"),
-                ("Their summed resistance", number(_total(outcome.resistances))),
+                ("Their summed resistance", number(connected_sum(outcome.resistances))),
             ],
             [*maker.currents({"The current": outcome.currents}), maker.land("The land", land.pixels)],
             land.step,
-            [("Resistances", remark, as_lists(table, slice(MOST_ROWS)))],
+            [("Resistances", remark, as_lists(table.columns, slice(MOST_ROWS)))],
         )

@@ -22,8 +22,7 @@ from kdist.runtime.execution.background import import_ahead
 from kdist.runtime.execution.run import Run
 from kdist.runtime.memory.needs import Needs
 from kdist.runtime.memory.plan import Workload
-from kdist.runtime.store.files import Files, Record
-from kdist.runtime.store.records import to_record
+from kdist.runtime.store.files import Files
 
 
 @contextmanager
@@ -35,8 +34,6 @@ def opened_landscape(source: Any, request: Any, progress: Progress) -> Iterator[
 
 
 class LandscapeWork(Work[Outcome]):
-    """Its outcome is a `NamedTuple` of numbers and arrays."""
-
     #: The maps that `compute` writes. They are too large to be part of the outcome.
     maps: tuple[str, ...] = ()
 
@@ -49,14 +46,11 @@ class LandscapeWork(Work[Outcome]):
         return Workload(f"{name} on {cells:,} cells", needs, cells)
 
     def start(self, session: Session) -> tuple[Run, StoredLandscape]:
-        run = Run(0, session.deployment.executor(session.scratch), session.tally, session.scratch)
+        run = session.run()
         return run, self.landscape.store(run)
 
     def is_complete(self, outcome: Outcome, out: Files, progress: Progress) -> bool:
         return all((out / name).exists() for name in self.maps)
-
-    def to_record(self, outcome: Outcome) -> Record:
-        return to_record(outcome)
 
     def write_map(self, file: Files, bands: Iterator[np.ndarray], dtype: str) -> np.ndarray:
         """Write a GeoTIFF on the input's grid, and return a small copy for the report."""
@@ -74,6 +68,11 @@ class LandscapeWork(Work[Outcome]):
     def about_input(self, warnings: list[str]) -> dict[str, Any]:
         landscape = self.landscape
         return {"input": landscape.summary, "warnings": [*landscape.warnings, *warnings], "version": kdist.__version__}
+
+
+def connected_sum(resistances: np.ndarray) -> float:
+    """Sum a matrix of resistances over its connected pairs."""
+    return float(resistances[np.isfinite(resistances)].sum() / 2)
 
 
 def unconnected(resistances: np.ndarray) -> list[str]:

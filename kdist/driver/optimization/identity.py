@@ -9,10 +9,12 @@ import numpy as np
 from kdist.driver.inputs.digests import digest, graph_identity
 from kdist.driver.optimization.job import Job
 from kdist.options import (
+    HandoverOptions,
     NewEdgeOptions,
     NodeOptions,
     ObjectiveOptions,
     OptimizeRequest,
+    ProjectOptions,
     ReadOptions,
     RuleOptions,
     Settings,
@@ -86,7 +88,7 @@ def command(request: OptimizeRequest) -> str:
     """Write the shell command that repeats this request, or a Python call if some input is not a file."""
     implied = Settings(method=request.method, epsilon=request.epsilon)
     values: dict[str, Any] = {"k": request.k, "method": request.method, "seed": request.seed}
-    for group in (*_DECIDING, ReadOptions, NodeOptions):
+    for group in (*_DECIDING, ProjectOptions, HandoverOptions, ReadOptions, NodeOptions):
         given = group.given_in(request)
         values |= {
             name: value for name, value in given.items() if name == "epsilon" or not _is_implied(name, value, implied)

@@ -105,7 +105,11 @@ def _lacks_relaxation(job: Job, outcome: Outcome) -> bool:
 
 
 def _wants_relaxation(job: Job) -> bool:
-    return job.request.certify and wants_certificate(job) and can_relax(job.problem, job.objective)
+    return (
+        job.request.certify
+        and wants_certificate(job)
+        and can_relax(job.problem.graph, job.problem.pair_count, job.objective)
+    )
 
 
 def _wants_proof(job: Job, settings: Settings) -> bool:
@@ -123,7 +127,7 @@ def job_needs(job: Job, settings: Settings) -> Needs:
     if wants_certificate(job):
         stages.append(spectrum_needs(objective, problem.k))
     if _wants_relaxation(job):
-        stages.append(relaxation_needs(problem, objective))
+        stages.append(relaxation_needs(problem.graph, problem.pair_count, objective))
     if _wants_proof(job, settings):
         stages.append(proof_needs(problem))
     return in_turn(*stages)

@@ -11,6 +11,8 @@ from kdist.driver.optimization.identity import command, parameters
 from kdist.driver.optimization.job import Job
 from kdist.driver.optimization.outcome import Outcome
 from kdist.driver.outputs.drawn_network import drawn_network
+from kdist.graph.changes import Changes
+from kdist.io.grids.new_lines import unequal_voltages
 from kdist.progress import Progress
 from kdist.report import wording
 from kdist.report.outputs import edge_columns, write_coordinate_labels, write_geojson, write_page, write_tables
@@ -116,8 +118,20 @@ def to_result(job: Job, outcome: Outcome) -> Result:
     )
 
 
-def write_results(job: Job, outcome: Outcome, out: Files, progress: Progress) -> None:
-    result = to_result(job, outcome)
+def to_changes(job: Job, outcome: Outcome) -> Changes:
+    edges = _new_edges(job, outcome)
+    return Changes.of_new_edges(edges.pairs, job.loaded.conductances(np.array(edges.weights)))
+
+
+def doubts_about_voltages(job: Job, outcome: Outcome) -> list[str]:
+    kv = job.loaded.attributes.get("kv")
+    if kv is None or job.request.candidates is not None:
+        return []
+    ends = kv.take(_new_edges(job, outcome).pairs.ravel()).tolist()
+    return unequal_voltages(np.array(ends, object).reshape(-1, 2))
+
+
+def write_results(job: Job, outcome: Outcome, result: Result, out: Files, progress: Progress) -> None:
     edges = _new_edges(job, outcome)
     positions = job.positions
     columns = edge_columns(result, edges.costs, edges.lengths)

@@ -1,6 +1,6 @@
-"""Turn a table of changes, or `--upgrade`, into projects in the solver's terms."""
+"""Turn changes into projects in the solver's terms."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
@@ -9,7 +9,7 @@ import numpy as np
 from kdist.driver.inputs.lines import UsersLines
 from kdist.driver.inputs.prepare import Prepared, check_new_weights
 from kdist.errors import InputError
-from kdist.io.tables.changes import Changes
+from kdist.graph.changes import Changes
 from kdist.problem.projects import Connectivity, Projects
 
 
@@ -20,28 +20,8 @@ class Portfolio:
     projects: Projects
     connectivity: Connectivity
 
-
-def upgrades(lines: UsersLines, chosen: np.ndarray, factor: float, costs: np.ndarray | None) -> Changes:
-    """Make a project of each of these lines. Where lines share an id, as the parts of a feature do, a count follows."""
-    ids = lines.branches.ids
-    firsts = ids.find(ids)
-    is_shared = np.bincount(firsts)[firsts[chosen]] > 1
-    names = ids.take(chosen).text().tolist()
-    for row in np.flatnonzero(is_shared):
-        names[row] += f" part {np.count_nonzero(firsts[: chosen[row] + 1] == firsts[chosen[row]])}"
-    blanks = [""] * len(chosen)
-    return Changes(
-        projects=names,
-        actions=np.full(len(chosen), "set", object),
-        ends=lines.ends[chosen].astype(np.int64),
-        new_nodes=[],
-        lines=chosen,
-        conductances=factor * lines.conductances[chosen],
-        costs=None if costs is None else costs[chosen],
-        groups=blanks,
-        requires=blanks,
-        where=lambda row: f"the line {names[row]!r}",
-    )
+    def changes_of(self, chosen: Iterable[int]) -> Changes:
+        return self.changes.take(self.projects.rows_of(chosen), self.projects.n)
 
 
 def portfolio_of(changes: Changes, lines: UsersLines, prepared: Prepared) -> Portfolio:
@@ -57,7 +37,7 @@ def portfolio_of(changes: Changes, lines: UsersLines, prepared: Prepared) -> Por
         ends,
         deltas,
         project_of,
-        changes.actions == "remove",
+        changes.conductances == 0,
         np.ones(len(number_of)) if changes.costs is None else np.bincount(project_of, changes.costs),
         _claims(changes, project_of),
         _requirements(changes, number_of),
@@ -70,7 +50,9 @@ def _claims(changes: Changes, project_of: np.ndarray) -> list[frozenset[int]]:
     """A project claims its group, and each line that it sets or removes."""
     claim_of: dict[Hashable, int] = {}
     claims: list[set[int]] = [set() for _ in range(project_of.max() + 1)]
-    for row, (project, line, group) in enumerate(zip(project_of, changes.lines.tolist(), changes.groups, strict=True)):
+    for row, (project, line, group) in enumerate(
+        zip(project_of, changes.lines.tolist(), changes.texts("group"), strict=True)
+    ):
         if claim_of.get(line) in claims[project]:
             raise InputError(f"{changes.where(row)}: another row of this project changes the same line. Keep one.")
         claims[project] |= {claim_of.setdefault(each, len(claim_of)) for each in (line, group) if each not in (-1, "")}
@@ -79,7 +61,7 @@ def _claims(changes: Changes, project_of: np.ndarray) -> list[frozenset[int]]:
 
 def _requirements(changes: Changes, number_of: dict[str, int]) -> list[frozenset[int]]:
     direct: dict[str, set[str]] = {name: set() for name in number_of}
-    for row, (name, text) in enumerate(zip(changes.projects, changes.requires, strict=True)):
+    for row, (name, text) in enumerate(zip(changes.projects, changes.texts("requires"), strict=True)):
         wanted = {each.strip() for each in text.split(";")} - {""}
         if unknown := sorted(wanted - number_of.keys()):
             raise InputError(f"{changes.where(row)}: it requires {unknown[0]!r}, and there is no such project.")

@@ -1,6 +1,7 @@
 """Collects a graph from a format whose nodes have an id and perhaps a label, and whose edges have attributes."""
 
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -8,6 +9,7 @@ import pyarrow as pa
 from kdist.errors import InputError
 from kdist.graph.attributes import Attributes
 from kdist.graph.labels import Labels
+from kdist.io.details import Details, is_detail
 from kdist.io.edge_list import EdgeList
 from kdist.io.tables.columns import plain, weight_among
 from kdist.io.tables.numbers import looks_numeric, parse_numbers
@@ -45,6 +47,7 @@ class NamedGraph:
     default_weights: dict[str, str] = field(default_factory=dict)
     node_values: dict[str, dict[int, str]] = field(default_factory=dict)  # by attribute, then by node
     node_defaults: dict[str, str] = field(default_factory=dict)
+    details: dict[str, dict[int, str]] = field(default_factory=dict)  # by attribute, then by edge
     crs: str | None = None
     numeric_attributes: dict[str, None] = field(default_factory=dict)
 
@@ -65,6 +68,9 @@ class NamedGraph:
         self.lines.append(line)
         self.undirected.append(not (self.is_directed if is_directed is None else is_directed))
 
+    def __post_init__(self) -> None:
+        self._is_detail = cache(partial(is_detail, options=self.options))
+
     def is_weight(self, name: str) -> bool:
         wanted = "weight" if self.options.weight in (True, 3, "3") else self.options.weight
         return wanted is not None and plain(name) == plain(str(wanted))
@@ -73,6 +79,8 @@ class NamedGraph:
         """An attribute of the latest edge."""
         if name not in self.numeric_attributes and looks_numeric(value):
             self.numeric_attributes[name] = None
+        if self._is_detail(name):
+            self.details.setdefault(name, {})[len(self.lines) - 1] = value
         if self.is_weight(name):
             self.weights.setdefault(name, {})[len(self.lines) - 1] = value
 
@@ -86,6 +94,12 @@ class NamedGraph:
         edges.undirected = np.array(self.undirected, bool)
         edges.attributes = self._attributes()
         edges.crs = self.crs
+        columns = list(self.details.values())
+
+        def column(number: int) -> pa.Array:
+            return pa.array([columns[number].get(edge) or None for edge in range(len(self.lines))], pa.string())
+
+        Details(list(self.details), column, self.options, is_from_osmnx=self.crs is not None).attach_to(edges)
         if len(self.edge_ids) == len(self.lines):
             edges.ids = lambda: Labels.of_text(list(self.edge_ids.values()))
         if len(self.weights) > 1:

@@ -8,6 +8,7 @@ import pyarrow as pa
 from kdist.errors import InputError
 from kdist.graph.graph import pair_keys
 from kdist.graph.labels import Labels, number_integers
+from kdist.io.details import Details
 from kdist.io.edge_list import EdgeList, at_lines
 from kdist.io.grids.grid import at_least_smallest
 from kdist.io.tables.columns import find_column, plain
@@ -47,6 +48,7 @@ def read_links(text: bytes, options: ReadOptions) -> EdgeList:
         Labels(ids, as_text=True), sources[firsts], targets[firsts], weights, description, at_lines(rows.lines[firsts])
     )
     edges.warnings = warnings
+    Details(names, lambda column: rows[firsts].cells(column), options).attach_to(edges)
     if (zones := re.search(rb"<NUMBER OF ZONES>\s*(\d{1,18})", text)) and 0 < int(zones[1]) < ids.max(initial=0):
         edges.doubts_about_new_edges.append(
             f"the nodes 1 to {int(zones[1]):,} are zone centroids, which may be no junctions, and new edges may end "

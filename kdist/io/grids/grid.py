@@ -1,7 +1,8 @@
 """What the grid formats have in common, and how that becomes a graph with node attributes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,7 @@ from kdist.graph.attributes import column_of
 from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
 from kdist.io.edge_list import EdgeList
+from kdist.io.rewriting.edits import Edits, Rewritten
 from kdist.options import ReadOptions
 
 
@@ -55,6 +57,11 @@ class Grid:
     fused: Aliases | None = None  # the buses that closed switches join to others
     assumptions: list[str] = field(default_factory=list)
     corrections: list[str] = field(default_factory=list)
+    #: This reads a column of the branches' own tables, with NaN for a branch that lacks it.
+    column: Callable[[str], np.ndarray] | None = None
+    length_column: str | None = None  # in km
+    #: This makes a changed copy of the input. It also gets the id of each row that the edits speak of.
+    rewrite: Callable[[Edits, list[str]], Any] | None = None
 
     def edge_list(self, options: ReadOptions) -> EdgeList:
         if options.weight not in (None, True, "weight", "x"):
@@ -74,12 +81,17 @@ class Grid:
         edges.attributes = self._attributes(ends[closed])
         edges.ids = lambda: Labels.of_text(ids).take(closed)
         edges.details = lambda: {
+            **{detail: values[closed] for detail, values in self._own_columns(options).items()},
             "rating": np.where(ratings > 0, ratings, np.nan)[closed],
             # For flows. A shift is kept in the units of a flow times a reactance.
             "negative_reactance": np.where((reactances < 0) & (not options.unweighted), reactances, np.nan)[closed],
             "shift": np.radians(np.where(options.unweighted, 0, shifts))[closed]
             * np.nan_to_num(self.base_mva, nan=100),
         }
+        edges.length_unit = None if self.length_column is None else "km"
+        edges.base_mva = self.base_mva
+        if (rewrite := self.rewrite) is not None and not options.unweighted:
+            edges.rewrite = lambda edits: Rewritten(rewrite(edits, [ids[row] for row in closed]))
         edges.aliases = self.fused
         edges.corrections = self.corrections
         edges.description += "".join(f" ({each})" for each in self.assumptions)
@@ -89,6 +101,14 @@ class Grid:
         edges.parallels_are_usual = True
         edges.undirected = np.ones(len(closed), bool)
         return edges
+
+    def _own_columns(self, options: ReadOptions) -> dict[str, np.ndarray]:
+        if self.column is None:
+            return {}
+        found = {} if options.cost is None else {"cost": self.column(str(options.cost))}
+        if self.length_column is not None and (lengths := self.column(self.length_column)).any():
+            found["length"] = np.where(lengths > 0, lengths, np.nan)
+        return found
 
     def _attributes(self, ends: np.ndarray) -> dict[str, pa.Array]:
         n = len(self.buses)
@@ -165,3 +185,11 @@ def bus_indices(buses: Labels, wanted: Labels, what: str) -> np.ndarray:
             f"{what} names the bus {wanted.take(bad[:1]).tolist()[0]!r}, which is not among the buses. Add it."
         )
     return indices
+
+
+def numbers_in(table: Any, name: str) -> np.ndarray:
+    """Read a column of a pandas frame, with NaN where it has none."""
+    try:
+        return table[name].to_numpy(float) if name in table else np.full(len(table), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"the column {name!r} holds more than numbers. Correct it, or name another.") from None

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +11,14 @@ from kdist.errors import InputError
 from kdist.graph.labels import Labels
 from kdist.io.edge_list import EdgeList
 from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices
+from kdist.io.rewriting.matpower_case import FIELD, Case, rewrite_case
 from kdist.options import ReadOptions
 
 # Columns, from 0.
 _BUS = {"id": 0, "type": 1, "load": 2, "shunt": 4, "kv": 9}
 _GEN = {"bus": 0, "power": 1, "status": 7, "rating": 8}
-_BRANCH = {"from": 0, "to": 1, "x": 3, "rating": 5, "tap": 8, "shift": 9, "status": 10}
+_BRANCH = {"from": 0, "to": 1, "r": 2, "x": 3, "rating": 5, "tap": 8, "shift": 9, "status": 10}
 _SLACK, _ISOLATED = 3, 4  # types of bus
-_NAME = r"(?m)(?:^|;)[ \t]*(?:\w+\.)?"
 
 
 class _Matrix(NamedTuple):
@@ -38,7 +39,7 @@ def read_matpower(data: bytes, options: ReadOptions) -> EdgeList:
     in_service = np.flatnonzero((branch["status"] > 0) & (bus["type"][ends] != _ISOLATED).all(axis=1))
     reactances = branch["x"] * np.where(branch["tap"] == 0, 1, branch["tap"])
     running = gen["status"] > 0
-    base = re.search(rf"{_NAME}baseMVA\s*=\s*(\d+\.?\d*(?:e[+-]?\d+)?)\s*(?:;|$)", text)
+    base = re.search(rf"{FIELD}baseMVA\s*=\s*(\d+\.?\d*(?:e[+-]?\d+)?)\s*(?:;|$)", text)
     grid = Grid(
         "MATPOWER case",
         float(base[1]) if base else np.nan,
@@ -58,30 +59,31 @@ def read_matpower(data: bytes, options: ReadOptions) -> EdgeList:
         ),
         slack_buses=np.flatnonzero(bus["type"] == _SLACK),
         scales_generation=True,
+        rewrite=partial(rewrite_case, Case(data.decode(), text, bus, branch, ends[:, 0])),
     )
-    if changed := sorted(set(re.findall(rf"{_NAME}(bus|gen|branch)\s*\(.*\)\s*=[^=]", text))):
+    if changed := sorted(set(re.findall(rf"{FIELD}(bus|gen|branch)\s*\(.*\)\s*=[^=]", text))):
         grid.warnings.append(
             f"code in the file changes mpc.{' and mpc.'.join(changed)}, and kdist runs none: the values are as "
             "written, which may be ohms and kW. To have them converted, load the case in MATPOWER and savecase it."
         )
-    if re.search(rf"{_NAME}switch\s*=\s*\[\s*\d", text):
+    if re.search(rf"{FIELD}switch\s*=\s*\[\s*\d", text):
         grid.warnings.append("mpc.switch is not read, so its switches count as open. List closed ones as branches.")
     return grid.edge_list(options)
 
 
 def _without_comments(text: str) -> str:
-    """Remove comments, but keep every line break so that line numbers stay true."""
+    """Put spaces in place of comments, so that line numbers and offsets stay true."""
     kept = []
     depth = 0  # of %{ … %}
     for line in text.split("\n"):
         depth += line.strip() in ("%{", "#{")
-        kept.append("" if depth else re.split("[%#]", line, maxsplit=1)[0])
+        kept.append(("" if depth else re.split("[%#]", line, maxsplit=1)[0]).ljust(len(line)))
         depth -= depth > 0 and line.strip() in ("%}", "#}")
     return "\n".join(kept)
 
 
 def _matrix(text: str, name: str, columns: dict[str, int], required: bool = True) -> _Matrix:
-    openings = list(re.finditer(rf"{_NAME}{name}\s*=\s*\[", text))
+    openings = list(re.finditer(rf"{FIELD}{name}\s*=\s*\[", text))
     if len(openings) > 1 or (required and not openings):
         raise InputError(
             f"it defines mpc.{name} {len(openings)} times, as `mpc.{name} = [ … ];`. Save it with savecase."

@@ -1,18 +1,13 @@
-"""A new edge as a grid's own tool wants it."""
+"""What a grid's own tool needs to know about a new line, and kdist does not choose."""
 
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
 import numpy as np
 
-from kdist.progress import Progress
+from kdist.io.rewriting.edits import Edits
 
-
-class NewLine(NamedTuple):
-    source: Hashable
-    target: Hashable
-    resistance: float  # its reactance, per unit
-    length_km: float  # 1 where that is not known
+R_PER_X = 0.1  # where no other line shows the ratio of resistance to reactance
 
 
 def median_or(values: Any, default: float) -> float:
@@ -22,12 +17,24 @@ def median_or(values: Any, default: float) -> float:
     return float(np.median(numbers)) if len(numbers) else default
 
 
-def warn_of_assumed_ratings() -> None:
-    Progress().warn("kdist chooses no ratings, so each new line has the median one of its voltage. Set your own.")
+def known_or(value: float, default: float) -> float:
+    return value if value > 0 else default
 
 
-def warn_of_unequal_voltages(voltages: list[tuple[float, float]]) -> None:
-    if unequal := sum(first != second for first, second in voltages):
-        Progress().warn(
-            f"{unequal} of the new lines join buses of unequal voltage, which takes a transformer. Use --same 'kv'."
+def warn_of_assumptions(edits: Edits, kv: np.ndarray) -> None:
+    """`kv` has the voltage of each old bus."""
+    voltages = np.array([[kv[edits.old_node_like(end)] for end in line.ends] for line in edits.added]).reshape(-1, 2)
+    for warning in unequal_voltages(voltages):
+        edits.progress.warn(warning)
+    if unrated := sum(math.isnan(line.rating) for line in edits.added):
+        edits.progress.warn(
+            f"kdist chooses no ratings, so {unrated} of the new lines have the median one of their voltage. "
+            "Set your own."
         )
+
+
+def unequal_voltages(voltages: np.ndarray) -> list[str]:
+    """Warn of new lines whose ends differ. Each row has the voltages of one line's ends."""
+    count = np.count_nonzero(voltages[:, 0] != voltages[:, 1])
+    warning = f"{count} of the new lines join buses of unequal voltage, which takes a transformer. Use --same 'kv'."
+    return [warning] if count else []

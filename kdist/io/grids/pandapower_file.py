@@ -3,6 +3,7 @@ names.
 """
 
 import json
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from kdist.io.edge_list import EdgeList
 from kdist.io.extras import import_extra
 from kdist.io.grids.pandapower_net import pandapower_grid
 from kdist.io.grids.quiet import quietly
+from kdist.io.rewriting.edits import Edits
+from kdist.io.rewriting.pandapower_net import rewrite_net
 from kdist.options import ReadOptions
 
 _TABLES = ("DataFrame", "GeoDataFrame")
@@ -31,15 +34,31 @@ def read_pandapower(document: dict[str, Any], options: ReadOptions) -> EdgeList:
         parts = document.get("_object", document)
         parts = json.loads(parts) if isinstance(parts, str) else parts
         net = pandapower.create_empty_network(add_stdtypes=False)
+        unread = {}
         for name, part in parts.items():
             if _is_table(part) and name not in _HOLD_OBJECTS and not name.startswith(("_", "res_")):
                 net[name] = _frame(name, part)
             elif name in _SCALARS:
                 net[name] = _scalar(part)
+            elif not name.startswith(("_", "res_")):
+                unread[name] = part
         if "format_version" not in parts:
             net["format_version"] = net["version"]
         pandapower.convert_format(net)
-    return pandapower_grid(net, as_text=True).edge_list(options)
+    grid = pandapower_grid(net, as_text=True)
+    grid.rewrite = partial(_rewritten, net, unread)
+    return grid.edge_list(options)
+
+
+def _rewritten(net: Any, unread: dict[str, Any], edits: Edits, ids: list[str]) -> bytes:
+    """The parts that kdist does not read, such as controllers, are copied as they are. Old results are dropped."""
+    import pandapower
+
+    grown = rewrite_net(net, edits, ids)
+    with quietly("pandapower"):
+        document = json.loads(pandapower.to_json(grown))
+    document["_object"].update(unread)
+    return json.dumps(document, indent=2).encode()
 
 
 def _is_table(part: Any) -> bool:

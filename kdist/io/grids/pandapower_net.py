@@ -1,8 +1,8 @@
-"""A pandapower net as a grid, and new lines in it."""
+"""A pandapower net as a grid."""
 
 import copy
-import json
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ import numpy as np
 from kdist.graph.aliases import Aliases
 from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
-from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices
-from kdist.io.grids.new_lines import NewLine, median_or, warn_of_assumed_ratings, warn_of_unequal_voltages
+from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices, numbers_in
 from kdist.io.grids.quiet import quietly
+from kdist.io.rewriting.pandapower_net import bus_positions, rewrite_net
 
 _DC_BRANCHES = ("dcline", "line_dc", "vsc")
 _LOADS = ("load", "asymmetric_load", "ward", "xward", "storage", "shunt", "motor")
@@ -75,11 +75,20 @@ def pandapower_grid(net: Any, as_text: bool) -> Grid:
             ),
             external_nodes[np.isnan(_ratings(external))],
             np.append(external_nodes, generator_nodes[generators.slack.to_numpy(bool)]),
-            positions=_fused_positions(_positions(buses), node, len(firsts)),
+            positions=_fused_positions(bus_positions(buses), node, len(firsts)),
             warnings=warnings,
             fused=Aliases(labels, node),
             corrections=["reactances now follow pandapower's DC flow"] * bool(corrected),
+            column=partial(_column, net, [key for key, fused in zip(keys, fuses, strict=True) if not fused]),
+            length_column="length_km",
+            rewrite=partial(rewrite_net, net),
         )
+
+
+def _column(net: Any, keys: list[tuple[str, int]], name: str) -> np.ndarray:
+    tables = {table for table, _ in keys}
+    values = {table: dict(zip(net[table].index, numbers_in(net[table], name), strict=True)) for table in tables}
+    return np.array([values[table][index] for table, index in keys], float)
 
 
 def _forwards(net: Any, u: int, v: int, key: tuple[str, int], reactance: float) -> tuple[Any, ...]:
@@ -176,49 +185,9 @@ def _ratings(rows: Any) -> np.ndarray:
     return np.where(ratings < _UNLIMITED_MW, ratings, np.nan)
 
 
-def _positions(buses: Any) -> np.ndarray:
-    positions = np.full((len(buses), 2), np.nan)
-    for row, text in enumerate(buses.geo if "geo" in buses else ()):
-        try:
-            positions[row] = (json.loads(text) if isinstance(text, str) else text)["coordinates"][:2]
-        except (TypeError, ValueError, KeyError):
-            continue
-    return positions
-
-
 def _fused_positions(positions: np.ndarray, node: np.ndarray, n: int) -> np.ndarray:
     """Give each node the position of its first bus that has one."""
     fused = np.full((n, 2), np.nan)
     placed = np.flatnonzero(~np.isnan(positions).any(axis=1))[::-1]
     fused[node[placed]] = positions[placed]
     return fused
-
-
-def with_new_lines(net: Any, lines: list[NewLine]) -> Any:
-    import pandapower
-
-    grown = copy.deepcopy(net)
-    ends = [(int(str(line.source)), int(str(line.target))) for line in lines]
-    warn_of_unequal_voltages([(net.bus.vn_kv.at[u], net.bus.vn_kv.at[v]) for u, v in ends])
-    warn_of_assumed_ratings()
-    r_per_x = median_or(net.line.r_ohm_per_km / net.line.x_ohm_per_km, 0.1)
-    with quietly("pandapower"):
-        for rank, (line, (u, v)) in enumerate(zip(lines, ends, strict=True), 1):
-            kv = net.bus.vn_kv.at[u]
-            x_per_km = line.resistance * kv**2 / net.sn_mva / line.length_km
-            alike = net.line[net.bus.vn_kv.loc[net.line.from_bus].to_numpy() == kv]
-            course = _positions(net.bus.loc[[u, v]])
-            pandapower.create_line_from_parameters(
-                grown,
-                u,
-                v,
-                line.length_km,
-                r_ohm_per_km=r_per_x * x_per_km,
-                x_ohm_per_km=x_per_km,
-                c_nf_per_km=0,
-                max_i_ka=median_or(alike.max_i_ka, 1.0),
-                name=f"kdist {rank}",
-                max_loading_percent=median_or(net.line.get("max_loading_percent", ()), np.nan),
-                geodata=None if np.isnan(course).any() else [tuple(point) for point in course.tolist()],
-            )
-    return grown

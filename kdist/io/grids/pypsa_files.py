@@ -2,9 +2,11 @@
 
 import csv
 import io
+import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,8 @@ from kdist.io.edge_list import EdgeList
 from kdist.io.extras import import_extra
 from kdist.io.grids.pypsa_network import pypsa_grid
 from kdist.io.grids.quiet import quietly
+from kdist.io.rewriting.edits import Edits
+from kdist.io.rewriting.pypsa_network import rewrite_network
 from kdist.io.source import check_unpacked
 from kdist.options import ReadOptions
 
@@ -23,19 +27,39 @@ TABLES = (
     *("investment_periods", "loads", "loads-p_set", "generators", "generators-p_set", "generators-p"),
     *("storage_units", "storage_units-p_set", "storage_units-p"),
 )
+_EDITED = re.compile(r"(buses|lines|transformers)(-\w+)?\.csv")
 _HDF5 = b"\x89HDF"
 
 
-def read_folder(tables: dict[str, bytes], options: ReadOptions) -> EdgeList:
-    """`tables` holds the CSV files by their stems."""
+def read_folder(tables: dict[str, bytes], path: str, options: ReadOptions) -> EdgeList:
+    """`tables` holds the CSV files of the folder at `path`, by their stems."""
     texts = {name: decode(data, options.encoding)[0] for name, data in tables.items()}
+    network = _from_tables(texts)
+    grid = pypsa_grid(network, _bus_names(texts["buses"], network))
+    grid.rewrite = partial(_rewritten_folder, path, options)
+    return grid.edge_list(options)
+
+
+def _from_tables(texts: dict[str, bytes]) -> Any:
     with _pypsa() as (pypsa, folder):
         for name, text in texts.items():
             (folder / f"{name}.csv").write_bytes(text)
         network = pypsa.Network()
         network.import_from_csv_folder(folder, encoding="utf-8")
-        names = _bus_names(texts["buses"], network)
-    return pypsa_grid(network, names).edge_list(options)
+    return network
+
+
+def _rewritten_folder(path: str, options: ReadOptions, edits: Edits, ids: list[str]) -> dict[str, bytes]:
+    """PyPSA writes the files about buses, lines and transformers again. All others are copied."""
+    files = {file.name: file.read_bytes() for file in Path(path).iterdir() if file.is_file()}
+    read = [name for name in files if name.removesuffix(".csv") in TABLES or _EDITED.fullmatch(name)]
+    network = _from_tables({name.removesuffix(".csv"): decode(files[name], options.encoding)[0] for name in read})
+    grown = rewrite_network(network, edits, ids)
+    with _pypsa() as (_, folder):
+        grown.export_to_csv_folder(folder, encoding=options.encoding or "utf-8")
+        written = {file.name: file.read_bytes() for file in folder.iterdir() if _EDITED.fullmatch(file.name)}
+    copied = {name: data for name, data in files.items() if not _EDITED.fullmatch(name)}
+    return {f"/{name}": data for name, data in {**copied, **written}.items()}
 
 
 def _bus_names(text: bytes, network: Any) -> list[str] | None:
@@ -51,6 +75,24 @@ def _bus_names(text: bytes, network: Any) -> list[str] | None:
 
 
 def read_netcdf(data: bytes, options: ReadOptions) -> EdgeList:
+    grid = pypsa_grid(_from_netcdf(data, _is_used_series)[0])
+    grid.rewrite = partial(_rewritten_netcdf, data)
+    return grid.edge_list(options)
+
+
+def _rewritten_netcdf(data: bytes, edits: Edits, ids: list[str]) -> bytes:
+    network, attributes = _from_netcdf(data, lambda series: True)
+    grown = rewrite_network(network, edits, ids)
+    with _pypsa() as (_, folder):
+        dataset = grown.export_to_netcdf()
+        attributes.pop("network_pypsa_version", None)
+        dataset.attrs.update(attributes)
+        dataset.to_netcdf(folder / "network.nc")
+        return (folder / "network.nc").read_bytes()
+
+
+def _from_netcdf(data: bytes, is_wanted: Callable[[str], bool]) -> tuple[Any, dict[str, Any]]:
+    """Return the network with the wanted time series, and the file's attributes, which PyPSA does not get."""
     with _pypsa() as (pypsa, folder):
         import xarray
 
@@ -63,9 +105,10 @@ def read_netcdf(data: bytes, options: ReadOptions) -> EdgeList:
                     "it is netCDF or HDF5, but not a network from PyPSA's export_to_netcdf. (Loading PyPSA's .h5 can "
                     "run code.) Export it that way, or as an edge list."
                 )
-            unused = [name for name in dataset.data_vars if "_t_" in str(name) and not _is_used_series(str(name))]
+            unused = [name for name in dataset.data_vars if "_t_" in str(name) and not is_wanted(str(name))]
             dataset = dataset.drop_vars(unused)
             check_unpacked(dataset.nbytes, len(data))
+            attributes = dict(dataset.attrs)
             dataset.attrs = {
                 name: dataset.attrs[name]
                 for name in ("network_pypsa_version", "network__multi_invest")
@@ -73,7 +116,7 @@ def read_netcdf(data: bytes, options: ReadOptions) -> EdgeList:
             }
             network = pypsa.Network()
             network.import_from_netcdf(dataset)
-    return pypsa_grid(network).edge_list(options)
+    return network, attributes
 
 
 def _is_used_series(name: str) -> bool:

@@ -1,21 +1,22 @@
-"""A PyPSA network as a grid, and new lines in it."""
+"""A PyPSA network as a grid."""
 
-import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from kdist.errors import InputError
 from kdist.graph.labels import Labels
-from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices
-from kdist.io.grids.new_lines import NewLine, median_or, warn_of_assumed_ratings, warn_of_unequal_voltages
+from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices, numbers_in
 from kdist.io.grids.quiet import quietly
+from kdist.io.rewriting.pypsa_network import copy_of, rewrite_network
 
 
 def pypsa_grid(network: Any, bus_names: list[str] | None = None) -> Grid:
     """`bus_names` are those of the file, which PyPSA may have read as numbers."""
+    rewrite = partial(rewrite_network, network)
     with quietly("PyPSA"):
-        network = _copy(network)
+        network = copy_of(network)
         warnings = []
         if getattr(network, "has_scenarios", False):
             warnings.append(f"the network has scenarios; using the first, {network.scenarios[0]!r}")
@@ -30,9 +31,11 @@ def pypsa_grid(network: Any, bus_names: list[str] | None = None) -> Grid:
             return bus_indices(buses, Labels.of_text([str(name) for name in names]), what)
 
         parts = []
+        tables = []
         for kind, table in (("line", network.lines), ("transformer", network.transformers)):
             ends = np.column_stack([indices(table[end], f"a {kind}") for end in ("bus0", "bus1")])
             kept = _is_active(table) & is_ac[ends].all(axis=1)
+            tables.append(table[kept])
             ids = [str(name) for name in table.index[kept]]
             ratings = (table.s_nom * table.s_max_pu).to_numpy(float)[kept]
             shifts = table.phase_shift.to_numpy(float)[kept] if kind == "transformer" else np.zeros(len(ids))
@@ -89,6 +92,9 @@ def pypsa_grid(network: Any, bus_names: list[str] | None = None) -> Grid:
             positions=positions,
             crs=f"EPSG:{network.srid or 4326}",
             warnings=warnings,
+            column=lambda name: np.concatenate([numbers_in(table, name) for table in tables]),
+            length_column="length",
+            rewrite=rewrite,
         )
     return grid
 
@@ -96,13 +102,6 @@ def pypsa_grid(network: Any, bus_names: list[str] | None = None) -> Grid:
 def _slack_bus(generators: Any) -> list[Any]:
     """As in PyPSA, the slack is the first generator that is marked so, or else the first of all."""
     return [*generators.bus[generators.control == "Slack"], *generators.bus][:1]
-
-
-def _copy(network: Any) -> Any:
-    """`Network.copy` refuses one that holds a solver's model, which cannot be copied and is not needed."""
-    shallow = copy.copy(network)
-    vars(shallow)["_model"] = None
-    return shallow.copy()
 
 
 def _is_active(table: Any) -> np.ndarray:
@@ -125,39 +124,3 @@ def _dispatch(network: Any, component: str, names: Any, solution: Any) -> np.nda
     """The set points; or, where a solved network has none, its solution."""
     set_points = _mean(network, component, "p_set", names)
     return set_points if set_points.any() else _over_snapshots(network, solution.reindex(columns=names))
-
-
-def with_new_lines(network: Any, lines: list[NewLine]) -> Any:
-    def first(table: Any) -> Any:
-        """Scenarios repeat each row."""
-        return table.groupby(level=-1).first() if table.index.nlevels > 1 else table
-
-    kv = first(network.buses).v_nom
-    old = first(network.lines)
-    warn_of_unequal_voltages([(kv[str(line.source)], kv[str(line.target)]) for line in lines])
-    warn_of_assumed_ratings()
-    with quietly("PyPSA"):
-        grown = _copy(network)
-        free_names = (
-            name for number in range(1, len(old) + len(lines) + 1) if (name := f"kdist {number}") not in old.index
-        )
-        for line, name in zip(lines, free_names, strict=False):
-            voltage = kv[str(line.source)]
-            x = line.resistance * voltage**2
-            rating = median_or(old.s_nom[kv.reindex(old.bus0).to_numpy() == voltage], 0.0)
-            ends = {"bus0": str(line.source), "bus1": str(line.target)}
-            grown.add(
-                "Line", name, **ends, x=x, r=0.1 * x, s_nom=rating, length=line.length_km, **_like_the_others(old, line)
-            )
-    return grown
-
-
-def _like_the_others(old: Any, line: NewLine) -> dict[str, Any]:
-    """In an expansion model, a line that could not grow with the others would limit the flow on all of them."""
-    values = {"s_max_pu": median_or(old.s_max_pu, 1.0)}
-    growing = old[old.s_nom_extendable.astype(bool)]
-    if growing.empty:
-        return values
-    cost = median_or(growing.capital_cost / growing.length, np.nan) * line.length_km
-    cost = median_or([cost], median_or(growing.capital_cost, 0.0))
-    return {**values, "s_nom_extendable": True, "capital_cost": cost}

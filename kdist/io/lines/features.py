@@ -8,10 +8,10 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.graph.attributes import column_of
 from kdist.io.lines import gis
-from kdist.io.lines.geojson import declared_crs, is_geojson
+from kdist.io.lines.geojson import declared_crs, is_geojson, lines_of_json
 from kdist.io.lines.wkb import geometry_of
 from kdist.io.source import Source
-from kdist.io.tables.rows import Points, Rows
+from kdist.io.tables.rows import Points, Rows, Shapes
 
 
 class Features(NamedTuple):
@@ -30,7 +30,8 @@ def as_rows(features: Features) -> Rows:
     centres = np.array([_centroid(geometry) for geometry in features.geometries]).reshape(-1, 2)
     columns = [column_of(values) for values in features.columns.values()]
     points = Points(centres[:, 0], centres[:, 1], features.crs)
-    return Rows(list(features.columns), columns, lambda row: f"feature {row + 1}", points=points)
+    shapes = Shapes(lambda: [lines_of_json(each) if each else [] for each in features.geometries], features.crs)
+    return Rows(list(features.columns), columns, lambda row: f"feature {row + 1}", points=points, shapes=shapes)
 
 
 def _centroid(geometry: dict[str, Any] | None) -> np.ndarray:

@@ -1,6 +1,7 @@
 """GeoDataFrames of lines, in and out."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from kdist.graph.aliases import Aliases
 from kdist.io.edge_list import EdgeList
 from kdist.io.lines.layer import Layer, position_of
 from kdist.io.lines.wkb import lines_of
+from kdist.io.rewriting.layers import rewrite_frame
 from kdist.io.tables.columns import named_ends
 from kdist.options import ReadOptions
 
@@ -27,6 +29,7 @@ def frame_edges(frame: Any, options: ReadOptions) -> EdgeList:
     layer = Layer("GeoDataFrame", frame.crs and frame.crs.to_string(), list(names), lambda name: frame[names[name]])
     for number, data in enumerate(shapely.to_wkb(frame.geometry.to_numpy(), output_dimension=2)):
         layer.add(number, None if data is None else lines_of(data))
+    layer.rewrite = partial(rewrite_frame, frame)
     return layer.edge_list(options)
 
 

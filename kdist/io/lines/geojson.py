@@ -1,5 +1,6 @@
 """GeoJSON, read as plain JSON: GDAL would fetch a `crs` that is a link."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from kdist.errors import InputError
 from kdist.io.edge_list import EdgeList
 from kdist.io.lines.layer import Layer
 from kdist.io.lines.wkb import lines_in
+from kdist.io.rewriting.layers import rewrite_geojson
 from kdist.options import ReadOptions
 
 _TYPES = ("FeatureCollection", "Feature", "GeometryCollection", "LineString", "MultiLineString")
@@ -30,11 +32,12 @@ def read_geojson(document: dict[str, Any], options: ReadOptions) -> EdgeList:
             lambda name: [each.get(name) for each in properties],
         )
         for number, feature in enumerate(features):
-            layer.add(number, _lines(feature["geometry"]) if feature.get("geometry") else None)
+            layer.add(number, lines_of_json(feature["geometry"]) if feature.get("geometry") else None)
     except InputError:
         raise
     except (AttributeError, IndexError, KeyError, OverflowError, TypeError, ValueError):
         raise InputError(f"feature {number + 1} is not valid GeoJSON. Export it again.") from None
+    layer.rewrite = partial(rewrite_geojson, document, features)
     return layer.edge_list(options)
 
 
@@ -50,7 +53,7 @@ def declared_crs(document: dict[str, Any]) -> str:
     return str(crs["properties"]["name"])
 
 
-def _lines(geometry: dict[str, Any]) -> list[np.ndarray]:
+def lines_of_json(geometry: dict[str, Any]) -> list[np.ndarray]:
     return [
         np.array([(point[0], point[1]) for point in part], np.float64).reshape(-1, 2) for part in lines_in(geometry)
     ]

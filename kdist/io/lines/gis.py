@@ -8,6 +8,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from kdist.io.edge_list import EdgeList
 from kdist.io.extras import import_extra
 from kdist.io.lines.layer import Layer
 from kdist.io.lines.wkb import lines_of
+from kdist.io.rewriting.edits import Edits, Rewritten
+from kdist.io.rewriting.layers import ReadLayer, rewrite_with_gdal
 from kdist.io.source import Source
 from kdist.options import ReadOptions
 
@@ -32,18 +35,33 @@ AREAS_AND_POINTS = ("points or polygons", ("Point", "Polygon", "Surface", "Unkno
 def read_geopackage(source: Source, options: ReadOptions) -> EdgeList:
     with _geopackage(source, LINES) as (pyogrio, path, name):
         layer = _read(pyogrio, path, name, f"GeoPackage, layer {name!r}", options)
+    layer.rewrite = partial(_rewritten_geopackage, source)
     return layer.edge_list(options)
 
 
 def read_shapefile(source: Source, options: ReadOptions) -> EdgeList:
     with _shapefile(source) as (pyogrio, path, _):
         layer = _read(pyogrio, path, None, "shapefile", options)
+    layer.rewrite = partial(_rewritten_shapefile, source)
     edges = layer.edge_list(options)
     if edges.crs is None:
         edges.warnings.append(
             "the shapefile has no .prj, so its coordinates are taken to lie in a plane. Name its --crs."
         )
     return edges
+
+
+def _rewritten_geopackage(source: Source, layer: ReadLayer, edits: Edits) -> Rewritten:
+    with _geopackage(source, LINES) as (pyogrio, path, name):
+        file = path.removeprefix("GPKG:")
+        weight_column = rewrite_with_gdal(pyogrio, file, name, layer, edits)
+        return Rewritten(Path(file).read_bytes(), weight_column)
+
+
+def _rewritten_shapefile(source: Source, layer: ReadLayer, edits: Edits) -> Rewritten:
+    with _shapefile(source) as (pyogrio, path, _):
+        weight_column = rewrite_with_gdal(pyogrio, path, None, layer, edits)
+        return Rewritten({file.suffix: file.read_bytes() for file in Path(path).parent.iterdir()}, weight_column)
 
 
 def read_layer(

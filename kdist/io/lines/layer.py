@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,9 +16,12 @@ from kdist.graph.attributes import column_of
 from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
 from kdist.io.crs import in_crs, is_off_the_globe
+from kdist.io.details import Details, detail_columns
 from kdist.io.edge_list import EdgeList
 from kdist.io.lines.junctions import find_touches, gap_warnings, split_lines
 from kdist.io.lines.node_ids import match_ids
+from kdist.io.rewriting.edits import Edits, Rewritten
+from kdist.io.rewriting.layers import ReadLayer
 from kdist.io.tables.columns import find_column, named_ends
 from kdist.io.tables.numbers import to_numbers
 from kdist.options import ReadOptions
@@ -37,12 +41,15 @@ class Layer:
     features: list[int] = field(default_factory=list)  # of each line
     others: int = 0  # features that are points or areas
     empty: int = 0  # features with no geometry
+    feature_count: int = 0
+    rewrite: Callable[[ReadLayer, Edits], Rewritten] | None = None
 
     def add(self, feature: int, lines: list[np.ndarray] | None) -> None:
         """A feature's lines; None if it has no geometry."""
         proper = [line for line in lines or [] if len(line) > 1]
         self.lines += proper
         self.features += [feature] * len(proper)
+        self.feature_count += 1
         self.empty += lines is None
         self.others += lines is not None and not proper
 
@@ -51,9 +58,10 @@ class Layer:
             raise InputError(f"this {self.kind} has no lines. Name a layer of lines, or give an edge list.")
         crs = options.crs or self.crs
         values = self._weight_values(options)
-        kept = _distinct(self.lines, values)
+        first_alike = _first_alike(self.lines, values)
+        kept = np.unique(first_alike)
         drawn = _Drawn.of([self.lines[line] for line in kept], np.array(self.features)[kept], crs)
-        snap = _snap(drawn.positions, options)
+        snap = snap_distance(drawn.positions, options)
         touches = find_touches(drawn.points, drawn.firsts, drawn.lasts, partial(_positions, crs=crs), snap)
         if options.split:
             pieces, owners = split_lines(drawn.points, drawn.firsts, drawn.lasts, touches)
@@ -83,10 +91,13 @@ class Layer:
             description,
             lambda edge: f"feature {features[edge] + 1}",
         )
-        if values is not None and (len(set(features)) < len(features) or len(kept) > len(_distinct(self.lines, None))):
+        if values is not None and (
+            len(set(features)) < len(features) or len(kept) > len(set(_first_alike(self.lines, None)))
+        ):
             edges.corrections.append("a feature's parts now share its weight, and equal lines of unequal weights add")
-        edges.aliases = self._node_ids(features, node)
-        edges.details = partial(self._details, drawn, lengths)
+        edges.aliases = self._node_ids(features, node, options)
+        edges.details = partial(self._details, drawn, lengths, options)
+        edges.length_unit = positions.unit
         if len(touches.ends) and not options.split:
             edges.warnings.append(
                 f"at {len(touches.ends):,} places a line ends on another mid-span, as at "
@@ -108,14 +119,40 @@ class Layer:
         ):
             if count:
                 edges.warnings.append(f"leaving out {count:,} features that {what}")
+        if self.rewrite is not None:
+            read = ReadLayer(
+                copy(edges),
+                options,
+                {name: partial(self.property_values, name) for name in self.property_names},
+                self._special_columns(options),
+                self.feature_count,
+                self.features,
+                self.lines,
+                first_alike,
+                kept,
+                drawn.courses(),
+                lambda line: float(_Drawn.of([line], features[:1], crs).lengths()[0]),
+            )
+            edges.rewrite = partial(self.rewrite, read)
         return edges
+
+    def _special_columns(self, options: ReadOptions) -> dict[str, str]:
+        """Name the columns of the weights, the ids and the two ends, where the layer has them."""
+        names = self.property_names
+        lowered = [name.lower() for name in names]
+        columns = {"id": lowered.index("id")} if "id" in lowered else {}
+        if options.edge_id is not None:
+            columns["id"] = find_column(options.edge_id, names, len(names), "--edge-id")
+        wanted = options.weight
+        if wanted is not None and (wanted not in (True, "weight", "length") or wanted in names):
+            columns["weight"] = find_column(wanted, names, len(names), "--weight")
+        ends = (names.index("u"), names.index("v")) if {"u", "v"} <= set(names) else named_ends(names)
+        columns |= zip(("source", "target"), ends or (), strict=False)
+        return {role: names[column] for role, column in columns.items()}
 
     def _ids(self, features: np.ndarray, options: ReadOptions) -> Callable[[], Labels]:
         """The lines of one feature share its id."""
-        names = self.property_names
-        name = next((each for each in names if each.lower() == "id"), None)
-        if options.edge_id is not None:
-            name = names[find_column(options.edge_id, names, len(names), "--edge-id")]
+        name = self._special_columns(options).get("id")
 
         def read() -> Labels:
             if name is None:
@@ -124,27 +161,28 @@ class Layer:
 
         return read
 
-    def _node_ids(self, features: np.ndarray, node: np.ndarray) -> Aliases | None:
+    def _node_ids(self, features: np.ndarray, node: np.ndarray, options: ReadOptions) -> Aliases | None:
         """The ids in columns such as `u` and `v` name the nodes."""
-        names = self.property_names
-        columns = (names.index("u"), names.index("v")) if {"u", "v"} <= set(names) else named_ends(names)
-        if columns is None:
+        columns = self._special_columns(options)
+        if "source" not in columns:
             return None
-        first, second = (_texts(self.property_values(names[column])) for column in columns)
+        first, second = (_texts(self.property_values(columns[end])) for end in ("source", "target"))
         return match_ids(np.column_stack([first[features], second[features]]).astype(str), node)
 
-    def _details(self, drawn: "_Drawn", lengths: np.ndarray) -> dict[str, np.ndarray]:
-        courses = np.fromiter(np.split(drawn.points, drawn.firsts[1:]), object, len(lengths))
-        name = next((each for each in self.property_names if each.lower() == "name"), None)
-        named = {} if name is None else {"name": _texts(self.property_values(name))[drawn.features]}
-        return {**named, "length": lengths, "course": courses}
+    def _details(self, drawn: "_Drawn", lengths: np.ndarray, options: ReadOptions) -> dict[str, np.ndarray]:
+        names = self.property_names
+        columns = {detail: column for detail, column in detail_columns(names, options).items() if detail != "length"}
+        details = Details(names, lambda column: column_of(self.property_values(names[column])), options)
+        of_features = details.read(columns, lambda feature: f"feature {feature + 1}")
+        found = {detail: values[drawn.features] for detail, values in of_features.items()}
+        if "cost" in found:  # A feature's lines share its cost by length.
+            found["cost"] *= lengths / np.maximum(np.bincount(drawn.features, lengths), 1e-300)[drawn.features]
+        return {**found, "length": lengths, "course": drawn.courses()}
 
     def _weight_values(self, options: ReadOptions) -> np.ndarray | None:
         """Read each line's value of --weight. None if lines are weighted by their lengths, or not at all."""
-        wanted = options.weight
-        if wanted is None or (wanted in (True, "weight", "length") and wanted not in self.property_names):
+        if (name := self._special_columns(options).get("weight")) is None:
             return None
-        name = self.property_names[find_column(wanted, self.property_names, len(self.property_names), "--weight")]
         values = column_of(self.property_values(name)).take(self.features)
         return to_numbers(values, lambda line: f"feature {self.features[line] + 1}", "weight", options.decimal)
 
@@ -163,6 +201,9 @@ class _Drawn(NamedTuple):
         points = np.concatenate(lines)
         lasts = np.cumsum([len(line) for line in lines]) - 1
         return cls(points, _positions(points, crs), np.append(0, lasts[:-1] + 1), lasts, features)
+
+    def courses(self) -> np.ndarray:
+        return np.fromiter(np.split(self.points, self.firsts[1:]), object, len(self.firsts))
 
     def lengths(self) -> np.ndarray:
         steps = np.append(self.positions.lengths(np.arange(self.lasts[-1]), np.arange(self.lasts[-1]) + 1), 0)
@@ -191,13 +232,14 @@ def position_of(label: Hashable) -> tuple[float, float]:
     return float(x), float(y)
 
 
-def _distinct(lines: list[np.ndarray], weights: np.ndarray | None) -> np.ndarray:
-    """A geometry that is repeated, or reversed, counts once. With another weight, it is another circuit."""
+def _first_alike(lines: list[np.ndarray], weights: np.ndarray | None) -> np.ndarray:
+    """Find the first line that each one repeats or reverses, which may be itself. Another weight is another circuit."""
     firsts: dict[tuple[bytes, str], int] = {}
+    found = []
     for number, line in enumerate(lines):
         weight = "" if weights is None else f"{weights[number]:.5g}"
-        firsts.setdefault((min(line.tobytes(), line[::-1].tobytes()), weight), number)
-    return np.array(list(firsts.values()))
+        found.append(firsts.setdefault((min(line.tobytes(), line[::-1].tobytes()), weight), number))
+    return np.array(found)
 
 
 def _positions(points: np.ndarray, crs: Any) -> Positions:
@@ -212,7 +254,7 @@ def _positions(points: np.ndarray, crs: Any) -> Positions:
     return positions
 
 
-def _snap(positions: Positions, options: ReadOptions) -> float:
+def snap_distance(positions: Positions, options: ReadOptions) -> float:
     if options.snap is None:
         return positions.convert("--snap", _DEFAULT_SNAP) if positions.unit_km else 0.0
     return positions.convert("--snap", options.snap)

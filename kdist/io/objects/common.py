@@ -29,10 +29,6 @@ class Additions:
     def are_weighted(self) -> bool:
         return bool((self.weights != 1).any())
 
-    @property
-    def resistances(self) -> np.ndarray:
-        return 1 / self.conductances(self.weights)
-
     def conductances(self, weights: Any) -> Any:
         return conductances(weights, self.options.weight_is or "conductance")
 

@@ -1,6 +1,8 @@
 """Tables: pandas, GeoPandas, polars, Dask and Arrow."""
 
 import sys
+from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from kdist.io.edge_list import EdgeList
 from kdist.io.lines import frames
 from kdist.io.objects.arrays import dense_edges, grown_dense
 from kdist.io.objects.common import Additions, is_instance, weight_name
+from kdist.io.rewriting.edits import Edits, Rewritten
+from kdist.io.rewriting.tables import rewrite_arrow, rewrite_frame
 from kdist.io.tables.edge_table import ArrowTable
 from kdist.options import ReadOptions
 
@@ -70,9 +74,32 @@ def table_edges(table: Any, options: ReadOptions) -> EdgeList:
         return frames.frame_edges(table, options)
     if is_matrix(table, options):
         return dense_edges(_matrix_of(table), options, Labels.of_objects(table.columns.tolist()))
-    edges = as_table(table, options).edge_list()
+    read = as_table(table, options)
+    edges = read.edge_list()
+    edges.rewrite = partial(_rewritten, table, read, copy(edges))
     is_drawn = getattr(table, "active_geometry_name", None) is not None and options.source is None
     return frames.named_by_table(table, edges, options) if is_drawn and options.weight is None else edges
+
+
+def _rewritten(table: Any, read: ArrowTable, listed: EdgeList, edits: Edits) -> Rewritten:
+    library = _library(table)
+    if library in ("Arrow", "polars"):
+        grown, column = rewrite_arrow(read, listed, edits)
+        return Rewritten(_from_arrow(grown, table), column)
+    grown, column = rewrite_frame(table.compute() if library == "Dask" else table, read, listed, edits)
+    if library == "Dask":
+        grown = sys.modules["dask.dataframe"].from_pandas(grown, table.npartitions)
+    elif hasattr(table, "active_geometry_name"):
+        removed = sum(len(line.rows) for line in edits.changed if not line.conductance)
+        grown = frames.with_straight_lines(grown, len(table) - removed, read.ends)
+    return Rewritten(grown, column)
+
+
+def _from_arrow(grown: pa.Table, like: Any) -> Any:
+    if _library(like) == "Arrow":
+        return grown
+    frame = sys.modules["polars"].from_arrow(grown)
+    return frame.lazy() if is_instance(like, "polars.LazyFrame") else frame
 
 
 def _matrix_of(table: Any) -> np.ndarray:
@@ -100,11 +127,7 @@ def grown_table(table: Any, additions: Additions) -> Any:
             if hasattr(table, "active_geometry_name")
             else grown
         )
-    grown = _grown_arrow(read.table, new)
-    if library == "Arrow":
-        return grown
-    frame = sys.modules["polars"].from_arrow(grown)
-    return frame.lazy() if is_instance(table, "polars.LazyFrame") else frame
+    return _from_arrow(_grown_arrow(read.table, new), table)
 
 
 def _new_rows(read: ArrowTable, additions: Additions) -> dict[int, pa.Array]:

@@ -3,6 +3,8 @@
 import copy
 import math
 from collections.abc import Hashable, Mapping
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,11 @@ import pyarrow.compute as pc
 
 from kdist.graph.attributes import Attributes, column_of, of_records
 from kdist.graph.labels import Labels
+from kdist.io.details import Details
 from kdist.io.edge_list import EdgeList
 from kdist.io.grids.new_lines import median_or
 from kdist.io.objects.common import Additions, labelled_edges, weight_name
+from kdist.io.rewriting.edits import Edits, Rewritten
 from kdist.options import ReadOptions
 from kdist.progress import Progress
 
@@ -23,17 +27,64 @@ def networkx_edges(graph: Any, options: ReadOptions) -> EdgeList:
     edges = labelled_edges(list(graph), list(graph.edges(data=name or "weight")), name, "NetworkX graph")
     edges.attributes = _with_positions(of_records([data for _, data in graph.nodes(data=True)]))
     edges.crs = str(graph.graph["crs"]) if graph.graph.get("crs") else None  # as OSMnx has it
+    names = list(dict.fromkeys(str(key) for *_, data in islice(graph.edges(data=True), 1_000) for key in data))
+
+    def column(number: int) -> pa.Array:
+        return column_of([value for *_, value in graph.edges(data=names[number])])
+
+    Details(names, column, options, is_from_osmnx=_is_from_osmnx(graph)).attach_to(edges)
+    edges.rewrite = partial(_rewritten_networkx, graph, name)
     return _with_parallels(edges, graph.is_directed()) if graph.is_multigraph() else edges
+
+
+def _is_from_osmnx(graph: Any) -> bool:
+    return bool("crs" in graph.graph and graph.is_multigraph())
+
+
+def _rewritten_networkx(graph: Any, weight: str | None, edits: Edits) -> Rewritten:
+    listed = list(graph.edges(keys=True) if graph.is_multigraph() else graph.edges)
+    name = weight or "weight"
+    has_weights = weight is not None or edits.needs_weights
+    grown = graph.copy()
+    if weight is None and has_weights:
+        for *_, data in grown.edges(data=True):
+            data[name] = 1.0
+    for line in edits.changed:
+        for edge in (listed[row] for row in line.rows):
+            if not line.conductance:
+                grown.remove_edge(*edge)
+            elif has_weights:
+                grown.edges[edge][name] = edits.weight(line.conductance)
+    for node in edits.new_nodes:
+        grown.add_node(node.label, **({} if node.position is None else dict(zip("xy", node.position, strict=True))))
+    speed = _typical_speed(graph)
+    for number, new in enumerate(edits.added):
+        u, v = map(edits.label, new.ends)
+        conductance = new.conductance
+        if not grown.is_multigraph() and grown.has_edge(u, v):  # Parallel lines become one edge.
+            old = grown[u][v].get(name, 1)
+            conductance += 1 / old if edits.weight_is == "resistance" else old
+        for is_reversed, ends in enumerate([(u, v), (v, u)][: 1 + graph.is_directed()]):
+            data = _street(number, bool(is_reversed), new.length_km, speed) if _is_from_osmnx(graph) else {}
+            data |= {"name": new.name, **({name: edits.weight(conductance)} if has_weights else {})}
+            grown.add_edges_from([(*ends, data)])
+    return Rewritten(grown, name if weight is None and has_weights else None)
+
+
+def _typical_speed(graph: Any) -> float:
+    return median_or([each for *_, each in graph.edges(data="speed_kph") if isinstance(each, float)], math.nan)
 
 
 def grown_networkx(graph: Any, additions: Additions) -> Any:
     name = _name_for_new_weights(additions)
     nodes = list(graph)
     grown = graph.copy()
-    speed = median_or([each for *_, each in graph.edges(data="speed_kph") if isinstance(each, float)], math.nan)
+    speed = _typical_speed(graph)
     _check_street_lengths(graph, additions, name)
     for number, (u, v, weight) in enumerate(additions.triples_among(Labels.of_objects(nodes), graph.is_directed())):
-        attributes = _street(additions, number, speed) if "crs" in graph.graph and graph.is_multigraph() else {}
+        is_reversed, edge = divmod(number, len(additions.edges))
+        kilometres = additions.kilometres[edge] if additions.kilometres else math.nan
+        attributes = _street(edge, bool(is_reversed), kilometres, speed) if _is_from_osmnx(graph) else {}
         if not graph.is_multigraph() and graph.has_edge(nodes[u], nodes[v]):
             name = name or "weight"
             weight = additions.in_parallel(
@@ -53,13 +104,11 @@ def _check_street_lengths(graph: Any, additions: Additions, name: str | None) ->
         )
 
 
-def _street(additions: Additions, number: int, speed: float) -> dict[str, Any]:
+def _street(number: int, is_reversed: bool, kilometres: float, speed: float) -> dict[str, Any]:
     """What OSMnx expects of an edge. Negative ids are OpenStreetMap's for what is not in the map."""
-    backwards, edge = divmod(number, len(additions.edges))
-    street = {"osmid": -1 - edge, "highway": "road", "oneway": False, "reversed": bool(backwards)}
-    if additions.kilometres is None:
+    street = {"osmid": -1 - number, "highway": "road", "oneway": False, "reversed": is_reversed}
+    if math.isnan(kilometres):
         return street
-    kilometres = additions.kilometres[edge]
     timing = {} if math.isnan(speed) else {"speed_kph": speed, "travel_time": 3_600 * kilometres / speed}
     return {**street, "length": 1_000 * kilometres, **timing}
 

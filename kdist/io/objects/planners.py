@@ -1,12 +1,15 @@
 """The networks of pandapower and PyPSA, as objects."""
 
+import math
 from typing import Any
 
 from kdist.graph.labels import Labels
 from kdist.io.edge_list import EdgeList
 from kdist.io.grids import pandapower_net, pypsa_network
-from kdist.io.grids.new_lines import NewLine
 from kdist.io.objects.common import Additions
+from kdist.io.rewriting.edits import Edits, NewLine
+from kdist.io.rewriting.pandapower_net import rewrite_net
+from kdist.io.rewriting.pypsa_network import rewrite_network
 from kdist.options import ReadOptions
 
 
@@ -15,7 +18,7 @@ def pandapower_edges(net: Any, options: ReadOptions) -> EdgeList:
 
 
 def grown_pandapower(net: Any, additions: Additions) -> Any:
-    return pandapower_net.with_new_lines(net, _lines(additions, net.bus.index))
+    return rewrite_net(net, _edits(additions, net.bus.index), [])
 
 
 def pypsa_edges(network: Any, options: ReadOptions) -> EdgeList:
@@ -23,11 +26,16 @@ def pypsa_edges(network: Any, options: ReadOptions) -> EdgeList:
 
 
 def grown_pypsa(network: Any, additions: Additions) -> Any:
-    return pypsa_network.with_new_lines(network, _lines(additions, network.buses.index.unique(level=-1)))
+    return rewrite_network(network, _edits(additions, network.buses.index.unique(level=-1)), [])
 
 
-def _lines(additions: Additions, buses: Any) -> list[NewLine]:
-    additions.triples_among(Labels.of_objects(buses.tolist()))  # which refuses another network
-    kilometres = additions.kilometres or [1.0] * len(additions.edges)
-    fields = zip(additions.edges, additions.resistances.tolist(), kilometres, strict=True)
-    return [NewLine(u, v, resistance, length or 1.0) for (u, v), resistance, length in fields]
+def _edits(additions: Additions, buses: Any) -> Edits:
+    labels = Labels.of_objects(buses.tolist())
+    kilometres = additions.kilometres or [math.nan] * len(additions.edges)
+    lines = [
+        NewLine(f"kdist {rank}", (u, v), additions.conductances(weight), length_km=length)
+        for rank, ((u, v, weight), length) in enumerate(
+            zip(additions.triples_among(labels), kilometres, strict=True), 1
+        )
+    ]
+    return Edits(labels, lines)

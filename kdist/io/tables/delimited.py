@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 
 from kdist.errors import InputError
 from kdist.graph.labels import Labels, number_integers, number_text
-from kdist.io.edge_list import EdgeList, bipartite_labels
+from kdist.io.edge_list import EdgeList, at_lines, bipartite_labels
 from kdist.io.tables import columns, evidence
 from kdist.io.tables.edge_table import Table
 from kdist.io.tables.fields import WHITESPACE, Fields, split
@@ -36,9 +37,10 @@ def read_text_table(text: bytes, options: ReadOptions, is_graph: bool = True) ->
     layout = find_layout([fields.row(row) for row in range(min(len(fields), _SAMPLE_ROWS))], options)
     titles = layout.titles
     fields = fields[layout.titles :]
-    names = None
+    names = header_line = None
     if layout.header and (layout.certain or not _labels_recur(fields)):
         names = fields.row(0)
+        header_line = int(fields.lines[0])
         fields = _without_repeats_of_first(fields)
     elif options.header is None and _is_size_line(fields):
         warnings.append(f"line {fields.lines[0]} was taken as the graph's size, not an edge. --no-header keeps it.")
@@ -61,6 +63,7 @@ def read_text_table(text: bytes, options: ReadOptions, is_graph: bool = True) ->
     if titles:
         kind += f" below {titles} title row{'s' * (titles > 1)}"
     table = TextTable(fields, delimiter, kind, names, options, is_graph)
+    table.header_line = header_line
     table.bipartite = re.match(rb"%\s*bip\b", text) is not None
     table.warnings[:0] = warnings
     return table
@@ -73,12 +76,13 @@ class TextTable(Table):
         self.fields = fields
         self.delimiter = delimiter
         self.bipartite = False
+        self.header_line: int | None = None
         fields.column(1)
         super().__init__(kind, names, len(names) if names else int(fields.widths.max()), options, is_graph)
         self._check_widths()
 
-    def where(self, row: int) -> str:
-        return f"line {self.fields.lines[row]}"
+    def locator(self) -> Callable[[int], str]:
+        return at_lines(self.fields.lines)
 
     def nodes(self, first: int, second: int) -> tuple[Labels, np.ndarray, np.ndarray]:
         ends = np.column_stack([self.fields.column(first), self.fields.column(second)]).ravel()
@@ -102,7 +106,18 @@ class TextTable(Table):
         if len(short := np.flatnonzero(self.fields.widths <= column)):
             raise InputError(f"{self.where(short[0])}: the {what} is missing. Fill it in, or remove the line.")
         texts = self.fields.strings(self.fields.starts + column)
-        return parse_numbers(texts, self.where, what, self.options.decimal, european=self.delimiter == ";")
+        return parse_numbers(texts, self.where, what, self.options.decimal, self.decimal_comma_is_likely)
+
+    def cells(self, column: int) -> pa.Array:
+        return self.fields.cells(column)
+
+    @property
+    def decimal_comma_is_likely(self) -> bool:
+        return self.delimiter == ";"
+
+    @property
+    def can_be_rewritten(self) -> bool:
+        return not (self.bipartite or self._has_attributes())
 
     def sample(self) -> list[list[str]]:
         return _sample(self.fields)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,9 @@ import pyarrow.compute as pc
 
 from kdist.errors import InputError
 from kdist.graph.labels import Labels, number_integers, number_text
+from kdist.io.details import Details
 from kdist.io.edge_list import EdgeList
+from kdist.io.rewriting.tables import rewrite_parquet
 from kdist.io.source import check_unpacked
 from kdist.io.tables import columns, evidence
 from kdist.io.tables.numbers import to_numbers
@@ -36,11 +39,23 @@ class Table(ABC):
     def numbers(self, column: int, what: str) -> np.ndarray: ...
 
     @abstractmethod
-    def where(self, row: int) -> str: ...
+    def locator(self) -> Callable[[int], str]:
+        """Make a function that says where a row is. It does not keep the table in memory."""
+
+    def where(self, row: int) -> str:
+        return self.locator()(row)
 
     @abstractmethod
     def sample(self) -> list[list[str]]:
         """The first rows, as text."""
+
+    @abstractmethod
+    def cells(self, column: int) -> pa.Array:
+        """A column, with a null for each blank."""
+
+    @property
+    def decimal_comma_is_likely(self) -> bool:
+        return False
 
     def named_numbers(self, name: str) -> np.ndarray | None:
         plains = [columns.plain(each) for each in self.names or []]
@@ -70,11 +85,13 @@ class Table(ABC):
             self.warnings += evidence.two_kinds(
                 self.names, self.ends, lambda: np.isin(sources[some], targets[some]).any()
             )
-        edges = EdgeList(labels, sources, targets, self.weights(), description, self.where, hint, self.warnings)
+        edges = EdgeList(labels, sources, targets, self.weights(), description, self.locator(), hint, self.warnings)
         edges.warnings += self._out_of_service()
         edges.is_table = edges.takes_edge_id = True
         edges.ids = self._ids()
-        edges.details = self._details
+        names = self.names or [""] * self.width
+        other_names = ["" if column in self.ends else name for column, name in enumerate(names)]
+        Details(other_names, self.cells, self.options, self.decimal_comma_is_likely).attach_to(edges)
         return edges
 
     def _out_of_service(self) -> list[str]:
@@ -90,24 +107,23 @@ class Table(ABC):
                         ]
         return []
 
-    def _details(self) -> dict[str, np.ndarray]:
-        names = [columns.plain(name) for name in self.names or []]
-        with suppress(InputError):  # Blanks make it no column of names.
-            if "name" in names and names.index("name") not in self.ends:
-                labels, rows, _ = self.nodes(names.index("name"), names.index("name"))
-                return {"name": np.array(labels.text().tolist(), object)[rows]}
-        return {}
+    def id_column(self) -> int | None:
+        if self.options.edge_id is not None:
+            return columns.find_column(self.options.edge_id, self.names, self.width, "--edge-id")
+        named = [column for column, name in enumerate(self.names or []) if columns.plain(name) == "id"]
+        return named[0] if named and named[0] not in self.ends else None
 
     def _ids(self) -> Callable[[], Labels] | None:
         def read(column: int) -> Labels:
             labels, indices, _ = self.nodes(column, column)
             return labels.take(indices)
 
-        if self.options.edge_id is not None:
-            ids = read(columns.find_column(self.options.edge_id, self.names, self.width, "--edge-id"))
-            return lambda: ids
-        named = [column for column, name in enumerate(self.names or []) if columns.plain(name) == "id"]
-        return partial(read, named[0]) if named and named[0] not in self.ends else None
+        if (column := self.id_column()) is None:
+            return None
+        if self.options.edge_id is None:
+            return partial(read, column)
+        ids = read(column)  # A mistake in a column that the user named is an error at once.
+        return lambda: ids
 
     def _choose_ends(self) -> tuple[int, int]:
         source = self.options.source
@@ -156,8 +172,8 @@ class ArrowTable(Table):
             raise InputError("the table needs two columns, one for each end of an edge.")
         super().__init__(kind, table.column_names, table.num_columns, options, is_graph)
 
-    def where(self, row: int) -> str:
-        return f"row {row + 1}"
+    def locator(self) -> Callable[[int], str]:
+        return lambda row: f"row {row + 1}"
 
     def nodes(self, first: int, second: int) -> tuple[Labels, np.ndarray, np.ndarray]:
         ends = [self._labels(first), self._labels(second)]
@@ -179,10 +195,12 @@ class ArrowTable(Table):
         ]
         return [[str(cell) for cell in row] for row in zip(*cells, strict=True)]
 
-    def _column(self, column: int, what: str) -> pa.Array:
+    def cells(self, column: int) -> pa.Array:
         values = self.table.column(column).combine_chunks()
-        if pa.types.is_dictionary(values.type):
-            values = values.dictionary_decode()
+        return values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+
+    def _column(self, column: int, what: str) -> pa.Array:
+        values = self.cells(column)
         if (row := pc.index(values.is_null(nan_is_null=True), True).as_py()) >= 0:
             raise InputError(f"{self.where(row)}: the {what} is missing. Fill it in, or remove the row.")
         return values
@@ -200,7 +218,7 @@ class ArrowTable(Table):
         )
 
 
-def read_parquet(data: bytes, options: ReadOptions) -> ArrowTable:
+def read_parquet(data: bytes, options: ReadOptions) -> EdgeList:
     table = parquet_table(data)
     if (
         b"geo" in (table.schema.metadata or {})
@@ -208,7 +226,10 @@ def read_parquet(data: bytes, options: ReadOptions) -> ArrowTable:
         and not columns.named_ends(table.column_names)
     ):
         raise InputError("it is GeoParquet. Save it as a GeoPackage, or pass geopandas.read_parquet(FILE) in Python.")
-    return ArrowTable(table, "Parquet", options, as_text=True)
+    read = ArrowTable(table, "Parquet", options, as_text=True)
+    edges = read.edge_list()
+    edges.rewrite = partial(rewrite_parquet, read, copy(edges))
+    return edges
 
 
 def parquet_table(data: bytes) -> pa.Table:

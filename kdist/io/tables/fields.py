@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from kdist.errors import InputError
 from kdist.graph.labels import arrow_numbers
@@ -69,6 +70,12 @@ class Fields:
                 f"if this is no table of edges, name its --format."
             )
         return self.starts + column
+
+    def cells(self, column: int) -> pa.Array:
+        """A column's text, with a null where a row is blank or too short."""
+        cells = self.strings(self.starts + np.minimum(column, self.widths - 1))
+        is_filled = pc.and_(pa.array(self.widths > column), pc.not_equal(cells, ""))
+        return pc.if_else(is_filled, cells, None)
 
     def line_of(self, field: int) -> int:
         return int(self.lines[np.searchsorted(self.starts, field, "right") - 1])

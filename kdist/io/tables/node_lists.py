@@ -10,15 +10,17 @@ import numpy as np
 
 from kdist.errors import InputError
 from kdist.graph.labels import Labels
-from kdist.io import files, objects
+from kdist.io import objects
 from kdist.io.edge_list import EdgeList
 from kdist.io.loaded import LoadedGraph, check_weights
 from kdist.io.objects import dataframes
-from kdist.io.source import load
+from kdist.io.positions import nearest_nodes
 from kdist.io.tables import roles
+from kdist.io.tables.changes import doubts_about_the_unit
 from kdist.io.tables.columns import find_column, plain
 from kdist.io.tables.edge_table import Table
 from kdist.io.tables.od_matrix import read_od_matrix
+from kdist.io.tables.rows import Rows
 from kdist.io.tables.side_table import SideTable
 from kdist.io.tables.spreadsheet import restore
 from kdist.options import ReadOptions, is_path
@@ -32,7 +34,6 @@ _OUR_MEASUREMENTS = [
     for value in ("resistance", "current")
     for error in ([], ["stderr"])
 ]
-_OTHER_UNIT = 100  # New edges that are this far beyond all of the graph's are likely in another unit.
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ def read_pairs(source: Any, loaded: LoadedGraph, progress: Progress) -> NodePair
     pairs = _nodes_of(listed, loaded.find)
     if listed.weights is not None:
         check_weights(listed.weights, listed.where)
-        _warn_of_another_unit(listed.weights, loaded, progress)
+        for warning in doubts_about_the_unit(listed.weights, loaded):
+            progress.warn(warning)
     if costs is not None:
         _check_not_negative(costs, "costs", listed.where)
     return NodePairs(pairs, listed.weights, costs, listed.where)
@@ -126,18 +128,17 @@ def _with_amounts(source: Any) -> EdgeList:
     return objects.object_edges(source, ReadOptions(weight=True))
 
 
-def read_nodes(source: Any, loaded: LoadedGraph, keyword: str = "nodes") -> np.ndarray:
+def read_nodes(source: Any, loaded: LoadedGraph, progress: Progress, keyword: str = "nodes") -> np.ndarray:
     """A file of one label a line, or an iterable of labels. The result may hold LEFT_OUT."""
     if not is_path(source):
         if not isinstance(source, Iterable):
             raise InputError(f"{keyword}= takes a path or a list of labels.")
         labels = source.tolist() if hasattr(source, "tolist") else list(source)
         return loaded.find(Labels.of_objects(labels), lambda index: f"{keyword}[{index}]")
-    lines = (
-        files.as_text(load(source), ReadOptions(encoding=loaded.options.encoding), "as FILE#SHEET")
-        .text.decode()
-        .split("\n")
-    )
+    side = SideTable(source, loaded.options, "node")
+    if side.text is None:
+        return _nodes_in_column(side.rows, loaded, progress)
+    lines = side.text.text.decode().split("\n")
     exact = loaded.knows(Labels.of_text(lines))
     wanted = {
         number: line if found else _unquoted(line.strip())
@@ -145,6 +146,21 @@ def read_nodes(source: Any, loaded: LoadedGraph, keyword: str = "nodes") -> np.n
         if line.strip() and (found or not line.lstrip().startswith("# "))
     }
     return loaded.find(Labels.of_text(list(wanted.values())), lambda index: f"line {list(wanted)[index]}")
+
+
+def _nodes_in_column(rows: Rows, loaded: LoadedGraph, progress: Progress) -> np.ndarray:
+    """Read the column of labels in Parquet or a GIS layer. Points without one go to their nearest nodes."""
+    labels = {column: found for column in range(len(rows.names)) if (found := rows.labels(column)) is not None}
+    column = roles.label_column(rows.names, {each: loaded.look_up(labels[each]) for each in labels}, labels.__getitem__)
+    if rows.points is not None and (column is None or not roles.by_name(roles.NODE, rows.names, [column])):
+        nodes, how_far, warnings = nearest_nodes(loaded, rows.points)
+        progress.say(f"Read {len(nodes):,} places, and took their nearest nodes, {how_far}")
+        for warning in warnings:
+            progress.warn(warning)
+        return nodes
+    if column is None:
+        raise InputError("none of its columns holds labels of the graph. Labels must match exactly.")
+    return loaded.find(labels[column], rows.where)
 
 
 def _pair_table(side: SideTable, source: Any, loaded: LoadedGraph) -> Table | None:
@@ -174,18 +190,6 @@ def _ends_of(table: Table, weights: np.ndarray | None, progress: Progress) -> Ed
     return EdgeList(
         labels, sources, targets, weights, f"{table.kind}, from the column {first} to {second}", table.where
     )
-
-
-def _warn_of_another_unit(weights: np.ndarray, loaded: LoadedGraph, progress: Progress) -> None:
-    if not loaded.is_weighted or not len(weights):
-        return
-    own = loaded.conductances(loaded.graph.weights)
-    typical = np.median(weights)
-    if not own.min() / _OTHER_UNIT < typical < own.max() * _OTHER_UNIT:
-        progress.warn(
-            f"the weights of these pairs are about {typical:.3g}, and the graph's lie between {own.min():.3g} and "
-            f"{own.max():.3g}. Check that both are {loaded.weight_is}s, in one unit."
-        )
 
 
 def _is_ours(table: Table) -> bool:

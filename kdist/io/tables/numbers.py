@@ -76,3 +76,14 @@ def to_numbers(
         return np.asarray(values.cast(pa.float64(), safe=False))
     except pa.ArrowException:
         raise InputError(f"{where(0)}: the {what} is {values.type}, not a number. Name another column.") from None
+
+
+def to_numbers_or_nan(
+    values: pa.Array, where: Callable[[int], str], what: str, decimal: str | None = None, european: bool = False
+) -> np.ndarray:
+    """As `to_numbers`, with NaN for a blank."""
+    filled = np.flatnonzero(~np.asarray(values.is_null(nan_is_null=True)))
+    numbers = np.full(len(values), np.nan)
+    if len(filled):
+        numbers[filled] = to_numbers(values.take(filled), lambda row: where(filled[row]), what, decimal, european)
+    return numbers

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from kdist.errors import InputError
 from kdist.graph.labels import Labels
@@ -25,6 +24,11 @@ class Points(NamedTuple):
     crs: str | None
 
 
+class Shapes(NamedTuple):
+    lines: Callable[[], list[list[np.ndarray]]]  # This reads each row's lines, each with a row (x, y) for a point.
+    crs: str | None
+
+
 @dataclass(frozen=True)
 class Rows:
     names: list[str]
@@ -34,6 +38,10 @@ class Rows:
     warnings: list[str] = field(default_factory=list)
 
     points: Points | None = None  # where each row lies, if it is a GIS layer
+    shapes: Shapes | None = None
+
+    def __len__(self) -> int:
+        return len(self.columns[0] if self.points is None else self.points.x)
 
     def labels(self, column: int) -> Labels | None:
         """Read a column as labels, with "" for a blank. Returns None if its type cannot hold labels."""
@@ -79,7 +87,7 @@ def field_rows(fields: Fields, decimal_comma_is_likely: bool = False) -> Rows:
             f"line {body.lines[wide[0]]} has {body.widths[wide[0]]} fields, but the header has {len(names)}. "
             "Put text that contains the delimiter in double quotes."
         )
-    columns = [_cells(body, column) for column in range(len(names))]
+    columns = [body.cells(column) for column in range(len(names))]
     return Rows(names, columns, lambda row: f"line {body.lines[row]}", decimal_comma_is_likely)
 
 
@@ -91,9 +99,3 @@ def _header_row(fields: Fields) -> int:
         return widest
     usual = Counter(widths.tolist()).most_common(1)[0][0]
     return int((fields.widths >= max(usual - 1, min(usual, 2))).argmax())
-
-
-def _cells(body: Fields, column: int) -> pa.Array:
-    cells = body.strings(body.starts + np.minimum(column, body.widths - 1))
-    is_filled = pc.and_(pa.array(body.widths > column), pc.not_equal(cells, ""))
-    return pc.if_else(is_filled, cells, None)

@@ -17,12 +17,13 @@ from kdist.io.edge_list import EdgeList
 from kdist.io.formats import tntp
 from kdist.io.formats.detection import READERS, text_format
 from kdist.io.lines import features, gis
+from kdist.io.lines.wkb import lines_of
 from kdist.io.objects import dataframes
 from kdist.io.source import load
 from kdist.io.tables.columns import named_ends, plain
 from kdist.io.tables.delimited import read_text_table
 from kdist.io.tables.edge_table import ArrowTable, Table, parquet_table
-from kdist.io.tables.rows import Points, Rows, text_rows
+from kdist.io.tables.rows import Points, Rows, Shapes, text_rows
 from kdist.options import ReadOptions, is_path
 
 _FLAGS_OF_THE_GRAPH = re.compile("--(format|source|delimiter|header|no-header)")
@@ -108,10 +109,14 @@ def _of_object(source: Any) -> Rows | None:
         return rows
     import shapely
 
-    centres = shapely.centroid(source.geometry.to_numpy())
-    return replace(
-        rows, points=Points(shapely.get_x(centres), shapely.get_y(centres), source.crs and source.crs.to_string())
-    )
+    geometries = source.geometry.to_numpy()
+    crs = source.crs and source.crs.to_string()
+    centres = shapely.centroid(geometries)
+
+    def lines() -> list[list[np.ndarray]]:
+        return [lines_of(data) if data else [] for data in shapely.to_wkb(geometries, output_dimension=2)]
+
+    return replace(rows, points=Points(shapely.get_x(centres), shapely.get_y(centres), crs), shapes=Shapes(lines, crs))
 
 
 def _with_index(table: Any) -> Any:

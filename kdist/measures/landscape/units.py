@@ -56,18 +56,23 @@ class Units:
             for tile, own in zip(self._landscape.tiles, self._of_tile, strict=True)
         ]
 
-    def evaluate(self, restoration: PartlyRestored, with_slopes: bool) -> Evaluated:
-        """Solve the landscape with this restoration, as one committed step."""
+    def evaluate(self, restoration: PartlyRestored, is_wanted: np.ndarray) -> Evaluated:
+        """Solve the landscape with this restoration, as one committed step. Units that are not wanted get no slope."""
         self._passes += 1
-        return self._run.step(f"pass-{self._passes}", Evaluated, self._evaluate, restoration, with_slopes)
+        return self._run.step(f"pass-{self._passes}", Evaluated, self._evaluate, restoration, is_wanted)
 
-    def _evaluate(self, restoration: PartlyRestored, with_slopes: bool) -> Evaluated:
+    def _evaluate(self, restoration: PartlyRestored, is_wanted: np.ndarray) -> Evaluated:
         run = self._run
-        reduced = pass_up(run, self._landscape, self.tiles_with(restoration), keeps_factors=with_slopes)
-        if not with_slopes:
+        reduced = pass_up(run, self._landscape, self.tiles_with(restoration), keeps_factors=bool(is_wanted.any()))
+        if not is_wanted.any():
             return Evaluated(reduced.network.objective, np.empty(0))
-        tasks = {f"slopes-{number}": task for number, task in pass_down(run, reduced, tile_slopes).items()}
-        return Evaluated(reduced.network.objective, self._summed([each.slopes for each in run.steps(_Slopes, tasks)]))
+        tiles = [number for number, own in enumerate(self._of_tile) if is_wanted[own].any()]
+        at_tile = pass_down(run, reduced, tile_slopes)
+        found = run.steps(_Slopes, {f"slopes-{number}": at_tile[number] for number in tiles})
+        slopes = np.zeros(len(self.numbers))
+        for number, each in zip(tiles, found, strict=True):
+            slopes[self._of_tile[number]] += each.slopes
+        return Evaluated(reduced.network.objective, slopes * is_wanted)
 
     def bands(self, chosen: np.ndarray) -> Iterator[np.ndarray]:
         """Yield the map of the chosen units from the top: 1 where a cell is restored, 0 if not, and NaN if absent."""

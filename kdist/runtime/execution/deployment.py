@@ -7,7 +7,7 @@ import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,7 @@ class Deployment:
     client: Any  # the client of the user's cluster, if there is one
     stack: ExitStack
     progress: Progress
+    _executors: dict[Files | None, Executor] = field(default_factory=dict)
 
     def temporary_store(self) -> Files | None:
         """Name a scratch folder for a job without a run folder, or None if its arrays stay in memory."""
@@ -61,6 +62,12 @@ class Deployment:
         return run
 
     def executor(self, store: Files | None) -> Executor:
+        """A job's runs share one executor, and so one cluster."""
+        if store not in self._executors:
+            self._executors[store] = self._new_executor(store)
+        return self._executors[store]
+
+    def _new_executor(self, store: Files | None) -> Executor:
         if not self.plan.workers:
             return ThreadExecutor(self.plan.threads)
         from kdist.runtime.execution import cluster

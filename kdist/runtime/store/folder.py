@@ -28,6 +28,10 @@ _DIGESTS = {
     "grid": "the raster's grid differs",
     "terminals": "the terminals differ",
     "pairs": "the pairs differ",
+    "lines": "the lines or their ids differ",
+    "projects": "the projects or their costs differ",
+    "changes": "the changes differ",
+    "circuit": "the reactances or ratings differ",
 }
 
 

@@ -1,0 +1,1 @@
+"""What follows any plan: checking its flows, and writing the changed graph."""
