@@ -122,7 +122,7 @@ def projects_page(summary: dict[str, Any], network: DrawnNetwork, shown: ShownPr
     line_names = dict(zip(changes["project"][::-1], changes.get("name", [])[::-1], strict=False))
 
     def shares(values: list[float | None]) -> list[str]:
-        return ["" if value is None else wording.percent(value / before) for value in values]
+        return ["" if value is None else wording.percent(round(value / before, 12) + 0.0) for value in values]
 
     chosen = {name: [values[row] for row in shown.order] for name, values in choices.items()}
     tables = {
@@ -153,6 +153,7 @@ def projects_page(summary: dict[str, Any], network: DrawnNetwork, shown: ShownPr
     highlights.sort(key=lambda highlight: int(highlight.number))
     chart = None
     if (frontier := tables.get("frontier")) is not None:
+        tables["frontier"] = {**frontier, "projects": [names.replace(";", "; ") for names in frontier["projects"]]}
         chart = spending_chart(frontier["cost"], frontier["decrease"], before, summary["length_unit"])
     elif summary["cost"] and len(shown.gained):
         chart = spending_chart(np.cumsum(chosen["cost"]), shown.gained, before, summary["length_unit"])

@@ -2,7 +2,8 @@
 
 usage: python pipelines/bench [SECTION ...]
 
-With no section, all run but those that end in `scale`. They need 20 minutes each, 24 GB of memory and 40 GB of disk.
+With no section, all run but landscape_scale, scale and paper_scale.
+Those need 20 minutes each, 24 GB of memory and 40 GB of disk.
 """
 
 import importlib
@@ -21,6 +22,9 @@ SECTIONS = {
     "rules": "planning",
     "certificates": "planning",
     "optima": "planning",
+    "projects": "projects",
+    "project_scale": "projects",
+    "outages": "projects",
     "rewiring": "rewiring",
     "first_run": "rewiring",
     "readers": "readers",
@@ -37,6 +41,7 @@ SECTIONS = {
     "scale": "scale",
     "paper_scale": "scale",
 }
+_ON_REQUEST = ("landscape_scale", "scale", "paper_scale")
 
 
 def main(sections: list[str]) -> None:
@@ -44,7 +49,7 @@ def main(sections: list[str]) -> None:
         sys.exit(f"{__doc__}\nThe sections are {', '.join(SECTIONS)}.")
     data.references()
     data.optimize("government", k=5)  # fills the compilation cache
-    for section in sections or [name for name in SECTIONS if not name.endswith("scale")]:
+    for section in sections or [name for name in SECTIONS if name not in _ON_REQUEST]:
         lines = []
         for row in getattr(importlib.import_module(SECTIONS[section]), section)():
             lines.append(f"| {' | '.join(row)} |")

@@ -40,7 +40,15 @@ def path(graph: str | Path) -> Path:
     return file
 
 
-@cache
+def grid(substations: int) -> Path:
+    """Make a synthetic grid with 1,000 projects, and return its folder."""
+    folder = WORK / f"grid-{substations}"
+    if not (folder / "projects.csv").exists():
+        maker = Path(__file__).parent.parent / "make_grid.py"
+        subprocess.run([sys.executable, maker, str(substations), folder, "1000"], check=True)
+    return folder
+
+
 def unit(graph: str) -> float:
     """Seconds for one solve by approx-chol with CG, on one core, to a residual of 1e-5."""
     return float(tool("solve_unit.py", path(graph)))
@@ -58,15 +66,18 @@ def tool(name: str, *arguments: Any) -> str:
 
 
 def optimize(
-    graph: str | Path, *flags: Any, k: int = 50, kill_at_step: int | None = None
+    graph: str | Path, *flags: Any, k: int | None = 50, kill_at_step: int | None = None
 ) -> tuple[Measured, dict[str, Any]]:
     """Time the whole command, in a fresh folder. If it is killed on the way, both attempts count."""
     folder = WORK / "run"
     shutil.rmtree(folder, ignore_errors=True)
-    command = [*KDIST, "optimize", path(graph), "-k", k, "--out", folder, *flags]
+    command = [*KDIST, "optimize", path(graph), *(() if k is None else ("-k", k)), "--out", folder, *flags]
     found = measure_resumed(command, folder, kill_at_step)
     result = json.loads((folder / "result.json").read_text())
-    print(f"{graph} k={k} {' '.join(map(str, flags))}: {found.seconds:.1f} s", result["stage_seconds"], flush=True)
+    stages = {
+        name: round(each, 2) for name, each in json.loads((folder / "status.json").read_text())["stage_seconds"].items()
+    }
+    print(f"{graph} k={k} {' '.join(map(str, flags))}: {found.seconds:.1f} s", stages, flush=True)
     return found, result
 
 

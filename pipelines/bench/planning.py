@@ -3,12 +3,10 @@
 import importlib
 import json
 import re
-import subprocess
 import sys
 import time
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import data
@@ -58,9 +56,7 @@ def planning() -> Iterator[list[str]]:
 
 def rules() -> Iterator[list[str]]:
     yield ["graph", "job", "allowed pairs", "time", "÷ plain", "driver", "worker"]
-    grid = data.WORK / "grid"
-    if not grid.exists():
-        subprocess.run([sys.executable, Path(__file__).parent.parent / "make_grid.py", "300000", grid], check=True)
+    grid = data.grid(300_000)
     reading = ["--weight", "ohm", "--weight-is", "resistance"]
     planned = ["--node-table", grid / "substations.csv", "--importance", "load", "--max-length", 53]
     for name, graph, common, jobs in (

@@ -47,7 +47,11 @@ def test_matpower(tmp_path):
         assert attribute(file, "injection") == pytest.approx({"1": 24, "2": -30, "7": 6})
         assert set(contents(file, unweighted=True).values()) == {1}
         result = kdist.optimize(file, 1)
-    assert {str(each.message)[:22] for each in caught} == {"1 of the branches have", "1 of the loads are neg"}
+    assert {str(each.message)[:22] for each in caught} == {
+        "1 of the branches have",
+        "1 of the loads are neg",
+        "1 of the new lines joi",
+    }
     assert result.weights == pytest.approx([0.175])  # the median edge's reactance
 
 

@@ -224,11 +224,13 @@ def test_a_frame_of_streets_gives_what_its_file_does(shared):
 
 @pytest.mark.parametrize("name", ["case14", "case118", "example_multivoltage", "mv_oberrhein"])
 @pytest.mark.slow
-def test_pandapowers_own_dc_flow_has_the_same_resistances(name):
+def test_pandapowers_own_dc_flow_has_the_same_resistances(name, tmp_path):
     pandapower = pytest.importorskip("pandapower")
     with warnings.catch_warnings(action="ignore"):
         net = getattr(pytest.importorskip("pandapower.networks"), name)()
         found = kdist.resistance(net, of="edges")
+        pandapower.to_json(net, str(tmp_path / "net.json"))
+        assert kdist.resistance(tmp_path / "net.json", of="edges").resistance == pytest.approx(found.resistance)
         pandapower.rundcpp(net, numba=False)
     inverse = np.linalg.pinv(net._ppc["internal"]["Bbus"].toarray().real, hermitian=True)
     row = net._pd2ppc_lookups["bus"]

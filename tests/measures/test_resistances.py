@@ -249,7 +249,7 @@ def test_tables_of_edges_on_the_globe_get_a_map(tmp_path):
     found = kdist.currents(graph, out=tmp_path)
     features = json.loads((tmp_path / "currents.geojson").read_text())["features"]
     assert [feature["properties"]["current"] for feature in features] == found.current.tolist()
-    assert "purple line" in (tmp_path / "report.html").read_text()
+    assert "Current, with a width" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

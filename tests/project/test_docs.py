@@ -23,6 +23,8 @@ def test_examples_run(page, tmp_path):
     (tmp_path / "pipelines").symlink_to(ROOT / "pipelines")
     blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     assert blocks
+    if page == "docs/tutorial.md":  # It is one session at a shell.
+        blocks = [("sh", "".join(code for _, code in blocks))]
     for language, code in blocks:
         if "torch_geometric" in code and not importlib.util.find_spec("torch_geometric"):
             continue

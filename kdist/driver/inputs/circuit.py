@@ -11,6 +11,7 @@ from kdist.driver.inputs.objectives import read_objective
 from kdist.driver.inputs.prepare import Prepared
 from kdist.errors import InputError
 from kdist.graph.forest import Forest
+from kdist.io import node_values
 from kdist.io.loaded import LoadedGraph
 from kdist.measurements import Flows
 from kdist.measures.flows import dc_flows
@@ -29,6 +30,17 @@ class SolvedFlows(NamedTuple):
     worst_outages: np.ndarray = np.empty(0)
 
 
+def _warn_if_slack_does_all(loaded: LoadedGraph, progress: Progress) -> None:
+    if "injection" not in loaded.attributes:
+        return
+    dispatch, shared_out = (node_values.amounts(loaded, name, "--injections") for name in ("dispatch", "injection"))
+    if np.abs(dispatch - shared_out).sum() > 0.5 * np.abs(shared_out).sum():
+        progress.warn(
+            "the file's generators do not meet its load, so the slack bus supplies most of it. "
+            "--injections 'injection' shares the load among the generators instead."
+        )
+
+
 class LoadedGrid:
     def __init__(self, loaded: LoadedGraph, scenarios: Sequence[str] | None, progress: Progress) -> None:
         if loaded.components > 1:
@@ -41,6 +53,8 @@ class LoadedGrid:
         assert isinstance(objective, Injections)
         self._injections = objective.scenarios
 
+        if scenarios is None:
+            _warn_if_slack_does_all(loaded, progress)
         self.lines = UsersLines(loaded, Prepared.unchanged(loaded))
         self.ratings = loaded.lines.numbers("rating")
         negative = loaded.lines.numbers("negative_reactance")

@@ -30,6 +30,7 @@ from kdist.search.project_gains import ProjectGains, anchored_ends
 from kdist.search.project_search import Choice, Limits
 
 _OUTPUTS = ("choices.csv", "changes.csv", "benefits.csv", "result.json", "report.html")
+_ROUNDING = 1e-12
 _EXACT_CORE = 2_500  # nodes; the objective itself is estimated if elimination leaves more
 
 
@@ -166,6 +167,7 @@ def _by_row(gains: ProjectGains, portfolio: Portfolio, order: list[int]) -> np.n
     lasts = np.cumsum([len(portfolio.projects.rows[project]) for project in order], dtype=int) - 1
     by_row = np.zeros(lasts.max(initial=-1) + 1)
     by_row[lasts] = np.diff([0, *_running_gains(gains, portfolio, order)])
+    by_row[np.abs(by_row) < _ROUNDING * np.abs(by_row).max(initial=0)] = 0  # as for half of a corridor
     return by_row
 
 

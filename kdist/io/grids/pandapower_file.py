@@ -11,10 +11,9 @@ import numpy as np
 from kdist.errors import InputError
 from kdist.io.edge_list import EdgeList
 from kdist.io.extras import import_extra
-from kdist.io.grids.pandapower_net import pandapower_grid
+from kdist.io.grids.pandapower_net import pandapower_grid, rewritten_net
 from kdist.io.grids.quiet import quietly
 from kdist.io.rewriting.edits import Edits
-from kdist.io.rewriting.pandapower_net import rewrite_net
 from kdist.options import ReadOptions
 
 _TABLES = ("DataFrame", "GeoDataFrame")
@@ -54,7 +53,7 @@ def _rewritten(net: Any, unread: dict[str, Any], edits: Edits, ids: list[str]) -
     """The parts that kdist does not read, such as controllers, are copied as they are. Old results are dropped."""
     import pandapower
 
-    grown = rewrite_net(net, edits, ids)
+    grown = rewritten_net(net, edits, ids)
     with quietly("pandapower"):
         document = json.loads(pandapower.to_json(grown))
     document["_object"].update(unread)
@@ -91,6 +90,8 @@ def _frame(name: str, part: dict[str, Any]) -> Any:
         frame = pandas.DataFrame(cells, index, [str(column) for column in table["columns"]])
     else:  # by column, as old versions wrote it
         frame = pandas.DataFrame(table).rename(index=int)
+    if not len(frame):  # pandapower indexes arrays with a table's index, even if it has no rows.
+        frame.index = frame.index.astype(np.int64)
     for column, dtype in (part.get("dtype") or {}).items():
         if column in frame and dtype in ("float64", "bool", "int64", "uint32", "int32"):
             is_complete = dtype == "float64" or frame[column].notna().all()

@@ -12,12 +12,14 @@ from kdist.graph.graph import Graph, pair_keys
 from kdist.graph.labels import Labels
 from kdist.io.grids.grid import Generators, Grid, GridBranches, Loads, bus_indices, numbers_in
 from kdist.io.grids.quiet import quietly
+from kdist.io.rewriting.edits import Edits
 from kdist.io.rewriting.pandapower_net import bus_positions, rewrite_net
 
 _DC_BRANCHES = ("dcline", "line_dc", "vsc")
 _LOADS = ("load", "asymmetric_load", "ward", "xward", "storage", "shunt", "motor")
 _POWERS = ("p_mw", "p_a_mw", "p_b_mw", "p_c_mw", "ps_mw", "pz_mw")
 _REACTANCE, _TAP, _SHIFT = 3, 8, 9  # columns of a PYPOWER branch
+_CORRECTIONS = 2  # Each gains about four digits.
 _UNLIMITED_MW = 1e9  # pandapower's own mark for "no limit"
 
 
@@ -81,8 +83,21 @@ def pandapower_grid(net: Any, as_text: bool) -> Grid:
             corrections=["reactances now follow pandapower's DC flow"] * bool(corrected),
             column=partial(_column, net, [key for key, fused in zip(keys, fuses, strict=True) if not fused]),
             length_column="length_km",
-            rewrite=partial(rewrite_net, net),
+            rewrite=partial(rewritten_net, net),
         )
+
+
+def rewritten_net(net: Any, edits: Edits, ids: list[str]) -> Any:
+    """A transformer's magnetising branch shifts its reactance a little, so each is measured and corrected."""
+    grown = rewrite_net(net, edits, ids)
+    wanted = {ids[line.rows[0]]: line.conductance for line in edits.changed if line.conductance}
+    transformers = [name for name in wanted if name.startswith("trafo ")]
+    for _ in range(_CORRECTIONS if transformers else 0):
+        branches = pandapower_grid(grown, as_text=False).branches
+        for name in transformers:
+            excess = branches.reactances[branches.ids.index(name)] * wanted[name]
+            grown.trafo.loc[int(name.split()[1]), ["vk_percent", "vkr_percent"]] /= excess
+    return grown
 
 
 def _column(net: Any, keys: list[tuple[str, int]], name: str) -> np.ndarray:
