@@ -32,8 +32,10 @@ except ImportError as error:
 __all__ = ["AddEffectiveResistance", "AddKirchhoffEdges"]
 
 _DEFAULTS = {"components": "each", "at_most": True}
-_OF_THE_SHORT_PATH = {*_DEFAULTS, "new_weight", "max_per_node", "seed", "weight_is"}
+_OF_THE_SHORT_PATH = {*_DEFAULTS, "new_weight", "max_per_node", "max_hops", "seed", "weight", "weight_is"}
 _SHORT_PATH_NODES = 1_000
+# Of the weights. Wider ones lose digits when an edge is subtracted, and may deserve a warning.
+_SHORT_PATH_SPREAD = 999
 # Nodes. BLAS starts no threads for fewer, and limiting it would cost more than the search.
 _ONE_THREAD_ANYWAY = 100
 
@@ -67,10 +69,12 @@ class AddKirchhoffEdges(BaseTransform):
         self._conductance = float(conductances(np.array(self._new_weight), request.weight_is or "conductance"))
         self._most_per_node = request.max_per_node or k
         self._weight_key = weight_key(request.weight)
+        self._request = request
         self._needs_weights = self._new_weight != 1 or request.resistance_per_length is not None
         self._has_short_path = (
             options.keys() <= _OF_THE_SHORT_PATH
             and (request.components, request.at_most) == ("each", True)
+            and (request.weight in (None, True, "edge_weight") or request.weight_is is not None)  # or else it may warn
             and 1 / MODERATE_SPREAD <= self._conductance <= MODERATE_SPREAD
         )
         if self._has_short_path:  # forked loader workers would otherwise load the kernels again in every epoch
@@ -97,13 +101,15 @@ class AddKirchhoffEdges(BaseTransform):
 
     def _choose(self, data: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
         u, v = to_numpy(data.edge_index)
-        if self._has_short_path and n <= _SHORT_PATH_NODES:
-            if min(u.min(), v.min()) < 0 or max(u.max(), v.max()) >= n:
-                raise InputError(f"edge_index names nodes outside 0 to {n - 1}. Set the graph's num_nodes.")
-            adjacency = np.zeros((n, n))
-            adjacency[u, v] = adjacency[v, u] = 1
+        if (
+            self._has_short_path
+            and n <= _SHORT_PATH_NODES
+            and (adjacency := self._adjacency(data, u, v, n)) is not None
+        ):
             with nullcontext() if n < _ONE_THREAD_ANYWAY else one_blas_thread():
-                pairs = best_edges(adjacency, self.k or 0, self._conductance, self._most_per_node)
+                pairs = best_edges(
+                    adjacency, self.k or 0, self._conductance, self._most_per_node, self._request.max_hops
+                )
             return pairs, np.full(len(pairs), self._new_weight)
         if (u == v).all():
             return np.empty((0, 2), np.int64), np.empty(0)
@@ -111,6 +117,27 @@ class AddKirchhoffEdges(BaseTransform):
             request = OptimizeRequest.create(data, self.k, **{**_DEFAULTS, **self.options})
             result = optimize(request, Progress() if self.options else Quiet(), certifies_unasked=False)
         return np.array(result.edges, np.int64).reshape(-1, 2), np.array(result.weights)
+
+    def _adjacency(self, data: Any, u: np.ndarray, v: np.ndarray, n: int) -> np.ndarray | None:
+        """Return None if the weights need the full reader: if they are odd, spread widely, or on parallel edges."""
+        if min(u.min(), v.min()) < 0 or max(u.max(), v.max()) >= n:
+            raise InputError(f"edge_index names nodes outside 0 to {n - 1}. Set the graph's num_nodes.")
+        adjacency = np.zeros((n, n))
+        if self._request.weight is None:
+            adjacency[u, v] = adjacency[v, u] = 1
+            return adjacency
+        weights = to_numpy(data[self._weight_key]).astype(float) if self._weight_key in data else np.empty(0)
+        if weights.shape != u.shape or not weights.min() > 0:
+            return None
+        weights = conductances(weights, self._request.weight_is or "conductance")
+        if max(weights.max(), self._conductance) > _SHORT_PATH_SPREAD * min(weights.min(), self._conductance):
+            return None
+        adjacency[u, v] = weights
+        reverses = adjacency[v, u]
+        is_plain = (
+            np.count_nonzero(adjacency) == len(u) and (np.abs(reverses - weights) * reverses <= 1e-6 * weights**2).all()
+        )
+        return np.maximum(adjacency, adjacency.T) if is_plain else None
 
     def __repr__(self) -> str:
         """PyG compares this to notice that a cached data set is stale, so it shows everything."""

@@ -1,5 +1,6 @@
 """The user's names for nodes, kept apart from node indices."""
 
+import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -25,7 +26,7 @@ class Labels:
 
     @classmethod
     def of_text(cls, texts: Sequence[str]) -> "Labels":
-        return cls(pa.array(texts, pa.large_string()))
+        return cls(arrow_text(texts))
 
     @classmethod
     def counting(cls, n: int, first: int = 1) -> "Labels":
@@ -63,7 +64,7 @@ class Labels:
         if not isinstance(self.values, np.ndarray):
             return self.values.cast(pa.large_string())
         if self.values.dtype == object:
-            return pa.array([str(value) for value in self.values], pa.large_string())
+            return arrow_text([str(value) for value in self.values])
         return arrow_numbers(self.values).cast(pa.large_string())
 
     def encoded(self) -> tuple[np.ndarray, np.ndarray]:
@@ -89,12 +90,24 @@ def plain_label(label: Hashable) -> Hashable:
     return label.item() if isinstance(label, np.integer | np.floating | np.str_) else label
 
 
-def arrow_numbers(values: np.ndarray) -> pa.Array:
+def arrow_numbers(values: np.ndarray, is_missing: np.ndarray | None = None) -> pa.Array:
     """As `pa.array`, whose first call imports pandas if that is installed."""
     if values.dtype.kind not in "iuf" or not values.dtype.isnative:
-        return pa.array(values)
+        return pa.array(values, mask=is_missing)
+    validity = None if is_missing is None else pa.py_buffer(np.packbits(~is_missing, bitorder="little"))
     buffer = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, buffer])
+
+
+def arrow_text(texts: Sequence[str]) -> pa.Array:
+    """As `arrow_numbers`, for text."""
+    if "pandas" in sys.modules:
+        return pa.array(texts, pa.large_string())
+    encoded = [text.encode() for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+    return pa.Array.from_buffers(
+        pa.large_string(), len(encoded), [None, *map(pa.py_buffer, (offsets, b"".join(encoded)))]
+    )
 
 
 def number_integers(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -29,6 +29,7 @@ _SLACK = 5e-4
 _ATTEMPTS = 5  # each adds a block of the vectors that the last one missed
 _ERROR = 10 * TOLERANCE  # of a product with A, over ‖A‖: the solver's own error is only an estimate
 _GRAM_ROUNDING = 1e-7  # of R, over ‖A‖: it comes from the root of a difference of squares
+_BISECTIONS = 12
 _KEPT_BYTES = 400e6  # of V, in the task that steps
 
 
@@ -92,8 +93,7 @@ def _most_helpful(ritz: Ritz, count: int, wanted: float) -> Ritz:
 
 def _sum_under(ritz: Ritz, count: int, ceiling: float) -> float:
     """Compute the bound, given an upper bound on C's eigenvalues."""
-    squares, axes = np.linalg.eigh(ritz.residual_gram)
-    residual = np.sqrt(np.abs(squares))[:, None] * axes.T  # R, in a basis of its own range
+    residual = ritz.residual
     width = len(ritz.values)
     small = np.block([[np.diag(ritz.values), residual.T], [residual, ceiling * np.eye(width)]])
     values = np.sort(np.append(np.linalg.eigvalsh(small), np.full(count, ceiling)))[-count:]
@@ -104,8 +104,8 @@ def _sum_under(ritz: Ritz, count: int, ceiling: float) -> float:
 def _highest_ceiling(ritz: Ritz, count: int, wanted: float) -> float:
     """Find, by bisection, the largest upper bound on C's eigenvalues that keeps the whole bound at `wanted`."""
     low = 0.0
-    high = wanted
-    for _ in range(24):
+    high = wanted / count  # Each of the eigenvalues that are summed is at least the ceiling.
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         if _sum_under(ritz, count, middle) <= wanted:
             low = middle

@@ -6,7 +6,7 @@ residuals are. `spectrum.py` checks for that.
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,12 @@ class Ritz:
     images: Vectors  # AV
     residual_gram: np.ndarray  # RᵀR
     amplification: float  # of the solves' errors, in making V orthonormal
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        """R, in a basis of its own range."""
+        squares, axes = np.linalg.eigh(self.residual_gram)
+        return np.sqrt(np.abs(squares))[:, None] * axes.T
 
     def leading(self, count: int) -> "Ritz":
         vectors, images = (Vectors(each.array, each.mixture[:, :count]) for each in (self.vectors, self.images))

@@ -1,18 +1,23 @@
 """The ways to choose edges. Each is a function of a `GraphRun`, a `Problem` and the `Settings`."""
 
+from importlib import import_module
 from typing import Any
 
-from kdist.methods import exchange
 from kdist.methods.method import Method
-from kdist.methods.paper import approx, colstochjlt, dense_greedy, fastgrad, fastgrad_plus, oneconv
 
-BY_NAME: dict[str, Method[Any]] = {
-    "exchange": exchange.METHOD,
-    "deter": dense_greedy.DETER,
-    "grad": dense_greedy.GRAD,
-    "approx": approx.METHOD,
-    "fastgrad": fastgrad.METHOD,
-    "fastgrad+": fastgrad_plus.METHOD,
-    "oneconv": oneconv.METHOD,
-    "colstochjlt": colstochjlt.METHOD,
+#: Each method's module, and its name there. A job imports only its own.
+LOCATIONS = {
+    "exchange": ("exchange", "METHOD"),
+    "deter": ("paper.dense_greedy", "DETER"),
+    "grad": ("paper.dense_greedy", "GRAD"),
+    "approx": ("paper.approx", "METHOD"),
+    "fastgrad": ("paper.fastgrad", "METHOD"),
+    "fastgrad+": ("paper.fastgrad_plus", "METHOD"),
+    "oneconv": ("paper.oneconv", "METHOD"),
+    "colstochjlt": ("paper.colstochjlt", "METHOD"),
 }
+
+
+def method_named(name: str) -> Method[Any]:
+    module, attribute = LOCATIONS[name]
+    return getattr(import_module(f"kdist.methods.{module}"), attribute)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from kdist.graph.labels import Labels
+from kdist.graph.labels import Labels, arrow_numbers, arrow_text
 from kdist.io.tables.spreadsheet import to_csv
 from kdist.problem.positions import Courses, Positions
 from kdist.progress import Progress
@@ -15,7 +15,6 @@ from kdist.result import Result
 from kdist.runtime.store.files import Files
 
 Columns = dict[str, list[Any]]
-_TYPES = {"rank": pa.int64(), "source": pa.string(), "target": pa.string()}  # the others are float64
 
 
 def edge_columns(result: Result, costs: np.ndarray | None, lengths: np.ndarray | None) -> Columns:
@@ -36,9 +35,15 @@ def edge_columns(result: Result, costs: np.ndarray | None, lengths: np.ndarray |
 
 def write_tables(folder: Files, result: Result, columns: Columns) -> None:
     (folder / "edges.csv").write(to_csv(list(columns), zip(*columns.values(), strict=True)), sync=True)
-    typed = {name: pa.array(values, _TYPES.get(name, pa.float64())) for name, values in columns.items()}
-    _write_parquet(folder / "edges.parquet", typed)
+    _write_parquet(folder / "edges.parquet", {name: _typed(name, values) for name, values in columns.items()})
     (folder / "result.json").write_json(result.summary, sync=True)
+
+
+def _typed(name: str, values: list[Any]) -> pa.Array:
+    if name in ("source", "target"):
+        return arrow_text(values).cast(pa.string())
+    numbers = np.array(values, np.int64 if name == "rank" else np.float64)
+    return arrow_numbers(numbers, is_missing=np.isnan(numbers))
 
 
 def write_geojson(

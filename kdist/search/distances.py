@@ -34,8 +34,8 @@ class Distances:
 
     def __init__(self, inverse: np.ndarray, squared: np.ndarray, blocked: np.ndarray) -> None:
         """Takes P and PΛP among the nodes, and overwrites them. `blocked` pairs are never chosen."""
-        _to_distances(inverse)
-        _to_distances(squared)
+        for matrix in (inverse, squared):
+            _to_distances(matrix, matrix.diagonal().copy())
         self.resistance = inverse
         self.gradient = squared
         self.blocked = blocked
@@ -130,11 +130,12 @@ def _greedy_with_swaps(
 
 @interpreted_when_small
 @kernel
-def _to_distances(matrix: np.ndarray) -> None:
-    diagonal = np.diag(matrix).copy()
+def _to_distances(matrix: np.ndarray, diagonal: np.ndarray) -> None:
     for u in range(len(matrix)):
-        for v in range(u, len(matrix)):
-            matrix[u, v] = diagonal[u] + diagonal[v] - 2 * matrix[u, v]
+        row = matrix[u, u:]
+        later = diagonal[u:]
+        for v in range(len(row)):
+            row[v] = diagonal[u] + later[v] - 2 * row[v]
 
 
 @interpreted_when_small

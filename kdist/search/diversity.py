@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kdist.jit import reordering_kernel
+from kdist.jit import loop_kernel
 from kdist.search.sketch_scores import squared_norms
 
 
@@ -20,17 +20,26 @@ def diverse(vectors: np.ndarray, scores: np.ndarray, count: int, signed: bool = 
 
     If `signed`, opposite vectors count as different.
     """
-    norms = np.sqrt(squared_norms(vectors))
-    directions = np.ascontiguousarray(vectors / np.maximum(norms, 1e-30)[:, None], np.float32)
-    heap = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > 0)]
-    return _diverse(directions, scores.astype(np.float64), heap, count, signed)
-
-
-@reordering_kernel
-def _diverse(directions: np.ndarray, scores: np.ndarray, heap: np.ndarray, count: int, signed: bool) -> np.ndarray:
-    # Scores only fall, so a row needs updating only while it is on top of the heap.
-    seen = np.zeros(len(scores), np.int64)
+    rows = np.flatnonzero(scores > 0)
+    heap = rows[np.argsort(-scores[rows])]
+    vectors = np.ascontiguousarray(vectors, np.float32)
+    shrinks = 1 / np.maximum(np.sqrt(squared_norms(vectors)), np.float32(1e-18))
     picks = np.empty(min(count, len(heap)), np.int64)
+    _pick(vectors, shrinks, scores.astype(np.float64), heap, np.zeros(len(scores), np.int64), signed, picks)
+    return picks
+
+
+@loop_kernel
+def _pick(
+    vectors: np.ndarray,
+    shrinks: np.ndarray,
+    scores: np.ndarray,
+    heap: np.ndarray,
+    seen: np.ndarray,
+    signed: bool,
+    picks: np.ndarray,
+) -> None:
+    """Scores only fall, so a row needs updating only while it is on top of the heap. `seen` counts its updates."""
     taken = 0
     while taken < len(picks):
         row = heap[0]
@@ -39,12 +48,17 @@ def _diverse(directions: np.ndarray, scores: np.ndarray, heap: np.ndarray, count
             scores[row] = -1.0
             taken += 1
         else:
-            cosine = np.float32(0)
-            for axis in range(directions.shape[1]):
-                cosine += directions[row, axis] * directions[picks[seen[row]], axis]
-            if cosine > 0 or not signed:
-                scores[row] *= max(1 - cosine**4, 1e-6)
-            seen[row] += 1
+            # Sinking through the heap costs more than several updates do, so the row gets all that are due.
+            own = vectors[row]
+            for pick in picks[seen[row] : taken]:
+                other = vectors[pick]
+                cosine = np.float32(0)
+                for axis in range(len(own)):
+                    cosine += own[axis] * other[axis]
+                cosine *= shrinks[row] * shrinks[pick]
+                if cosine > 0 or not signed:
+                    scores[row] *= max(1 - (cosine * cosine) * (cosine * cosine), 1e-6)
+            seen[row] = taken
         index = 0
         while 2 * index + 1 < len(heap):
             child = 2 * index + 1
@@ -55,4 +69,3 @@ def _diverse(directions: np.ndarray, scores: np.ndarray, heap: np.ndarray, count
             heap[index] = heap[child]
             index = child
         heap[index] = row
-    return picks

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdist.search.chosen_edges import ChosenEdges
 from kdist.search.distances import SWEEPS, WORTH_A_SWAP, Distances
 from kdist.search.pool_search import PoolSearch
-from kdist.search.woodbury import across
 
 
 @dataclass(eq=False)
@@ -25,11 +25,12 @@ class NodeSearch(PoolSearch):
         return np.full(len(edges), self.weight)
 
     def complete(self, edges: np.ndarray, count: int) -> np.ndarray:
-        distances = self._distances(edges)
+        chosen = self.no_edges_chosen(max(count, len(edges)))
+        distances = self._distances(edges, chosen)
         room = self.capacity - np.bincount(edges.ravel(), minlength=len(self.capacity))
         if self.may_subtract and not len(edges):
             return distances.greedy_with_swaps(count, self.weight, room)
-        return self._swap(self._grow(edges, count, distances, room), distances, room)
+        return self._swap(self._grow(edges, count, distances, room), chosen, distances, room)
 
     def _grow(self, edges: np.ndarray, count: int, distances: Distances, room: np.ndarray) -> np.ndarray:
         chosen = edges.tolist()
@@ -42,12 +43,13 @@ class NodeSearch(PoolSearch):
             chosen.append(pair)
         return np.array(chosen, np.int64).reshape(-1, 2)
 
-    def _swap(self, edges: np.ndarray, distances: Distances, room: np.ndarray) -> np.ndarray:
-        removals = self._removals(edges)
+    def _swap(self, edges: np.ndarray, chosen: ChosenEdges, distances: Distances, room: np.ndarray) -> np.ndarray:
         settled = 0  # edges in a row that kept their place
         for turn in range(SWEEPS * len(edges)):
             slot = turn % len(edges)
-            removal = removals[slot]
+            if not slot:
+                chosen.fill(edges, self.weights(edges))
+            removal = chosen.removal(slot)
             room[edges[slot]] += 1
             to_beat = max(removal.norm * removal.scale * WORTH_A_SWAP, 0)
             if pair := distances.best(self.weight, room > 0, to_beat, after=removal):
@@ -55,21 +57,19 @@ class NodeSearch(PoolSearch):
                 distances.blocked[edges[slot].min(), edges[slot].max()] = False
                 distances.add(*pair, self.weight)
                 edges[slot] = pair
-                removals = self._removals(edges)
+                chosen.empty(slot)
+                chosen.put(slot, *pair, self.weight)
             room[edges[slot]] -= 1
             settled = 0 if pair else settled + 1
             if settled == len(edges):
                 break
         return edges
 
-    def _distances(self, edges: np.ndarray) -> Distances:
-        """The tables of the graph with `edges`, where P′ = P - SYᵀ for Y = PB and S = Y·coupling⁻¹."""
-        inverse, squared, _ = self.matrices
-        if not len(edges):
-            return Distances(inverse.copy(), squared.copy(), self.blocked.copy())
-        columns = across(inverse, edges)
-        solved = np.linalg.solve(self.coupling(edges), columns.T).T
-        cross = (across(squared, edges) - solved @ self.gram(edges) / 2) @ solved.T
+    def _distances(self, edges: np.ndarray, chosen: ChosenEdges) -> Distances:
+        """Make the tables of the graph with `edges`."""
         blocked = self.blocked.copy()
+        if not len(edges):
+            return Distances(self.matrices.inverse.copy(), self.matrices.squared.copy(), blocked)
+        chosen.fill(edges, self.weights(edges))
         blocked[edges.min(axis=1), edges.max(axis=1)] = True
-        return Distances(inverse - solved @ columns.T, squared - cross - cross.T, blocked)
+        return Distances(*chosen.grown_matrices(), blocked)

@@ -8,7 +8,6 @@ from kdist.jit import interpreted_when_small, kernel
 from kdist.problem.budget import COST_ROUNDING
 from kdist.search.distances import SWEEPS, TIE, WORTH_A_SWAP, Change
 from kdist.search.pool_search import PoolSearch
-from kdist.search.woodbury import across
 
 
 @dataclass(eq=False)
@@ -37,7 +36,7 @@ class PairSearch(PoolSearch):
 
     def by_gain_per_cost(self, count: int) -> np.ndarray:
         """Greedy by gain per cost alone."""
-        selection = _Selection(self, np.empty(0, np.int64))
+        selection = _Selection(self, np.empty(0, np.int64), count)
         self._grow(selection, count, self._prices())
         return selection.edges
 
@@ -45,7 +44,7 @@ class PairSearch(PoolSearch):
         return np.maximum(self.costs, 1e-12 * self.budget + 1e-300)
 
     def _complete(self, edges: np.ndarray, count: int, prices: np.ndarray) -> np.ndarray:
-        selection = _Selection(self, edges)
+        selection = _Selection(self, edges, count)
         for _ in range(SWEEPS):  # a swap may free enough of the budget for one more edge
             self._grow(selection, count, prices)
             if not self._swap_each(selection):
@@ -61,14 +60,14 @@ class PairSearch(PoolSearch):
 
     def _swap_each(self, selection: "_Selection") -> bool:
         """Try to replace each edge by the best alternative to it. Returns whether any was replaced."""
-        removals = self._removals(selection.edges)
+        selection.chosen.fill(self.ends(selection.edges), self.weights(selection.edges))
         no_prices = np.ones(len(self.costs))
         swapped = False
         for slot in range(len(selection.edges)):
-            if (best := selection.best_instead(slot, removals[slot], no_prices)) is not None:
-                selection.remove(slot, removals[slot])
+            removal = selection.chosen.removal(slot)
+            if (best := selection.best_instead(slot, removal, no_prices)) is not None:
+                selection.remove(slot, removal)
                 selection.add(best, slot)
-                removals = self._removals(selection.edges)
                 swapped = True
         return swapped
 
@@ -76,8 +75,9 @@ class PairSearch(PoolSearch):
 class _Selection:
     """The edges chosen so far, and the numerator and denominator of each pair's gain on top of them."""
 
-    def __init__(self, search: PairSearch, edges: np.ndarray) -> None:
+    def __init__(self, search: PairSearch, edges: np.ndarray, count: int) -> None:
         self.search = search
+        self.chosen = search.no_edges_chosen(max(count, len(edges)))
         self.edges = np.empty(0, np.int64)
         self.gradients = _between(search.matrices.squared, search.probes)  # bᵀPΛPb
         self.denominators = _between(search.matrices.inverse, search.probes) + 1 / search.pair_weights  # 1/w + bᵀPb
@@ -87,7 +87,8 @@ class _Selection:
             self.add(edge, len(self.edges))
 
     def add(self, edge: int, slot: int) -> None:
-        self._apply(self._addition(edge))
+        self.chosen.put(slot, *self.search.probes[edge], self.search.pair_weights[edge])
+        self._apply(self.chosen.addition(slot))
         self.edges = np.insert(self.edges, slot, edge)
         self.is_free[self.search.groups[edge]] = False
         self.room[self.search.pairs[edge]] -= 1
@@ -95,6 +96,7 @@ class _Selection:
     def remove(self, slot: int, removal: Change) -> None:
         edge = self.edges[slot]
         self._apply(removal)
+        self.chosen.empty(slot)
         self.edges = np.delete(self.edges, slot)
         self.is_free[self.search.groups[edge]] = True
         self.room[self.search.pairs[edge]] += 1
@@ -122,20 +124,6 @@ class _Selection:
         state = (self.gradients, self.denominators, search.groups, is_free)
         best = _best(search.probes, search.pairs, search.costs, prices, *state, room, left, after, beat)
         return None if best < 0 else best
-
-    def _addition(self, edge: int) -> Change:
-        """With Y = PB and M = coupling⁻¹, the grown graph has P′ = P - YMYᵀ, and the change is along y = P′b."""
-        search = self.search
-        together = np.append(self.edges, edge)
-        coupling = search.coupling(together)
-        gram = search.gram(together)
-        old = coupling[:-1, :-1]
-        mixture = np.append(-np.linalg.solve(old, coupling[:-1, -1]), 1)  # y = Y·mixture
-        pulled = gram @ mixture  # YᵀΛy
-        columns = across(search.matrices.inverse, search.ends(together))
-        py = across(search.matrices.squared, search.ends(together)) @ mixture
-        py -= columns[:, :-1] @ np.linalg.solve(old, pulled[:-1])
-        return Change(columns @ mixture, py, float(mixture @ pulled), -1 / float(coupling[-1] @ mixture))
 
     def _apply(self, change: Change) -> None:
         _apply(self.search.probes, self.gradients, self.denominators, change)

@@ -4,15 +4,20 @@ A pool is a set of *probes*, which are nodes or pairs of nodes, for which P and 
 """
 
 from abc import ABC, abstractmethod
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from kdist.search.distances import TIE, Change
-from kdist.search.woodbury import across, add_in_turn, among, total_gain
+from kdist.search.chosen_edges import ChosenEdges
+from kdist.search.distances import TIE
+from kdist.search.woodbury import add_in_turn, among, total_gain
 
 EXACT_NOISE = 1e-11  # the relative error of matrices from an inversion or from direct solves
+_AT_ONCE = 2  # restarts
+_WORTH_THREADS = 500  # probes; a smaller search spends its time in Python, which threads cannot share
 
 
 class PoolMatrices(NamedTuple):
@@ -58,27 +63,26 @@ class PoolSearch(ABC):
         return rival if self.gain(rival) > self.gain(edges) * (1 + TIE) else edges
 
     def polish(self, edges: np.ndarray, count: int, restarts: int, random: np.random.Generator) -> np.ndarray:
-        """Try to leave a local optimum: search once from no edges, and then again after dropping a few edges
-        at random.
+        """Try to leave a local optimum: search once from no edges, and again after dropping a few edges at random.
+
+        Restarts go in pairs from one set of edges, so that two threads can run them.
         """
-        for restart in range(restarts):
+
+        def kept(restart: int) -> np.ndarray:
             dropped = random.integers(2, max(4, len(edges) // 4), endpoint=True) if restart else len(edges)
-            if dropped < len(edges) or not restart:
-                edges = self.better(edges, self.complete(random.permutation(edges)[dropped:], count))
+            return random.permutation(edges)[min(dropped, len(edges) - bool(restart)) :]
+
+        with ThreadPoolExecutor(_AT_ONCE, "kdist-restart") as threads:
+            run_each = threads.map if len(self.matrices.inverse) > _WORTH_THREADS else map
+            for first in range(0, restarts if len(edges) > 1 else min(restarts, 1), _AT_ONCE):
+                starts = [kept(restart) for restart in range(first, min(first + _AT_ONCE, restarts))]
+                for rival in list(run_each(partial(self.complete, count=count), starts)):
+                    edges = self.better(edges, rival)
         return edges
 
     def _noise_floor(self) -> float:
         """A gradient below this is rounding error."""
         return self.matrices.noise * float(self.matrices.squared.diagonal().max())
 
-    def _removals(self, edges: np.ndarray) -> list[Change]:
-        """Return the change in P from removing each edge. Adding it with a negative weight would lose too many digits.
-
-        With M = coupling⁻¹, removing edge e adds yyᵀ / M_ee to the grown graph's P, where y is column e of PBM.
-        """
-        mixing = np.linalg.inv(self.coupling(edges))
-        norms = mixing @ self.gram(edges) @ mixing
-        columns = across(self.matrices.inverse, self.ends(edges)).T
-        y = mixing @ columns
-        py = mixing @ across(self.matrices.squared, self.ends(edges)).T - norms @ columns
-        return [Change(y[e], py[e], norms[e, e], 1 / mixing[e, e]) for e in range(len(edges))]
+    def no_edges_chosen(self, slots: int) -> ChosenEdges:
+        return ChosenEdges(self.matrices.inverse, self.matrices.squared, slots)

@@ -11,17 +11,32 @@ from kdist.search.distances import Distances
 MODERATE_SPREAD = 100  # of all conductances, the new edges' included
 
 
-def best_edges(adjacency: np.ndarray, k: int, weight: float, most_per_node: int) -> np.ndarray:
+def best_edges(
+    adjacency: np.ndarray, k: int, weight: float, most_per_node: int, max_hops: int | None = None
+) -> np.ndarray:
     """Choose at most k pairs inside components, at least as good as exact greedy's. It overwrites `adjacency`.
 
     It removes an edge by subtracting, so the conductances must be of moderate spread.
     """
     blocked = adjacency > 0
+    if max_hops is not None:
+        blocked |= ~_within_hops(blocked, max_hops)
     sizes = _to_shifted_laplacian(adjacency, blocked)
     inverse = np.linalg.inv(adjacency)  # L† + 11ᵀ/n_c on each component; no distance sees that constant
     squared = inverse @ inverse
     squared *= sizes[:, None]  # a component's index is n_c·tr L†
     return Distances(inverse, squared, blocked).greedy_with_swaps(k, weight, np.full(len(sizes), most_per_node))
+
+
+def _within_hops(is_edge: np.ndarray, most: int) -> np.ndarray:
+    """Raise the matrix of single steps to a power, by squaring."""
+    steps = np.maximum(is_edge, np.eye(len(is_edge), dtype=np.float32))
+    reached = steps
+    for bit in f"{min(most, len(steps)):b}"[1:]:
+        reached = np.minimum(reached @ reached, 1)
+        if bit == "1":
+            reached = np.minimum(reached @ steps, 1)
+    return reached > 0
 
 
 @kernel

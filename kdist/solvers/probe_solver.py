@@ -29,9 +29,9 @@ class ProbeSolver:
         # Σ m²r: both the energy and the sum of potentials, if a unit entered at all nodes and the core's were zero.
         self._load_of_all = np.sum(solver.reduction.masses[self._whole.nodes] ** 2 * self._whole.resistances)
 
-    def potentials(self, rows: np.ndarray, tolerance: float) -> np.ndarray:
-        """Return L†b at all nodes, for up to 16 of the probes, chosen by `rows`."""
-        block = currents(self._solver.reduction.n, self.probes[rows], self._solver.working_dtype)
+    def potentials(self, batch: np.ndarray, tolerance: float) -> np.ndarray:
+        """Return L†b at all nodes, for up to 16 of the probes, or of pairs among their nodes."""
+        block = currents(self._solver.reduction.n, batch, self._solver.working_dtype)
         self._solve(block, tolerance, forward=self._part, backward=self._whole)
         return block
 

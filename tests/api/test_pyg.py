@@ -53,6 +53,19 @@ def test_never_worse_than_exact_greedy_on_either_path(parts, k, options):
     assert decrease(graph, new_edges(grown)) >= greedy.decrease * (1 - 1e-9)
 
 
+@given(truth.graphs(most=25), st.integers(1, 8), st.sampled_from([None, 2, 3]), st.sampled_from([1, 1e6]), st.randoms())
+def test_weights_and_hops_are_never_worse_than_exact_greedy(graph, k, max_hops, spread, random):
+    for u, v in graph.edges:
+        graph[u][v]["weight"] = random.uniform(1, 10) * random.choice([1, spread])
+    weights = torch.tensor([weight for *_, weight in graph.to_directed().edges(data="weight")], dtype=torch.float64)
+    options = {"weight_is": "conductance", "max_hops": max_hops, "new_weight": 2}
+    added = new_edges(AddKirchhoffEdges(k, weight="edge_weight", **options)(as_data(graph, edge_weight=weights)))
+    greedy = kdist.optimize(graph, k, "deter", weight="weight", components="each", at_most=True, **options)
+    assert len(added) == greedy.k
+    assert all(1 < nx.shortest_path_length(graph, u, v) <= (max_hops or len(graph)) for u, v in added)
+    assert decrease(graph, added) >= decrease(graph, greedy.edges) * (1 - 1e-6)
+
+
 @pytest.mark.parametrize("options", [{}, {"max_hops": 3}])
 @pytest.mark.parametrize(
     ("data", "added"),

@@ -1,6 +1,7 @@
 """`critical` against removing each edge in turn."""
 
 import json
+import re
 
 import networkx as nx
 import numpy as np
@@ -108,10 +109,9 @@ def test_a_killed_run_resumes_and_stays_until_it_is_finished(cli, tmp_path):
     assert processes.run(*job, at="solve", after=2).returncode == -9
     status = json.loads(cli("status", tmp_path / "out", "--json").out)
     assert status["state"] == "interrupted"
-    assert status["steps_done"] > 8
     assert "different job" in cli(*job, "--top", 3).err
     resumed = cli(*job)
-    assert "Resuming after" in resumed.err
+    assert int(re.search(r"Resuming after (\d+)", resumed.err)[1]) > 8
     assert resumed.out == cli("critical", file, "--json").out
     assert "different job" in cli("optimize", file, "-k", 1, "--out", tmp_path / "out").err
     assert len(json.loads(cli(*job, "--top", 3).out)["edges"]) == 3

@@ -3,13 +3,14 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.spatial
 import truth
 from hypothesis import given
 
 import kdist
 from kdist.methods.exchange import effort
 from kdist.search.diversity import diverse
-from kdist.search.sketch_scores import Rows, Tentative
+from kdist.search.sketch_scores import Exact, Rows, Tentative
 
 
 def test_it_beats_exact_greedy_and_is_never_worse():
@@ -46,6 +47,14 @@ def test_shortlist_sketch_and_pool_match_exact_greedy(graph, solver, monkeypatch
     assert result.decrease >= 0.99 * kdist.optimize(graph, 10, "deter", **options).decrease
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_best_single_edge_of_an_irregular_mesh_is_found(seed):
+    points = np.random.default_rng(seed).random((2_500, 2))
+    triangles = scipy.spatial.Delaunay(points).simplices
+    graph = nx.Graph(np.concatenate([triangles[:, :2], triangles[:, 1:], triangles[:, ::2]]).tolist())
+    assert kdist.optimize(graph, 1, seed=seed).decrease >= 0.9995 * kdist.optimize(graph, 1, "deter").decrease
+
+
 def test_a_large_k_goes_in_waves():
     graph = truth.tendrils(1_600)
     result = kdist.optimize(graph, 150, effort="fast")
@@ -54,22 +63,19 @@ def test_a_large_k_goes_in_waves():
     assert result.decrease == pytest.approx(truth.index(graph) - truth.index(result.apply(graph)), rel=1e-7)
 
 
-def test_move_ratios_are_exact_when_the_sketch_is():
+@pytest.mark.parametrize("knows_diagonal", [False, True])
+def test_move_ratios_are_exact_when_the_sketch_is(knows_diagonal):
     graph, edges = truth.tendrils(30), np.array([[29, 17], [23, 28]])
     inverse, new = truth.pinv(graph), np.eye(30)[:, edges[:, 0]] - np.eye(30)[:, edges[:, 1]]
     z = np.hstack([inverse @ nx.incidence_matrix(graph, oriented=True).toarray(), np.zeros((30, 2))])
-    rows = Rows(inverse, z, inverse @ new, inverse @ inverse @ new)
-    tentative = Tentative(
-        np.ones(2),
-        np.eye(2) + new.T @ rows.columns,
-        new.T @ rows.squared_columns,
-        new.T @ inverse,
-        new.T @ z,
-        np.eye(z.shape[1])[-2:],
-    )
-    ratios, _ = tentative.moves(
-        rows, Rows(*(part[edges.ravel()] for part in rows)), np.array([0, 0, 1, 1]), np.ones(30)
-    )
+    z *= not knows_diagonal  # Z must then play no part.
+    columns, squared_columns, ends = inverse @ new, inverse @ inverse @ new, edges.ravel()
+    rows = Rows(inverse, z, columns.T, squared_columns.T)
+    anchors = Rows(inverse[ends], z[ends], columns[ends].T, squared_columns[ends].T)
+    exact = Exact(inverse.diagonal(), inverse.diagonal()[ends], inverse[ends]) if knows_diagonal else None
+    coupling, noise = np.eye(2) + new.T @ columns, np.eye(z.shape[1])[-2:]
+    tentative = Tentative(np.ones(2), coupling, new.T @ squared_columns, new.T @ inverse, new.T @ z, noise)
+    ratios = tentative.moves(rows, anchors, np.array([0, 0, 1, 1]), np.ones(30), exact).anywhere
     for move, anchor in enumerate(edges.ravel()):
         scores = truth.pair_scores(truth.grown(graph, [edges[1 - move // 2]]))
         missing = scores[anchor] > 0

@@ -14,7 +14,7 @@ from processes import ROOT
 import kdist
 from kdist import options
 from kdist.cli.commands import kdist as commands
-from kdist.methods import BY_NAME
+from kdist.methods import LOCATIONS
 from kdist.studies import job_file
 
 LAYERS = re.findall(
@@ -58,9 +58,7 @@ def test_the_docs_table_of_layers_is_complete_and_imports_run_down_it():
         assert [name for name in used if DEPTH[name] < DEPTH[layer_of(file)]] == [], file
 
 
-@pytest.mark.parametrize(
-    ("library", "home"), [("dask", "runtime"), ("distributed", "runtime"), ("zarr", "runtime"), ("click", "cli")]
-)
+@pytest.mark.parametrize(("library", "home"), [("dask", "runtime"), ("distributed", "runtime"), ("click", "cli")])
 def test_one_layer_imports_each_framework(library, home):
     assert {layer_of(file) for file in SOURCES if any(name.split(".")[0] == library for name in imports(file))} == {
         home
@@ -92,7 +90,7 @@ def test_a_job_file_and_compare_take_every_flag_of_optimize():
 
 
 def test_every_method_is_listed():
-    assert tuple(BY_NAME) == options.METHODS
+    assert tuple(LOCATIONS) == options.METHODS
 
 
 @pytest.mark.slow

@@ -127,7 +127,7 @@ def test_solves_at_terminals_equal_dense_algebra(name, probes, graph):
     sources = ends if probes.ndim == 1 else ends[..., 0] - ends[..., 1]
     probe_solver = ProbeSolver(found, probes)
 
-    potentials = probe_solver.potentials(np.arange(len(probes)), 1e-5)
+    potentials = probe_solver.potentials(probes, 1e-5)
     assert np.abs(potentials[:, : len(probes)] - inverse @ sources).max() <= 1e-3 * inverse.max()
     potentials[:] = currents = currents_for(graph) + 1  # the mean must not matter
     expected = inverse @ (currents - currents.mean(axis=0))

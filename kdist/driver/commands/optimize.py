@@ -27,7 +27,6 @@ from kdist.driver.outputs.results import (
     to_result,
     write_results,
 )
-from kdist.driver.projects.choosing import ProjectChoice
 from kdist.graph.changes import Changes
 from kdist.io.loaded import LoadedGraph
 from kdist.options import OptimizeRequest, Settings, method_takes
@@ -50,15 +49,21 @@ def optimize(
     """`loaded` is the request's graph, if the caller has read it already."""
     if spawning.start_method() == "forkserver":  # A cluster is then likely.
         import_ahead("kdist.runtime.execution.cluster")
-    if request.has_projects:
-        return carry_out_planning(ProjectChoice(request, progress), request, progress)
-    return carry_out_planning(_Optimization(request, progress, loaded, certifies_unasked), request, progress)
+    return carry_out_planning(_planning(request, progress, loaded, certifies_unasked), request, progress)
 
 
 def dry_run(request: OptimizeRequest, progress: Progress) -> Plan:
-    if request.has_projects:
-        return dry_run_planning(ProjectChoice(request, progress), request, progress)
-    return dry_run_planning(_Optimization(request, progress, None, certifies_unasked=True), request, progress)
+    return dry_run_planning(_planning(request, progress, None, certifies_unasked=True), request, progress)
+
+
+def _planning(
+    request: OptimizeRequest, progress: Progress, loaded: LoadedGraph | None, certifies_unasked: bool
+) -> Planning[Any]:
+    if not request.has_projects:
+        return _Optimization(request, progress, loaded, certifies_unasked)
+    from kdist.driver.projects.choosing import ProjectChoice
+
+    return ProjectChoice(request, progress)
 
 
 class _Optimization(Planning[Outcome]):
@@ -92,8 +97,7 @@ class _Optimization(Planning[Outcome]):
         kept = session.out / COORDINATES if session.out and job.request.keep_coordinates else None
         run = session.deployment.start(job.prepared.graph, job.objective, job.request, tally, session.scratch, kept)
         if session.deployment.plan.workers and session.out is not None:
-            # Arrow imports pandas when it makes a table.
-            import_ahead("zarr", "pyarrow.parquet", "pandas", then=compile_run_page)
+            import_ahead("pyarrow.parquet", then=compile_run_page)
         outcome = earlier or compute_outcome(run, job)
         if earlier is None:
             outcome.warnings += doubts_about_voltages(job, outcome)

@@ -122,11 +122,15 @@ def build_problem(constraints: Constraints, request: OptimizeRequest, spent: int
 def _count_within_budget(problem: Problem) -> tuple[int, int]:
     """Count the admissible edges, and how many of the cheapest fit the budget together."""
     cheapest = np.empty(0)
+    too_dear = np.inf  # the least cost that has not fitted
     count = 0
     for batch in problem.admissible_from(np.arange(problem.graph.n)):
         count += len(batch)
-        cheapest = np.sort(np.concatenate([cheapest, batch.costs[batch.variants == 0]]))
-        cheapest = cheapest[affordable(np.cumsum(cheapest), 0, problem.budget)]
+        costs = batch.costs[(batch.variants == 0) & (batch.costs < too_dear)]
+        in_order = np.sort(np.concatenate([cheapest, costs]))
+        cheapest = in_order[affordable(np.cumsum(in_order), 0, problem.budget)]
+        if len(cheapest) < len(in_order):
+            too_dear = in_order[len(cheapest)]
     return count, len(cheapest)
 
 

@@ -28,7 +28,7 @@ from kdist.runtime.store.files import Files
 @contextmanager
 def opened_landscape(source: Any, request: Any, progress: Progress) -> Iterator[Landscape]:
     if spawning.start_method() == "forkserver":  # A cluster is then likely.
-        import_ahead("kdist.runtime.execution.cluster", "zarr")
+        import_ahead("kdist.runtime.execution.cluster")
     with ExitStack() as stack:
         yield Landscape(source, request, stack, progress)
 

@@ -13,7 +13,7 @@ from kdist.driver.joining.format_2 import join_as_in_format_2
 from kdist.driver.joining.greedy import join_under_rules
 from kdist.errors import InputError
 from kdist.io.loaded import LEFT_OUT, LoadedGraph
-from kdist.methods import BY_NAME
+from kdist.methods import method_named
 from kdist.objective.objective import Objective
 from kdist.options import ObjectiveOptions, OptimizeRequest, RuleOptions, flag
 from kdist.problem.candidates import Candidates
@@ -58,7 +58,7 @@ def check_method(request: OptimizeRequest, components: str) -> None:
     beyond_the_paper += [flag(name) for name in ("resistance_per_length", "reinforce") if getattr(request, name)]
     beyond_the_paper += ["--changes"] * (request.changes is not None)  # New nodes need an objective.
     beyond_the_paper += ["--components each"] * (components == "each")
-    if beyond_the_paper and not BY_NAME[request.method].is_general:
+    if beyond_the_paper and not method_named(request.method).is_general:
         raise InputError(
             f"the method {request.method} cannot honour {' and '.join(beyond_the_paper)}. "
             f"Use --method exchange or deter."

@@ -17,7 +17,7 @@ from kdist.measures.gains import gain_needs, true_gains
 from kdist.measures.index import Index, estimated_index, exact_index, index_needs
 from kdist.measures.relaxation_bound import can_relax, max_allowed_decrease, relaxation_needs
 from kdist.measures.spectrum import spectrum_needs
-from kdist.methods import BY_NAME
+from kdist.methods import method_named
 from kdist.methods.method import Choice
 from kdist.options import Settings
 from kdist.problem.candidates import Candidates
@@ -120,7 +120,7 @@ def job_needs(job: Job, settings: Settings) -> Needs:
     problem = job.problem
     objective = job.objective
     stages = [
-        BY_NAME[settings.method].needs(problem, objective, settings) if problem.k else Needs(0),
+        method_named(settings.method).needs(problem, objective, settings) if problem.k else Needs(0),
         gain_needs(objective, problem.k),
         index_needs(objective, _EXACT_CORE, probe_blocks=1),
     ]
@@ -136,7 +136,7 @@ def job_needs(job: Job, settings: Settings) -> Needs:
 def compute_outcome(run: GraphRun, job: Job) -> Outcome:
     request = job.request
     problem = job.problem
-    method = BY_NAME[request.method]
+    method = method_named(request.method)
     with nullcontext() if method.all_cores else one_blas_thread():
         choice = method.choose(run, problem, request) if problem.k else Choice()
     with one_blas_thread():

@@ -13,7 +13,10 @@ from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
 from kdist.runtime.store.shared import Shared
 from kdist.search.diversity import diverse
-from kdist.search.sketch_scores import Rows, Tentative, scores
+from kdist.search.sketch_scores import Exact, Rows, Tentative, squared_norms
+from kdist.solvers.blocks import voltages
+
+_DIRECTION_DIMENSIONS = 64  # of the sketch are enough to tell directions apart
 
 
 class Movable(NamedTuple):
@@ -22,6 +25,7 @@ class Movable(NamedTuple):
     edges: np.ndarray
     anchors: Rows  # zero, where a pair is replaced whole
     anchor_nodes: np.ndarray | None = None  # given if rules limit where an end may go
+    anchor_diagonal: np.ndarray | None = None  # of P
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,14 @@ class Call:
 
 
 class Partition(NamedTuple):
-    """Some rows of the sketch, and what the driver knows of their probes."""
+    """Some probes, and what the driver knows of them."""
 
     rows: range
     resistances: np.ndarray
     prices: np.ndarray  # infinite for a probe that must not be proposed
     nodes: np.ndarray | None
+    ends: np.ndarray | None  # as in `Layout`
+    diagonal: np.ndarray | None  # of P, if it is known
 
 
 class Targets(NamedTuple):
@@ -65,28 +71,42 @@ class Offer(NamedTuple):
 
 
 def make_offer(partition: Partition, call: Call) -> Offer:
-    stored = read_columns(call.columns, partition.rows, call.edge_slots)
-    rows = Rows(
-        call.sketch.x.read(partition.rows),
-        call.sketch.z.read(partition.rows),
-        call.kind.of_edges(stored.values, stored.inverse),
-        call.kind.of_edges(stored.values, stored.squared),
-    )
+    ends = partition.ends
+    stored = partition.rows if ends is None else range(call.columns.rows)
+    columns = read_columns(call.system, call.columns, stored, call.edge_slots.ravel())
+    rows = Rows(call.sketch.x.read(stored), call.sketch.z.read(stored), *map(call.kind.of_edges, columns), ends)
     x, z = call.tentative.corrected(rows, call.kept)
-    row_scores = scores(x, z, partition.resistances * call.kind.share_of_edge) / partition.prices
-    outliers = diverse(x, row_scores, call.count, signed=call.kind.opposites_differ)
-    near, anywhere = _targets(partition, rows, call, call.movable) if call.movable else (None, None)
-    return Offer(partition.rows.start + outliers, row_scores[outliers], x[outliers], near, anywhere)
+    series = partition.resistances * call.kind.share_of_edge
+    scores = squared_norms(x, ends) / (series + squared_norms(z, ends)) / partition.prices
+    rivals = np.arange(len(scores)) if ends is None else _best_at_each_node(ends, scores, len(stored))
+    directions = x[:, :_DIRECTION_DIMENSIONS] if ends is None else voltages(x[:, :_DIRECTION_DIMENSIONS], ends[rivals])
+    picked = diverse(directions, scores[rivals], call.count, signed=call.kind.opposites_differ)
+    near, anywhere = _targets(partition, rows, columns[0], call, call.movable) if call.movable else (None, None)
+    return Offer(partition.rows.start + rivals[picked], scores[rivals[picked]], directions[picked], near, anywhere)
 
 
-def _targets(partition: Partition, rows: Rows, call: Call, movable: Movable) -> tuple[Targets, Targets]:
-    ratios, is_near = call.tentative.moves(rows, movable.anchors, movable.edges, partition.resistances)
-    ratios /= partition.prices
+def _best_at_each_node(ends: np.ndarray, scores: np.ndarray, nodes: int) -> np.ndarray:
+    """Pairs at one node point in nearly the same direction, so only the best of them can be an outlier."""
+    best = np.zeros(nodes, scores.dtype)
+    for side in ends.T:
+        np.maximum.at(best, side, scores)
+    return np.flatnonzero((scores >= best[ends[:, 0]]) | (scores >= best[ends[:, 1]]))
+
+
+def _targets(
+    partition: Partition, rows: Rows, anchor_columns: np.ndarray, call: Call, movable: Movable
+) -> tuple[Targets, Targets]:
+    exact = None
+    if partition.diagonal is not None and movable.anchor_diagonal is not None:
+        exact = Exact(partition.diagonal, movable.anchor_diagonal, anchor_columns)
+    found = call.tentative.moves(rows, movable.anchors, movable.edges, partition.resistances, exact)
+    factors = 1 / partition.prices
     if call.problem is not None and movable.anchor_nodes is not None and partition.nodes is not None:
         problem = call.system.keep("problem", call.problem.token, call.problem.load)
-        ratios *= problem.keeps_rules(movable.anchor_nodes[:, None], partition.nodes[None, :])
+        factors = factors * problem.keeps_rules(movable.anchor_nodes[:, None], partition.nodes[None, :])
     depth = min(len(partition.rows), 1 + call.count // len(movable.edges))
-    return _best_of_each_move(ratios * is_near, depth, partition), _best_of_each_move(ratios, depth, partition)
+    near, anywhere = (_best_of_each_move(np.multiply(each, factors, out=each), depth, partition) for each in found)
+    return near, anywhere
 
 
 def _best_of_each_move(ratios: np.ndarray, depth: int, partition: Partition) -> Targets:

@@ -1,10 +1,10 @@
 """The pool: the probes whose columns of P = L† and of PΛP have been solved for."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
+from kdist.methods.exchange.spaces import Layout
 from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.arrays import Chunked
@@ -26,13 +26,14 @@ class Pool:
     A second solve gives PΛP, where a Gram matrix would need every column at every node.
     """
 
-    def __init__(self, run: GraphRun, system: System, probes: np.ndarray, most_blocks: int) -> None:
+    def __init__(self, run: GraphRun, system: System, layout: Layout, most_blocks: int) -> None:
         self._run = run
         self._tolerance = TOLERANCE
         self._system = system
-        self._probes = run.share("probes", probes)
+        self._layout = layout
+        self._stored = run.share("probes", layout.stored)
         #: Each block holds 16 columns of P, and then the same 16 of PΛP.
-        self.columns = run.array("columns", len(probes), 2 * WIDTH * most_blocks, width=2 * WIDTH)
+        self.columns = run.array("columns", len(layout.stored), 2 * WIDTH * most_blocks, width=2 * WIDTH)
         self.rows = np.empty(0, np.int64)  # of the space
         self.slots = np.empty(0, np.int64)  # WIDTH·block + lane
         self.matrices = PoolMatrices(np.empty((0, 0)), np.empty((0, 0)))
@@ -52,8 +53,11 @@ class Pool:
         first_block = int(self.slots[-1]) // WIDTH + 1 if len(self.slots) else 0
         self.rows = np.append(self.rows, rows)
         self.slots = np.append(self.slots, first_block * WIDTH + np.arange(len(rows)))
-        task = partial(solve_pool_columns, self._system, self._probes, self.columns, self.rows, self._tolerance)
-        batches = np.split(rows, range(WIDTH, len(rows), WIDTH))
+        layout = self._layout
+        task = partial(
+            solve_pool_columns, self._system, self._stored, self.columns, layout.rows_of(self.rows), self._tolerance
+        )
+        batches = np.split(layout.stored[layout.rows_of(rows)], range(WIDTH, len(rows), WIDTH))
         tasks = {block: partial(task, block, batch) for block, batch in enumerate(batches, first_block)}
         solves = self._run.solves(self._system, 2 * WIDTH)
         solved = self._run.blocks_returning(PoolMatrices, self.columns, tasks, solves)
@@ -76,37 +80,41 @@ def _separation(squared: np.ndarray) -> float:
 
 def solve_pool_columns(
     system: System,
-    probes: Shared[np.ndarray],
+    stored: Shared[np.ndarray],
     columns: Chunked,
     pooled: np.ndarray,
     tolerance: float,
     block: int,
     batch: np.ndarray,
 ) -> PoolMatrices:
-    """Stores the batch's columns, and returns their rows at the `pooled` probes."""
-    probe_solver = system.probe_solver(probes)
+    """Store the columns of a batch of probes. Returns their values at the pooled probes, whose rows are `pooled`."""
+    probe_solver = system.probe_solver(stored)
     potentials = probe_solver.potentials(batch, tolerance)
     once = voltages(potentials, probe_solver.probes)  # Pb
     twice = probe_solver.voltages(system.objective().weigh(potentials), tolerance)  # PΛPb
     columns.write(block, np.concatenate([once, twice], axis=1, dtype=np.float32))
     noise = EXACT_NOISE if system.solver().core_solver.is_exact else tolerance
-    return PoolMatrices(once[pooled, : len(batch)], twice[pooled, : len(batch)], noise)
+    return PoolMatrices(voltages(once, pooled)[:, : len(batch)], voltages(twice, pooled)[:, : len(batch)], noise)
 
 
-class StoredColumns(NamedTuple):
-    """Some of the pool's columns, as a partition has them."""
+def read_columns(system: System, columns: Chunked, partition: range, slots: np.ndarray) -> np.ndarray:
+    """Return these slots' columns of P and of PΛP in a partition, each as a row.
 
-    values: np.ndarray
-    inverse: np.ndarray  # for each slot asked for, its column of P in `values`
-    squared: np.ndarray
-
-
-def read_columns(columns: Chunked, partition: range, slots: np.ndarray) -> StoredColumns:
-    if not len(slots):
-        return StoredColumns(np.empty((len(partition), 0), np.float32), slots, slots)
-    blocks, block_of = np.unique(slots // WIDTH, return_inverse=True)
-    indices = 2 * WIDTH * block_of + slots % WIDTH
-    return StoredColumns(columns.read(partition, blocks), indices, indices + WIDTH)
+    Most are asked for again in the next round, so the process keeps them until then.
+    """
+    kept: dict[int, dict[int, np.ndarray]] = system.keep("columns", columns.token, dict)
+    known = kept.get(partition.start, {})
+    found = {slot: known[slot] for slot in slots.tolist() if slot in known}
+    missing = set(slots.tolist()) - found.keys()
+    for block in {slot // WIDTH for slot in missing}:
+        values = columns.read(partition, [block])
+        found |= {slot: values[:, slot % WIDTH :: WIDTH].T.copy() for slot in missing if slot // WIDTH == block}
+    kept[partition.start] = found
+    return (
+        np.stack([found[slot] for slot in slots.tolist()], axis=1)
+        if found
+        else np.empty((2, 0, len(partition)), np.float32)
+    )
 
 
 def _bordered(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -19,12 +19,16 @@ _FOR_MOVES = 3 / 8  # of a refinement's proposals go to near moves, and as many 
 
 
 class Proposer:
-    def __init__(self, run: GraphRun, system: System, space: Space, sketch: Sketch, pool: Pool) -> None:
+    def __init__(
+        self, run: GraphRun, system: System, space: Space, sketch: Sketch, pool: Pool, diagonal: np.ndarray | None
+    ) -> None:
+        """`diagonal` is that of P at the space's nodes, if it is known."""
         self._run = run
         self._system = system
         self._space = space
         self._sketch = sketch
         self._pool = pool
+        self._diagonal = diagonal
         limits_moves = isinstance(space, NodeSpace) and bool(space.problem.rules)
         self._problem = run.share("problem", space.problem) if limits_moves else None
 
@@ -68,10 +72,15 @@ class Proposer:
         resistances = self._space.resistances().astype(np.float32)
         prices = prices.astype(np.float32)
         partitions = []
-        for rows in self._sketch.x.partitions:
+        ends = self._space.layout.ends
+        count = len(self._space)
+        halves = [range(count // 2), range(count // 2, count)]  # Each of these reads all the nodes' rows.
+        for rows in self._sketch.x.partitions if ends is None else halves:
             own = slice(rows.start, rows.stop)
             nodes = None if self._problem is None else self._space.probes[own]
-            partitions.append(Partition(rows, resistances[own], prices[own], nodes))
+            own_ends = None if ends is None else ends[own]
+            diagonal = None if self._diagonal is None else self._diagonal[own]
+            partitions.append(Partition(rows, resistances[own], prices[own], nodes, own_ends, diagonal))
         return partitions
 
     def _describe(
@@ -81,15 +90,14 @@ class Proposer:
         space = self._space
         probes = edges.ravel()
         inverse, squared, _ = self._pool.matrices
-        x, z = self._run.gather(self._sketch, self._pool.rows[probes])
-        at_probes = Rows(x, z, space.kind.of_edges(inverse[probes], edges), space.kind.of_edges(squared[probes], edges))
+        x, z = space.layout.gather(self._run, self._sketch, self._pool.rows[probes])
+        at_probes = Rows(x, z, *(space.kind.of_edges(matrix[np.ix_(probes, probes)]) for matrix in (inverse, squared)))
         moves = np.arange(len(probes))
         if isinstance(space, NodeSpace):  # each end in turn stays, and the other moves
-            movable = Movable(moves // 2, at_probes, space.probes[self._pool.rows[probes]])
-            x = x[0::2] - x[1::2]
-            z = z[0::2] - z[1::2]
+            movable = Movable(moves // 2, at_probes, space.probes[self._pool.rows[probes]], inverse.diagonal()[probes])
         else:
-            movable = Movable(moves, Rows(*map(np.zeros_like, at_probes)))
+            movable = Movable(moves, Rows(*map(np.zeros_like, at_probes[:4])))
+        x, z = space.kind.of_edges(x), space.kind.of_edges(z)
         weights = search.weights(edges)
         noise = random.choice([-1.0, 1.0], z.shape) / np.sqrt(z.shape[1] * weights)[:, None]
         return Tentative(weights, search.coupling(edges), search.gram(edges), x, z, noise), movable

@@ -13,11 +13,11 @@ from kdist.solvers.lanes import WIDTH
 
 KEPT_DIMENSIONS = 128
 
-_POOL_TABLES = 8  # P, PΛP, their two tables of distances, and the temporaries that make those
+_POOL_TABLES = 8  # P, PΛP, two tables of distances for each of two restarts, and temporaries
 _BYTES_A_PROBE = 64  # its ends, weight, cost and score, and their copies while sorting
 _BYTES_A_SEARCHED_PAIR = 160  # two copies of the list, and both halves of each gain
 _BYTES_A_MADE_PAIR = 200  # a batch of pairs, with the temporaries of the tree, the rules and the scores
-_MOVE_TABLES = 40  # of edges × rows, in `Tentative.moves`
+_MOVE_TABLES = 28  # of edges × rows, in `Tentative.moves`
 _SHORTLIST_STEPS = 2
 
 
@@ -52,14 +52,15 @@ def _sketched(problem: Problem, effort: Effort) -> Needs:
     tables = DOUBLE * _POOL_TABLES * pool**2
     searches = 1 + effort.revisits * (probes > rows or isinstance(problem, GeneratedProblem))
     search_steps = 2 * block_count(effort.dimensions) + block_count(pool) + effort.growth_rounds + effort.refinements
-    columns_read = 4 * pool + 6 * effort.dimensions + _MOVE_TABLES * effort.edges
+    columns_read = 6 * effort.dimensions + _MOVE_TABLES * effort.edges
+    columns_kept = SINGLE * rows * 4 * effort.edges  # by `read_columns`
     spare_block = DOUBLE * WIDTH * problem.graph.n  # which a worker keeps between the pool's solves
     part_filled = 32 * effort.growth_rounds  # a round may end in such a block
     columns_stored = 2 * (effort.dimensions + pool) + part_filled
     return Needs(
         steps=_SHORTLIST_STEPS + searches * search_steps,
         driver_bytes=tables + _BYTES_A_PROBE * probes,
-        task_bytes=SINGLE * min(rows, MOST_PARTITION_ROWS) * columns_read + spare_block,
+        task_bytes=SINGLE * min(rows, MOST_PARTITION_ROWS) * columns_read + columns_kept + spare_block,
         disk_bytes=max(2 * DOUBLE * probes, stored_bytes(rows, columns_stored) + tables),
     )
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import Graph
+from kdist.methods.exchange.diagonal import exact_diagonal
 from kdist.methods.exchange.effort import TINY, Effort
 from kdist.methods.exchange.pool import Pool
 from kdist.methods.exchange.propose import Proposer
@@ -37,7 +38,7 @@ class _Round(NamedTuple):
 def search(run: GraphRun, system: System, space: Space, effort: Effort, start: np.ndarray | None = None) -> Found:
     """The best edges found in a space. Given `start`, edges as rows of the space, only refine those."""
     most_pooled = effort.pool + effort.seeds + 2 * effort.edges
-    pool = Pool(run, system, space.probes, block_count(most_pooled) + 2)
+    pool = Pool(run, system, space.layout, block_count(most_pooled) + 2)
     edges = space.no_edges()
     if start is not None:
         rows, edges = np.unique(start, return_inverse=True)
@@ -64,8 +65,9 @@ def _fill_pool(
 ) -> np.ndarray:
     """Alternate between choosing tentative edges and pooling more probes. Returns the tentative edges."""
     run.stage("sketch")
-    sketched = sketch(run, system, space.probes, effort.dimensions, SKETCH_TOLERANCE)
-    proposer = Proposer(run, system, space, sketched, pool)
+    sketched = sketch(run, system, space.layout.stored, effort.dimensions, SKETCH_TOLERANCE)
+    diagonal = exact_diagonal(run, system, space) if effort.is_thorough and isinstance(space, NodeSpace) else None
+    proposer = Proposer(run, system, space, sketched, pool, diagonal)
 
     def select_and_propose(edges: np.ndarray, turn: int) -> _Round:
         refine = turn >= effort.growth_rounds
@@ -80,7 +82,7 @@ def _fill_pool(
         run.stage("pool" if turn < effort.growth_rounds else "refine")
         edges, rows = run.step(f"round-{turn}", _Round, select_and_propose, edges, turn)
         if turn == 0 and not effort.is_thorough:
-            pool.loosen_if_safe(*run.gather([sketched.x], rows))
+            pool.loosen_if_safe(*space.layout.gather(run, [sketched.x], rows))
         pool.extend(rows)
     if not len(pool.rows):  # no probe gains anything, so any will do
         pool.extend(np.arange(effort.pool))

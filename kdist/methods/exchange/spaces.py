@@ -2,16 +2,39 @@
 pairs.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from kdist.problem.candidates import Candidates
 from kdist.problem.problem import ListedProblem, NodeProblem, Problem
+from kdist.runtime.execution.run import Run
+from kdist.runtime.store.arrays import MOST_PARTITION_ROWS, Chunked
 from kdist.search.node_search import NodeSearch
 from kdist.search.pair_search import PairSearch
 from kdist.search.pool_search import PoolMatrices, PoolSearch
-from kdist.search.woodbury import across
+
+_PAIRS_A_NODE = 3  # From this many on, arrays are stored by node.
+
+
+class Layout(NamedTuple):
+    """What the rows of the sketch and of the pool's columns stand for.
+
+    Each row is usually a probe. But where many pairs share a few nodes, each is a node, and a pair is a difference.
+    """
+
+    stored: np.ndarray  # a node or a pair for each row
+    ends: np.ndarray | None = None  # each probe's two rows, if it is such a difference
+
+    def rows_of(self, probes: np.ndarray) -> np.ndarray:
+        return probes if self.ends is None else self.ends[probes]
+
+    def gather(self, run: Run, arrays: Sequence[Chunked], probes: np.ndarray) -> list[np.ndarray]:
+        found = run.gather(arrays, self.rows_of(probes).ravel())
+        return found if self.ends is None else [rows[0::2] - rows[1::2] for rows in found]
 
 
 class NodeProbes:
@@ -21,9 +44,9 @@ class NodeProbes:
     opposites_differ = True  # two nodes on opposite sides are the ends of a good edge
 
     @staticmethod
-    def of_edges(matrix: np.ndarray, edges: np.ndarray) -> np.ndarray:
-        """From a column for each probe to one for each edge."""
-        return across(matrix, edges)
+    def of_edges(rows: np.ndarray) -> np.ndarray:
+        """From a row for each probe of each edge in turn, to one for each edge."""
+        return rows[0::2] - rows[1::2]
 
 
 class PairProbes:
@@ -33,8 +56,8 @@ class PairProbes:
     opposites_differ = False  # b and -b are one edge
 
     @staticmethod
-    def of_edges(matrix: np.ndarray, edges: np.ndarray) -> np.ndarray:
-        return matrix[:, edges]
+    def of_edges(rows: np.ndarray) -> np.ndarray:
+        return rows
 
 
 ProbeKind = type[NodeProbes] | type[PairProbes]
@@ -46,6 +69,10 @@ class NodeSpace:
     probes: np.ndarray  # nodes
 
     kind = NodeProbes
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.probes)
 
     def __len__(self) -> int:
         return len(self.probes)
@@ -92,6 +119,12 @@ class PairSpace:
     @property
     def probes(self) -> np.ndarray:
         return self.candidates.pairs
+
+    @cached_property
+    def layout(self) -> Layout:
+        nodes, ends = np.unique(self.probes, return_inverse=True)
+        are_few = len(nodes) <= min(MOST_PARTITION_ROWS, len(self) // _PAIRS_A_NODE)
+        return Layout(nodes, ends.reshape(-1, 2)) if are_few else Layout(self.probes)
 
     def __len__(self) -> int:
         return len(self.candidates)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import no_pairs, pair_keys, pairs_of_keys
-from kdist.jit import reordering_kernel
 from kdist.methods import projection
 from kdist.methods.exchange.effort import Effort
 from kdist.methods.exchange.search import SKETCH_TOLERANCE
@@ -17,6 +16,7 @@ from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.store.shared import Shared
 from kdist.search.diversity import top
+from kdist.search.sketch_scores import squared_norms
 
 MOST_OFFERED = 2_000_000  # pairs, by all partitions together
 
@@ -72,21 +72,8 @@ def _scores(batch: Candidates, sketch: Sketch, problem: Problem) -> np.ndarray:
     indices = (np.cumsum(is_end, dtype=np.int32) - 1)[batch.pairs]
     touched = [rows for rows in sketch.x.partitions if is_end[rows.start : rows.stop].any()]
     x, z = (np.concatenate([half.read(rows)[is_end[rows.start : rows.stop]] for rows in touched]) for half in sketch)
-    gains = _squared_distances(x, indices) / (1 / batch.weights + _squared_distances(z, indices))
+    gains = squared_norms(x, indices) / (1 / batch.weights + squared_norms(z, indices))
     return gains if np.isinf(problem.budget) else gains / np.sqrt(batch.costs)
-
-
-@reordering_kernel
-def _squared_distances(points: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    distances = np.empty(len(pairs))
-    for row in range(len(pairs)):
-        first = points[pairs[row, 0]]
-        second = points[pairs[row, 1]]
-        total = np.float32(0)
-        for axis in range(len(first)):
-            total += (first[axis] - second[axis]) ** 2
-        distances[row] = total
-    return distances
 
 
 def pairs_around(problem: Problem, chosen: np.ndarray, top_pairs: np.ndarray, size: int) -> Candidates:

@@ -24,7 +24,7 @@ def _load_solver_kernels() -> None:
     solver.solve(node_signs(range(ring.n), 0, np.float64), 1e-9)
 
 
-for module in ("distributed", "distributed.nanny", "kdist.methods", "kdist.measures.index"):
+for module in ("distributed", "distributed.nanny", "kdist.methods.exchange", "kdist.measures.index"):
     importlib.import_module(module)
 # Kernels that are not cached yet are left to the workers, which compile side by side.
 with only_stored_kernels():

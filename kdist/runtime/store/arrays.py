@@ -4,7 +4,6 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -34,6 +33,8 @@ class Chunked(ABC):
     width: int  # of a block
     dtype: str
     is_partitioned: bool = True  # If not, each block is one chunk.
+    # This identifies the array in caches, since two arrays may have one URL in turn.
+    token: str = field(default_factory=lambda: uuid.uuid4().hex, kw_only=True)
 
     @property
     def blocks(self) -> range:
@@ -43,7 +44,8 @@ class Chunked(ABC):
     def partition_rows(self) -> int:
         if not self.is_partitioned:
             return self.rows
-        return min(self.rows, int(np.clip(-(-self.rows // 4), LEAST_PARTITION_ROWS, MOST_PARTITION_ROWS)))
+        most = min(max(-(-self.rows // 4), LEAST_PARTITION_ROWS), MOST_PARTITION_ROWS)
+        return -(-self.rows // max(-(-self.rows // most), 1))  # All partitions are then about equal.
 
     @property
     def partitions(self) -> list[range]:
@@ -90,26 +92,11 @@ class InMemory(Chunked):
 
 @dataclass(frozen=True, eq=False)
 class InZarr(Chunked):
-    # This identifies the array in caches, since two arrays may have one URL in turn.
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
-
     def create(self) -> None:
         """Write the array's metadata, leaving any chunks that an earlier attempt wrote."""
-        import zarr
-        from zarr.codecs import Crc32cCodec
-
-        # Floats hardly compress, and only a checksum catches flipped bits.
-        metadata: dict[str, Any] = {}
-        zarr.create_array(
-            metadata,
-            shape=(self.rows, self.columns),
-            chunks=(self.partition_rows, self.width),
-            dtype=self.dtype,
-            compressors=[Crc32cCodec()],
-            fill_value=np.nan,
-            chunk_key_encoding={"name": "default", "separator": "/"},
+        (Files(self.url) / "zarr.json").write_json(
+            chunks.metadata((self.rows, self.columns), self._chunk_shape, self.dtype)
         )
-        (Files(self.url) / "zarr.json").write(metadata["zarr.json"].to_bytes())
 
     @property
     def _chunk_shape(self) -> tuple[int, int]:

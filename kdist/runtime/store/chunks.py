@@ -1,18 +1,35 @@
 """The chunks of our Zarr arrays: raw little-endian values, and then their CRC-32C.
 
 Zarr's own reader builds whole partitions through its codec pipeline, and asks for the metadata each time.
-Passes that want a few rows of each chunk are several times faster without that.
+Passes that want a few rows of each chunk are several times faster without that. Importing Zarr alone would be a tenth
+of a small job, so the metadata is written here too. A test checks that Zarr reads these arrays.
 """
 
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable
+from typing import Any
 
 import google_crc32c
 import numpy as np
 
 CACHE_BYTES = 128_000_000
 _RESIDUE = 0x48674BC7  # the CRC-32C of any bytes that end in their own
+
+
+def metadata(shape: tuple[int, int], chunk_shape: tuple[int, int], dtype: str) -> dict[str, Any]:
+    """Describe an array in Zarr's format 3. Floats hardly compress, and only a checksum catches flipped bits."""
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": list(map(int, shape)),
+        "data_type": np.dtype(dtype).name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(map(int, chunk_shape))}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "fill_value": "NaN",
+        "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}],
+        "attributes": {},
+    }
 
 
 def encode(values: np.ndarray, shape: tuple[int, int]) -> bytes:

@@ -18,6 +18,7 @@ from kdist.runtime.store.files import Files
 
 HEARTBEAT_SECONDS = 5
 STALE_SECONDS = 45
+_LOCAL_PAUSE_SECONDS = 0.1
 
 
 def _machine() -> str:
@@ -80,12 +81,10 @@ class Lease:
         """Write these fields and renew the lease. Raises `RunError` if another driver took it while this one was
         stalled.
 
-        On a remote store the write is left to the next heartbeat, unless `at_once`.
+        Unless `at_once`, a write that closely follows another is skipped. A remote store waits for the next heartbeat.
         """
-        if (
-            not (at_once or self._lost or self._folder.is_local)
-            and time.time() - self._written_at < 2 * HEARTBEAT_SECONDS
-        ):
+        pause = _LOCAL_PAUSE_SECONDS if self._folder.is_local else 2 * HEARTBEAT_SECONDS
+        if not (at_once or self._lost) and time.time() - self._written_at < pause:
             self.status.update(fields)
             return
         with self._writing:

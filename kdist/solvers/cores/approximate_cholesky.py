@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.graph.graph import Graph, check_size
-from kdist.jit import inlined_kernel, kernel
+from kdist.jit import inlined_kernel, loop_kernel
 from kdist.jit.prefetching import prefetch_item
+from kdist.solvers.blocks import random_bits
 from kdist.solvers.factor import Factor
 
 _PAGE = 16  # int32s on a cache line: the number of the page before, and then its entries
+_ENTRIES_PER_EDGE = 6  # is room for nearly any factor. Pages that are not touched cost nothing.
 
 
 class _Lists(NamedTuple):
@@ -27,46 +29,56 @@ class _Lists(NamedTuple):
     spare: np.ndarray  # a stack of unused pages; its first item is its height
 
 
-def approximate_cholesky(graph: Graph) -> Factor:
+class _Scratch(NamedTuple):
+    """The kernel creates no arrays itself, which makes it faster to compile and to run."""
+
+    queue: np.ndarray
+    degrees: np.ndarray
+    halves: np.ndarray  # of the node that is being removed
+    half_to: np.ndarray  # for each of its neighbours; -1 for other nodes
+    arms: np.ndarray  # those neighbours
+    arm_weights: np.ndarray
+    tails: np.ndarray  # the total weight of the arms from each on
+
+
+def approximate_cholesky(graph: Graph, room: int | None = None) -> Factor:
     """Compute a factor that removes every node but one. The seed is fixed, so every call gives the same factor."""
     check_size(graph.n, graph.m)  # elimination may have added edges
+    n = graph.n
     pairs, weights = graph.edge_list()
-    count = 2 * graph.m // (_PAGE - 1) + graph.n + 1
+    count = 2 * graph.m // (_PAGE - 1) + n + 1
     spare = np.arange(count, -1, -1, dtype=np.int32)
-    lists = _Lists(np.empty(count * _PAGE, np.int32), np.full(graph.n, -1, np.int64), spare)
-    queue = np.full((2 * graph.n + 1, 2), -1, np.int32)
-    room = 3 * graph.m  # untouched pages cost nothing
-    entries = np.empty(room, np.int32), np.empty(room)
-    return Factor(*_factorise(pairs.ravel(), weights, lists, queue, *entries, np.random.default_rng(0)))
+    lists = _Lists(np.empty(count * _PAGE, np.int32), np.full(n, -1, np.int64), spare)
+    scratch = _Scratch(
+        np.full((2 * n + 1, 2), -1, np.int32),
+        graph.degrees.astype(np.int32),
+        np.empty(2 * graph.m, np.int32),
+        np.full(n, -1, np.int32),
+        np.empty(n, np.int32),
+        np.empty(n),
+        np.empty(n + 1),
+    )
+    room = room or _ENTRIES_PER_EDGE * graph.m
+    factor = Factor(
+        np.empty(n - 1, np.int32), np.zeros(n, np.int64), np.empty(room, np.int32), np.empty(room), np.empty(n - 1)
+    )
+    if not _factorise(pairs.ravel(), weights, lists, scratch, factor):
+        return approximate_cholesky(graph, 2 * room)
+    return factor._replace(neighbours=factor.neighbours[: factor.starts[-1]], shares=factor.shares[: factor.starts[-1]])
 
 
-@kernel
-def _factorise(
-    ends: np.ndarray,
-    weights: np.ndarray,
-    lists: _Lists,
-    queue: np.ndarray,
-    neighbours: np.ndarray,
-    shares: np.ndarray,
-    random: np.random.Generator,
-) -> tuple:
+@loop_kernel
+def _factorise(ends: np.ndarray, weights: np.ndarray, lists: _Lists, scratch: _Scratch, factor: Factor) -> bool:
+    """Fill in the factor. Returns False if its arrays are too short."""
+    queue, degrees, halves, half_to, arms, arm_weights, tails = scratch
+    nodes, starts, neighbours, shares, resistances = factor
     # Half h is in the list of node ends[h]. Dead edges weigh 0.
     n = len(lists.heads)
-    degrees = np.zeros(n, np.int32)
     for half in range(len(ends)):
         _push(lists, ends[half], half)
-        degrees[ends[half]] += 1
     for node in range(n):
         _enqueue(queue, n, node, degrees[node])
 
-    halves = np.empty(len(ends), np.int32)
-    half_to = np.full(n, -1, np.int32)
-    nodes = np.empty(n - 1, np.int32)
-    starts = np.zeros(n, np.int64)
-    resistances = np.empty(n - 1)
-    arms = np.empty(n, np.int32)
-    arm_weights = np.empty(n)
-    tails = np.empty(n + 1)
     least = 0
     for step in range(n - 1):
         while queue[n + least, 0] < 0:
@@ -102,21 +114,20 @@ def _factorise(
             prefetch_item(lists.pages, lists.heads[other])
             prefetch_item(queue, 2 * queue[other, 0])
             prefetch_item(queue, 2 * queue[other, 1])
-        order = np.argsort(arm_weights[:count])
+        _sort(arm_weights, arms, count)
         tails[count] = 0
         for rank in range(count - 1, -1, -1):
-            tails[rank] = tails[rank + 1] + arm_weights[order[rank]]
+            tails[rank] = tails[rank + 1] + arm_weights[rank]
 
         start = starts[step]
         if start + count > len(shares):
-            neighbours = np.concatenate((neighbours, neighbours))
-            shares = np.concatenate((shares, shares))
+            return False
         nodes[step] = node
         starts[step + 1] = start + count
         resistances[step] = 1 / tails[0]
         for rank in range(count):
-            other = arms[order[rank]]
-            share = arm_weights[order[rank]] / tails[0]
+            other = arms[rank]
+            share = arm_weights[rank] / tails[0]
             neighbours[start + rank] = other
             shares[start + rank] = share
             half = half_to[other]
@@ -125,7 +136,8 @@ def _factorise(
             if rank == count - 1:
                 degrees[other] -= 1
             else:  # join this arm to a heavier one, drawn in proportion to weight
-                partner = arms[order[_draw(tails, rank + 1, count, random.random())]]
+                uniform = random_bits(step, step, rank) * 2.0**-64
+                partner = arms[_draw(tails, rank + 1, count, uniform)]
                 ends[half] = partner
                 _push(lists, partner, half)
                 degrees[partner] += 1
@@ -133,7 +145,21 @@ def _factorise(
             _dequeue(queue, other)
             _enqueue(queue, n, other, degrees[other])
             least = min(least, degrees[other])
-    return nodes, starts, neighbours[: starts[-1]], shares[: starts[-1]], resistances
+    return True
+
+
+@inlined_kernel
+def _sort(keys: np.ndarray, items: np.ndarray, count: int) -> None:
+    """Sort the first `count` keys, and their items with them, by Shell's method. Most stars have only a few arms."""
+    gap = count
+    while gap > 1:
+        gap = (gap // 3) | 1 if gap > 12 else 1
+        for first in range(gap, count):
+            key, item, place = keys[first], items[first], first
+            while place >= gap and keys[place - gap] > key:
+                keys[place], items[place] = keys[place - gap], items[place - gap]
+                place -= gap
+            keys[place], items[place] = key, item
 
 
 @inlined_kernel
