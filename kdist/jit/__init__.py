@@ -21,7 +21,8 @@ _INTERPRETED_SECONDS = 1.0
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first call, and cache on disk."""
     # Serial kernels give the same sums on any machine size; without the GIL, heartbeats keep going.
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         enable_cache(compiled)
     return cast(Function, compiled)

@@ -87,7 +87,8 @@ class _Selection:
             self.add(edge, len(self.edges))
 
     def add(self, edge: int, slot: int) -> None:
-        self.chosen.put(slot, *self.search.probes[edge], self.search.pair_weights[edge])
+        u, v = self.search.probes[edge]
+        self.chosen.put(slot, u, v, self.search.pair_weights[edge])
         self._apply(self.chosen.addition(slot))
         self.edges = np.insert(self.edges, slot, edge)
         self.is_free[self.search.groups[edge]] = False

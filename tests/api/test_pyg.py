@@ -58,7 +58,7 @@ def test_weights_and_hops_are_never_worse_than_exact_greedy(graph, k, max_hops, 
     for u, v in graph.edges:
         graph[u][v]["weight"] = random.uniform(1, 10) * random.choice([1, spread])
     weights = torch.tensor([weight for *_, weight in graph.to_directed().edges(data="weight")], dtype=torch.float64)
-    options = {"weight_is": "conductance", "max_hops": max_hops, "new_weight": 2}
+    options = {"weight_is": "conductance", "max_hops": max_hops, "new_weight": 1}
     added = new_edges(AddKirchhoffEdges(k, weight="edge_weight", **options)(as_data(graph, edge_weight=weights)))
     greedy = kdist.optimize(graph, k, "deter", weight="weight", components="each", at_most=True, **options)
     assert len(added) == greedy.k

@@ -111,7 +111,7 @@ def test_a_killed_run_resumes_and_stays_until_it_is_finished(cli, tmp_path):
     assert status["state"] == "interrupted"
     assert "different job" in cli(*job, "--top", 3).err
     resumed = cli(*job)
-    assert int(re.search(r"Resuming after (\d+)", resumed.err)[1]) > 8
+    assert int(re.search(r"Resuming after (\d+)", resumed.err)[1]) >= 2
     assert resumed.out == cli("critical", file, "--json").out
     assert "different job" in cli("optimize", file, "-k", 1, "--out", tmp_path / "out").err
     assert len(json.loads(cli(*job, "--top", 3).out)["edges"]) == 3

@@ -73,15 +73,16 @@ class Offer(NamedTuple):
 def make_offer(partition: Partition, call: Call) -> Offer:
     ends = partition.ends
     stored = partition.rows if ends is None else range(call.columns.rows)
-    columns = read_columns(call.system, call.columns, stored, call.edge_slots.ravel())
-    rows = Rows(call.sketch.x.read(stored), call.sketch.z.read(stored), *map(call.kind.of_edges, columns), ends)
+    columns, squared_columns = read_columns(call.system, call.columns, stored, call.edge_slots.ravel())
+    x, z = call.sketch.x.read(stored), call.sketch.z.read(stored)
+    rows = Rows(x, z, call.kind.of_edges(columns), call.kind.of_edges(squared_columns), ends)
     x, z = call.tentative.corrected(rows, call.kept)
     series = partition.resistances * call.kind.share_of_edge
     scores = squared_norms(x, ends) / (series + squared_norms(z, ends)) / partition.prices
     rivals = np.arange(len(scores)) if ends is None else _best_at_each_node(ends, scores, len(stored))
     directions = x[:, :_DIRECTION_DIMENSIONS] if ends is None else voltages(x[:, :_DIRECTION_DIMENSIONS], ends[rivals])
     picked = diverse(directions, scores[rivals], call.count, signed=call.kind.opposites_differ)
-    near, anywhere = _targets(partition, rows, columns[0], call, call.movable) if call.movable else (None, None)
+    near, anywhere = _targets(partition, rows, columns, call, call.movable) if call.movable else (None, None)
     return Offer(partition.rows.start + rivals[picked], scores[rivals[picked]], directions[picked], near, anywhere)
 
 
