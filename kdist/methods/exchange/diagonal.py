@@ -29,5 +29,9 @@ def exact_diagonal(run: GraphRun, system: System, space: NodeSpace) -> np.ndarra
 
 
 def solve_diagonal(nodes: np.ndarray, system: System) -> _Diagonal:
-    reduction = with_small_core(system.graph(), system.solver().reduction, _LARGEST_CORE)
-    return _Diagonal(np.empty(0) if reduction is None else inverse_diagonal(reduction)[nodes])
+    def at_all_nodes() -> np.ndarray | None:
+        reduction = with_small_core(system.graph(), system.solver().reduction, _LARGEST_CORE)
+        return None if reduction is None else inverse_diagonal(reduction)
+
+    diagonal = system.keep("diagonal", system.version, at_all_nodes)  # A later search of this wave needs it too.
+    return _Diagonal(np.empty(0) if diagonal is None else diagonal[nodes])

@@ -70,10 +70,10 @@ class System:
 
     @property
     def setup_file(self) -> Files | None:
-        return self.setups and self.setups / f"solver-{self._version}.mapped"
+        return self.setups and self.setups / f"solver-{self.version}.mapped"
 
     @property
-    def _version(self) -> str:
+    def version(self) -> str:
         return hashlib.sha256(self.pairs.tobytes() + self.weights.tobytes()).hexdigest()[:16]
 
     def graph(self) -> Graph:
@@ -115,10 +115,10 @@ class System:
     def _current(self) -> Iterator[_Loaded]:
         loaded = self._load()
         with loaded.lock:
-            if loaded.version != self._version:  # one version at a time bounds the memory
+            if loaded.version != self.version:  # one version at a time bounds the memory
                 loaded.grown = loaded.solver = None
                 loaded.probe_solver = {}
-                loaded.version = self._version
+                loaded.version = self.version
             yield loaded
 
     def _load(self) -> _Loaded:
