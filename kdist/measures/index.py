@@ -85,7 +85,7 @@ def _exact_trace(run: GraphRun, system: System, largest_core: int) -> Trace:
     if system.n <= DENSE_NODES:
         return Trace(objective.weigh(pseudoinverse(run.graph_of(system))).trace())
     if objective.follows_from_diagonal and objective.rank > FEW_SOLVES:
-        return Trace(run.map(invert_selectively, [system], largest_core)[0])
+        return Trace(run.map(invert_selectively, [system], largest_core, solves=run.solves(system, 0))[0])
 
     support = np.flatnonzero(objective.diagonal())
     solves = min(objective.rank, len(support))
