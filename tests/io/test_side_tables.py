@@ -270,3 +270,16 @@ def test_optimal_flows_respect_the_new_lines():
         grown = kdist.optimize(network, 1).apply(network)
         assert grown.optimize()[0] == "ok"
         assert (grown.lines_t.p0.abs().max() <= grown.lines.s_nom_opt + 1e-6).all()
+
+
+@pytest.mark.parametrize(
+    "text", ["3\n6\n", "node\n3\n6\n", "rank,bus_id\n1,3\n2,6\n", "Sites\n\nnode;note\n3;a\n6;b\n"]
+)
+def test_a_list_of_nodes_may_be_a_column_of_a_table(tmp_path, text):
+    (tmp_path / "list.csv").write_text(text)
+    assert kdist.optimize(nx.path_graph(9), 1, nodes=tmp_path / "list.csv").edges == [(3, 6)]
+
+
+def test_a_node_called_id_is_no_heading(tmp_path):
+    (tmp_path / "list").write_text("# sites\nid\nc\n")
+    assert kdist.optimize([("id", "b"), ("b", "c")], 1, nodes=tmp_path / "list").k == 1

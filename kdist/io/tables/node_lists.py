@@ -129,7 +129,10 @@ def _with_amounts(source: Any) -> EdgeList:
 
 
 def read_nodes(source: Any, loaded: LoadedGraph, progress: Progress, keyword: str = "nodes") -> np.ndarray:
-    """A file of one label a line, or an iterable of labels. The result may hold LEFT_OUT."""
+    """A file of one label a line, a table with a column of nodes, or an iterable of labels.
+
+    The result may hold LEFT_OUT.
+    """
     if not is_path(source):
         if not isinstance(source, Iterable):
             raise InputError(f"{keyword}= takes a path or a list of labels.")
@@ -140,6 +143,8 @@ def read_nodes(source: Any, loaded: LoadedGraph, progress: Progress, keyword: st
         return _nodes_in_column(side.rows, loaded, progress)
     lines = side.text.text.decode().split("\n")
     exact = loaded.knows(Labels.of_text(lines))
+    if not exact[0] and _has_node_column(side, loaded):
+        return _nodes_in_column(side.rows, loaded, progress)
     wanted = {
         number: line if found else _unquoted(line.strip())
         for number, (line, found) in enumerate(zip(lines, exact, strict=True), 1)
@@ -148,8 +153,16 @@ def read_nodes(source: Any, loaded: LoadedGraph, progress: Progress, keyword: st
     return loaded.find(Labels.of_text(list(wanted.values())), lambda index: f"line {list(wanted)[index]}")
 
 
+def _has_node_column(side: SideTable, loaded: LoadedGraph) -> bool:
+    with suppress(InputError):  # A plain list need not be a table.
+        names = side.rows.names
+        is_header = bool(names) and not loaded.knows(Labels.of_text(names)).any()
+        return is_header and bool(roles.by_name(roles.NODE, names, range(len(names))))
+    return False
+
+
 def _nodes_in_column(rows: Rows, loaded: LoadedGraph, progress: Progress) -> np.ndarray:
-    """Read the column of labels in Parquet or a GIS layer. Points without one go to their nearest nodes."""
+    """Read the column of labels in a table or a GIS layer. Points without one go to their nearest nodes."""
     labels = {column: found for column in range(len(rows.names)) if (found := rows.labels(column)) is not None}
     column = roles.label_column(rows.names, {each: loaded.look_up(labels[each]) for each in labels}, labels.__getitem__)
     if rows.points is not None and (column is None or not roles.by_name(roles.NODE, rows.names, [column])):

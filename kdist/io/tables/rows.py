@@ -76,7 +76,7 @@ def text_rows(text: bytes, options: ReadOptions) -> Rows:
 
 def field_rows(fields: Fields, decimal_comma_is_likely: bool = False) -> Rows:
     if len(fields) < 2:
-        raise InputError("it needs a header, and a row for each node.")
+        raise InputError("it needs a header, and at least one row below it.")
     header = _header_row(fields)
     names = fields.row(header)
     body = fields[header + 1 :]

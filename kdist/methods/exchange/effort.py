@@ -84,6 +84,7 @@ _FEW_REFINEMENTS = 2
 TINY = 200  # nodes; here a caller with thousands of graphs wants milliseconds
 _LEAST_GROWTH = 64  # probes; even one edge needs a choice
 _PAIRS_PER_NODE = 4  # a shortlist of pairs is this much longer, since a pair serves only one edge
+_CHEAP_RESTARTS = 32  # edges; a restart costs in proportion to them, so fewer edges get more restarts
 _MANY_PAIRS = 500_000  # a kick in a longer list takes seconds
 
 # Edges in a wave. A search costs about their cube, and a wave's end loses the swaps across it.
@@ -121,6 +122,8 @@ def choose_effort(problem: Problem, objective: Objective, settings: Settings) ->
     # The last 0.5% costs a third of the time on a large graph, and most of it on a tiny one.
     thorough = settings.effort == "best" or (n > TINY and size <= _LARGE)
     restarts = level.restarts // 4 if dense and problem.pair_count > _MANY_PAIRS and not among_nodes else level.restarts
+    if among_nodes:
+        restarts *= min(max(_CHEAP_RESTARTS // edges, 1), 3)
     return Effort(
         edges=edges,
         dense=dense,
