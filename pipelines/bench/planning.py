@@ -72,6 +72,22 @@ def rules() -> Iterator[list[str]]:
     yield ["", "`critical`", "", *_beside(ranking, plain), "", ""]
 
 
+def small_rules() -> Iterator[list[str]]:
+    yield ["nodes", "k", "job", "time", "÷ plain"]
+    by_length = [["--resistance-per-length", 0.1], ["--budget", 600]]
+    for_demand = [["--supply", "capacity", "--load", "load", "--max-length", 50]]
+    for nodes, k, jobs in ((4_900, 20, by_length), (2_916, 300, for_demand)):
+        grid = data.grid(nodes)
+        reading = ["--weight", "ohm", "--weight-is", "resistance", "--node-table", grid / "substations.csv"]
+        turns = [
+            [data.optimize(grid / "lines.csv", *reading, *flags, k=k)[0] for flags in ([], *jobs)] for _ in range(3)
+        ]
+        plain, *others = (sorted(runs, key=lambda run: run.seconds)[1] for runs in zip(*turns, strict=True))
+        yield [f"{nodes:,}", str(k), "plain", f"{plain.seconds:.1f} s", ""]
+        for flags, found in zip(jobs, others, strict=True):
+            yield ["", "", f"`{' '.join(map(str, flags))}`", *_beside(found, plain)]
+
+
 def _beside(found: Measured, plain: Measured) -> list[str]:
     return [f"{found.seconds:.1f} s", f"{found.seconds / plain.seconds:.2f}"]
 

@@ -45,6 +45,20 @@ def rewiring() -> Iterator[list[str]]:
         ]
 
 
+def rewiring_options() -> Iterator[list[str]]:
+    yield ["keywords", "transform", "÷ plain"]
+    graphs = list(_data_set("PROTEINS"))
+    for graph in graphs:
+        graph.edge_weight = 1.0 + graph.edge_index.sum(dim=0) % 3
+    seconds = []
+    for options in ({}, {"weight": "edge_weight"}, {"max_hops": 3}):
+        transform = AddKirchhoffEdges(10, **options)
+        transform(graphs[0])
+        seconds.append(_timed(transform, graphs)[0])
+        name = "".join(f"`{keyword}={value!r}`" for keyword, value in options.items()) or "none"
+        yield [name, f"{seconds[-1]:.2f} s", f"{seconds[-1] / seconds[0]:.2f}"]
+
+
 def first_run() -> Iterator[list[str]]:
     yield ["graph", "empty cache", "warm cache", "ratio"]
     with tempfile.TemporaryDirectory() as folder:
