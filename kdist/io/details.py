@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,7 +64,7 @@ class Details:
         """A column that was taken only for its name is left out if it holds something else."""
         found = {}
         for detail, column in columns.items():
-            with suppress(*[InputError] * (detail != "cost")):
+            with nullcontext() if detail == "cost" else suppress(InputError):
                 values = self.column(column)
                 found[detail] = _texts(values) if detail == "name" else self._numbers(values, detail, where)
         return found

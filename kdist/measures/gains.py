@@ -36,9 +36,8 @@ class _Solved(NamedTuple):
 def true_gains(run: GraphRun, pairs: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """How much each edge lowers the objective, after the edges before it."""
     run.stage("verify")
-    digest = hashlib.sha256(pairs.tobytes() + weights.tobytes()).hexdigest()[
-        :8
-    ]  # no commit can then describe other edges
+    # The digest names the steps, so that no commit can describe other edges.
+    digest = hashlib.sha256(pairs.tobytes() + weights.tobytes()).hexdigest()[:8]
     gains = np.empty(0)
     while (done := len(gains)) < len(pairs):
         system = run.system.with_edges(pairs[:done], weights[:done])

@@ -20,6 +20,7 @@ from kdist.solvers.selected_inverse import inverse_diagonal
 # If the exact value takes at most this many solves, it is always computed.
 FEW_SOLVES = 256
 ALWAYS_EXACT_NODES = 16_000
+QUICK_CORE = 2_500  # nodes; inverting this many adds little to a run
 _EXACT_CORE = 6_000  # nodes; a larger graph's index is exact if elimination leaves no more
 _BYTES_A_FILL_ENTRY = 36.0  # the factor in rounds and whole, and its resistances
 _VISITS_PER_ENTRY = 30  # solves may visit this many nodes and edges for each entry of the largest core's inverse
@@ -78,6 +79,11 @@ def estimated_index(run: GraphRun, system: System, relative_error: float | None 
     run.stage("index")
     found = run.step(f"estimated-index-{len(system.pairs)}", Trace, estimate_trace, run, system, relative_error)
     return Index(run.objective.scale * found.trace, run.objective.scale * found.stderr)
+
+
+def quick_index(run: GraphRun, system: System) -> Index:
+    """Measure the objective as a part of another job: exactly if that is cheap, and otherwise roughly."""
+    return exact_index(run, system, QUICK_CORE) or estimated_index(run, system)
 
 
 def _exact_trace(run: GraphRun, system: System, largest_core: int) -> Trace:

@@ -22,9 +22,8 @@ class ConsoleProgress(Progress):
         self._logged_at = time.monotonic()
 
     def say(self, text: str) -> None:
-        print(
-            printable(self._worded(text)), file=sys.stderr, flush=True
-        )  # a live bar redirects this, and prints it above itself
+        # A live bar redirects this, and prints it above itself.
+        print(printable(self._worded(text)), file=sys.stderr, flush=True)
 
     def warn(self, text: str) -> None:
         self.say(f"Warning: {text}")

@@ -9,6 +9,7 @@ from hypothesis import given
 
 import kdist
 from kdist.methods.exchange import effort
+from kdist.search.chosen_edges import ChosenEdges
 from kdist.search.diversity import diverse
 from kdist.search.sketch_scores import Exact, Rows, Tentative
 
@@ -90,3 +91,20 @@ def test_lazy_diversity_equals_its_definition():
         expected.append(left.argmax())
         left *= 1 - np.clip(units @ units[expected[-1]], 0, 1) ** 4
     assert diverse(vectors, scores, 20).tolist() == expected
+
+
+def test_chosen_edges_equal_dense_algebra_after_many_swaps():
+    graph, random = truth.tendrils(40), np.random.default_rng(0)
+    inverse = truth.pinv(graph)
+    missing = random.permutation(list(nx.non_edges(graph)))
+    edges, chosen = missing[:10].copy(), ChosenEdges(inverse, inverse @ inverse, 10)
+    chosen.fill(edges, np.ones(10))
+    for pair in missing[10:110]:
+        slot = int(random.integers(10))
+        chosen.empty(slot)
+        chosen.put(slot, *pair, 1.0)
+        edges[slot] = pair
+    grown, without = (truth.pinv(truth.grown(graph, some.tolist())) for some in (edges, edges[1:]))
+    assert np.allclose(chosen.grown_matrices(), [grown, grown @ grown])
+    y, _, _, scale = chosen.removal(0)
+    assert np.allclose(grown + scale * np.outer(y, y), without)

@@ -9,6 +9,7 @@ from kdist.objective.plain import Plain
 from kdist.search import dense_inverse
 from kdist.solvers.blocks import new_block
 from kdist.solvers.cores import cg
+from kdist.solvers.cores.approximate_cholesky import approximate_cholesky
 from kdist.solvers.dense import pseudoinverse
 from kdist.solvers.elimination import eliminate
 from kdist.solvers.probe_solver import ProbeSolver
@@ -142,3 +143,9 @@ def test_rough_solves_in_float32_meet_their_tolerance_without_a_true_residual(gr
     errors = solve(found, currents, tolerance, np.float32) - expected
     assert found.working_dtype == np.float32
     assert np.sum(errors * (laplacian @ errors)) <= (2 * tolerance) ** 2 * np.sum(expected * currents)
+
+
+def test_an_approximate_factor_that_outgrows_its_room_is_the_same():
+    graph = truth.as_kdist(nx.barabasi_albert_graph(300, 20, seed=0))
+    for cramped, roomy in zip(approximate_cholesky(graph, room=10), approximate_cholesky(graph), strict=True):
+        assert np.array_equal(cramped, roomy)

@@ -14,7 +14,7 @@ from kdist.driver.optimization.job import Job
 from kdist.errors import ConvergenceError, InputError
 from kdist.measures.bounds import max_decrease
 from kdist.measures.gains import gain_needs, true_gains
-from kdist.measures.index import Index, estimated_index, exact_index, index_needs
+from kdist.measures.index import QUICK_CORE, Index, index_needs, quick_index
 from kdist.measures.relaxation_bound import can_relax, max_allowed_decrease, relaxation_needs
 from kdist.measures.spectrum import spectrum_needs
 from kdist.methods import method_named
@@ -29,7 +29,6 @@ from kdist.runtime.execution.threads import one_blas_thread
 from kdist.runtime.memory.needs import Needs, in_turn
 from kdist.runtime.store.files import Record
 
-_EXACT_CORE = 2_500  # nodes; inverting this many adds little to a run
 # Up to these sizes, a run computes a certificate without --certify.
 _CHEAP_SIZE = 50_000  # nodes plus edges
 _CHEAP_K = 100
@@ -122,7 +121,7 @@ def job_needs(job: Job, settings: Settings) -> Needs:
     stages = [
         method_named(settings.method).needs(problem, objective, settings) if problem.k else Needs(0),
         gain_needs(objective, problem.k),
-        index_needs(objective, _EXACT_CORE, probe_blocks=1),
+        index_needs(objective, QUICK_CORE, probe_blocks=1),
     ]
     if wants_certificate(job):
         stages.append(spectrum_needs(objective, problem.k))
@@ -193,14 +192,10 @@ def _if_it_converges(run: GraphRun, what: str) -> Iterator[None]:
 
 def _indices(run: GraphRun, grown: System, decrease: float) -> tuple[Index, float]:
     """Return the objective before and after the new edges. One is measured, and the exact decrease gives the other."""
-
-    def measure(system: System) -> Index:
-        return exact_index(run, system, _EXACT_CORE) or estimated_index(run, system)
-
-    before = measure(run.system)
+    before = quick_index(run, run.system)
     left = before.kirchhoff - decrease
     if left > max(1e-3 * before.kirchhoff, 50 * before.stderr) or decrease < 0.1 * before.kirchhoff:
         return before, left
     # What is left is too small beside the estimate's error. So measure the grown graph, whose error is far smaller.
-    after = measure(grown)
+    after = quick_index(run, grown)
     return Index(after.kirchhoff + decrease, after.stderr), after.kirchhoff

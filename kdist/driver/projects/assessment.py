@@ -16,7 +16,7 @@ from kdist.driver.projects.portfolio import Portfolio
 from kdist.errors import InputError
 from kdist.graph.changes import Changes
 from kdist.io.loaded import LoadedGraph
-from kdist.measures.index import estimated_index, exact_index, index_needs
+from kdist.measures.index import QUICK_CORE, index_needs, quick_index
 from kdist.measures.projects import change_couplings, node_benefits, project_needs
 from kdist.options import PlanRequest
 from kdist.progress import Progress
@@ -31,7 +31,6 @@ from kdist.search.project_search import Choice, Limits
 
 _OUTPUTS = ("choices.csv", "changes.csv", "benefits.csv", "result.json", "report.html")
 _ROUNDING = 1e-12
-_EXACT_CORE = 2_500  # nodes; the objective itself is estimated if elimination leaves more
 
 
 class _Lines(NamedTuple):
@@ -73,7 +72,7 @@ class Assessment(Planning[Chosen]):
     def workload(self) -> Workload:
         graph, objective = self.network.prepared.graph, self.network.objective_spec.objective
         count = self.offers.row_count
-        stages = project_needs(graph.n, objective.rank, count), index_needs(objective, _EXACT_CORE, 2)
+        stages = project_needs(graph.n, objective.rank, count), index_needs(objective, QUICK_CORE, 2)
         needs = in_turn(*stages, *self.offers.needs(self.certifies))
         return Workload.on_graph(f"scoring {count:,} changes", graph, needs, self.request.solver)
 
@@ -106,7 +105,7 @@ class Assessment(Planning[Chosen]):
         chosen = choices[-1]
         rows, mixture = gains.mixture(chosen)
         benefits = node_benefits(run, gains.ends[rows], mixture)
-        before = exact_index(run, run.system, _EXACT_CORE) or estimated_index(run, run.system)
+        before = quick_index(run, run.system)
         alone, lost = _alone_and_lost(gains, portfolio, chosen)
         order = _building_order(portfolio, chosen, lost)
         prepared = self.network.prepared

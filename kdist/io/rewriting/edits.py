@@ -63,6 +63,10 @@ class Rewritten(NamedTuple):
     weight_column: str | int | None = None  # if one had to be added
 
 
+def is_known(value: Any) -> bool:
+    return value is not None and not (isinstance(value, float) and math.isnan(value))
+
+
 def unused_name(wanted: str, taken: Any) -> str:
     """Number a name that is taken."""
     names = (wanted if number == 1 else f"{wanted} {number}" for number in range(1, len(taken) + 2))

@@ -16,9 +16,11 @@ import numpy as np
 from kdist.graph.attributes import column_of
 from kdist.io.details import detail_columns
 from kdist.io.edge_list import EdgeList
-from kdist.io.rewriting.edits import Edits, Rewritten
+from kdist.io.rewriting.edits import Edits, Rewritten, is_known
 from kdist.io.rewriting.tables import new_ids, typed_like
 from kdist.options import ReadOptions
+
+_SHAPEFILE_NAME = 10  # characters at most, in the name of a column
 
 
 class Feature(NamedTuple):
@@ -60,14 +62,11 @@ def changed_features(layer: ReadLayer, edits: Edits) -> tuple[list[Feature], str
     new_column = None
     if "weight" not in columns and _needs_weights(layer, edits, courses):
         taken = {name.lower() for name in layer.columns}
-        names = (
-            edits.weight_is[:10],
-            *(f"weight_{number}" for number in range(len(taken) + 1)),
-        )  # A shapefile's limit.
+        names = edits.weight_is[:_SHAPEFILE_NAME], *(f"weight_{number}" for number in range(len(taken) + 1))
         new_column = columns["weight"] = next(name for name in names if name not in taken)
 
     def values(**known: Any) -> dict[str, Any]:
-        return {columns[name]: value for name, value in known.items() if name in columns and value == value}
+        return {columns[name]: value for name, value in known.items() if name in columns and is_known(value)}
 
     resistances = np.ones(len(edges.sources)) if edges.weights is None else edges.weights
     if edges.weights_are_chosen and edits.weight_is == "conductance":
@@ -78,7 +77,7 @@ def changed_features(layer: ReadLayer, edits: Edits) -> tuple[list[Feature], str
         has_shares = new_column is None or edges.weights is not None or len(own) < 2
         if has_shares and not any(edge in changed for edge, _ in own):
             total = sum(resistances[edge] for edge, _ in own)
-            weight = edits.weight(1 / total) if new_column and total else 1.0 if new_column else math.nan
+            weight = edits.weight(1 / (total or 1)) if new_column else math.nan
             features.append(Feature(number, None, values(weight=weight)))
             continue
         for edge, course in own:

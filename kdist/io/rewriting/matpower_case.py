@@ -14,6 +14,8 @@ FIELD = r"(?m)(?:^|;)[ \t]*(?:\w+\.)?"
 # Columns, from 0.
 _R, _X, _RATINGS, _STATUS = 2, 3, (5, 6, 7), 10
 _LOAD_BUS = "1"
+_NO_CHARGING = 0
+_PLAIN_LINE = (0, 0, 1, -360, 360)  # no tap, no shift, in service, and no limits on the angle
 
 Replacement = tuple[int, int, str]  # a span of the text, and what takes its place
 
@@ -55,20 +57,8 @@ def rewrite_case(case: Case, edits: Edits, ids: list[str]) -> bytes:
         alike = case.branch["rating"][case.bus["kv"][case.sources] == kv]
         rating = known_or(new.rating, median_or(alike, 0.0))
         x = 1 / new.conductance
-        row_values = [
-            *(numbers[end] for end in new.ends),
-            R_PER_X * x,
-            x,
-            0,
-            rating,
-            rating,
-            rating,
-            0,
-            0,
-            1,
-            -360,
-            360,
-        ]
+        ends = [numbers[end] for end in new.ends]
+        row_values = [*ends, R_PER_X * x, x, _NO_CHARGING, rating, rating, rating, *_PLAIN_LINE]
         padded = (row_values + [0] * len(branches[0]))[: len(branches[0])]
         new_branches.append(_row([f"{value:.15g}" for value in padded], new.name))
     replacements += _appended(case.code, buses_end, new_buses) + _appended(case.code, branches_end, new_branches)

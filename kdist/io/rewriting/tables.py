@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from kdist.io.details import Details, detail_columns
 from kdist.io.edge_list import EdgeList
-from kdist.io.rewriting.edits import Edits, Rewritten, in_style_of, unused_name
+from kdist.io.rewriting.edits import Edits, Rewritten, in_style_of, is_known, unused_name
 from kdist.io.tables.fields import WHITESPACE
 from kdist.io.tables.spreadsheet import neutralise
 
@@ -38,7 +38,7 @@ def table_edits(table: "Table", listed: EdgeList, edits: Edits) -> TableEdits:
         new_column = table.width + 1 if table.names is None else unused_name("weight", table.names)
 
     def cells(**values: Any) -> Cells:
-        return {columns[name]: value for name, value in values.items() if name in columns and value == value}
+        return {columns[name]: value for name, value in values.items() if name in columns and is_known(value)}
 
     changed: dict[int, Cells | None] = {}
     for line in edits.changed:
@@ -60,7 +60,7 @@ def table_edits(table: "Table", listed: EdgeList, edits: Edits) -> TableEdits:
 
 def new_ids(old: list[Any]) -> Iterator[int | str]:
     """Count on from ids that are whole numbers, and otherwise make up names."""
-    texts = {str(each).removesuffix(".0") for each in old if each is not None and each == each}
+    texts = {str(each).removesuffix(".0") for each in old if is_known(each)}
     if all(re.fullmatch(r"-?\d+", text) for text in texts):
         return count(max(map(int, texts), default=0) + 1)
     return (name for number in count(1) if (name := f"kdist {number}") not in texts)
