@@ -1,12 +1,15 @@
-"""Tell the user when kernels are being compiled, since that makes a first run slow.
+"""Tell the user when kernels are being compiled, since that makes a first run slow, and get a second core to help.
 
 This is separate from `jit/`, so that `kdist --help` does not import numba.
 """
 
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 _listener: list[Callable[[str], None]] = []
+_start_helper: list[Callable[[], None]] = []
 
 
 def announce_through(say: Callable[[str], None]) -> None:
@@ -15,8 +18,30 @@ def announce_through(say: Callable[[str], None]) -> None:
 
 def announce() -> None:
     """Tell the listener that compiling has begun, unless it has been told already."""
+    while _start_helper:
+        _start_helper.pop()()
     while _listener:
         _listener.pop()("Compiling the kernels that this job needs. That takes some seconds, and only the first time.")
+
+
+@contextmanager
+def helped_by(module: str) -> Iterator[None]:
+    """If the block has to compile, run `module` in a second process, which fills the same cache.
+
+    numba compiles on one core. The job does not depend on the helper, so its failures are ignored.
+    """
+
+    def start() -> None:
+        nowhere = subprocess.DEVNULL
+        with suppress(OSError):
+            helper = subprocess.Popen([sys.executable, "-Pm", module], stdin=nowhere, stdout=nowhere, stderr=nowhere)
+            stack.callback(helper.wait)
+            stack.callback(helper.kill)
+
+    with ExitStack() as stack:
+        _start_helper.append(start)
+        stack.callback(_start_helper.clear)
+        yield
 
 
 class _NotStored(Exception):

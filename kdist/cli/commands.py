@@ -2,12 +2,13 @@
 
 import json
 import os
+from contextlib import nullcontext
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from kdist import __version__
+from kdist import __version__, compiling
 from kdist.cli import flags, printing
 from kdist.options import (
     BASELINES,
@@ -66,11 +67,13 @@ def optimize(dry_run: bool, **options: Any) -> None:
     """
     request = _request(OptimizeRequest, options)
     from kdist.driver.commands import optimize as optimizer
+    from kdist.runtime.memory import machine
 
     if dry_run:
         print(f"Plan: {optimizer.dry_run(request, ConsoleProgress()).describe()}. It fits.")
         return
-    result = optimizer.optimize(request, ConsoleProgress())
+    with compiling.helped_by("kdist.runtime.execution.rehearsal") if machine.cores() > 1 else nullcontext():
+        result = optimizer.optimize(request, ConsoleProgress())
     summary = result.summary
     printing.overloads(summary)
     files = "choices.csv, changes.csv" if request.has_projects else "edges.csv"

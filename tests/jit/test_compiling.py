@@ -106,7 +106,7 @@ def test_workers_inherit_stored_kernels_but_wait_for_no_compiling(tmp_path):
 
     assert (inherited(NUMBA_CACHE_DIR=str(tmp_path)), list(tmp_path.rglob("*.kernel"))) == (0, [])
     subprocess.run(
-        [sys.executable, "-c", "from kdist.runtime.execution import preload; preload._load_solver_kernels()"],
+        [sys.executable, "-c", "from kdist.runtime.execution import rehearsal; rehearsal.rehearse_solver()"],
         check=True,
     )
     assert inherited() > 0
@@ -178,3 +178,19 @@ def test_a_process_that_freezes_as_it_compiles_holds_up_no_other_for_long(tmp_pa
     with processes.background([sys.executable, "-c", f"import os, signal\n{freezing}"], env=env) as frozen:
         os.waitpid(frozen.pid, os.WUNTRACED)
         assert (one_kernel(tmp_path, timeout=55), one_kernel(tmp_path, timeout=55)) == (True, False)
+
+
+@pytest.mark.slow
+def test_the_rehearsal_compiles_what_a_job_needs_and_changes_no_edge(tmp_path):
+    file = truth.write_edges(tmp_path / "graph", nx.barabasi_albert_graph(6_500, 5, seed=0))
+    job = f"import kdist; print(kdist.optimize({str(file)!r}, 5, effort='fast').edges)"
+    started = {}
+    for name, words in (("job", ["-c", job]), ("rehearsal", ["-m", "kdist.runtime.execution.rehearsal"])):
+        env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / name)}
+        started[name] = subprocess.Popen([sys.executable, *words], env=env, stdout=subprocess.PIPE, text=True)
+    printed = started["job"].communicate()[0]
+    assert [process.wait() for process in started.values()] == [0, 0]
+    needed, rehearsed = ({kernel.name for kernel in (tmp_path / name).rglob("*.kernel")} for name in started)
+    assert len(rehearsed) > len(needed) / 3
+    assert rehearsed - needed == set()
+    assert printed.strip() == str(kdist.optimize(file, 5, effort="fast").edges)
