@@ -6,6 +6,7 @@ import numpy as np
 
 from kdist.errors import InputError
 from kdist.graph import kernels
+from kdist.jit.parallel import MOST_THREADS, gather, ranges_between, ranges_of
 
 MOST_INDEX = 2**31 - 1  # nodes, and the arcs of the solver's factor, are numbered in int32
 
@@ -58,6 +59,12 @@ class Graph:
 
     def neighbours(self, node: int) -> np.ndarray:
         return self.indices[self.indptr[node] : self.indptr[node + 1]]
+
+    def row_ranges(self) -> list[slice]:
+        """Cut the nodes into a few ranges with about equally many edges, for threads to share."""
+        count = min(len(ranges_of(len(self.indices))), MOST_THREADS)
+        cuts = np.searchsorted(self.indptr, np.arange(1, count) * len(self.indices) // max(count, 1))
+        return ranges_between([0, *cuts.tolist(), self.n])
 
     def edge_list(self) -> tuple[np.ndarray, np.ndarray]:
         """Each edge once: an m × 2 array, lower node first, and the weights."""
@@ -120,7 +127,7 @@ class Graph:
         """The graph among `nodes`, where node i is `nodes[i]`."""
         renumbered = np.full(self.n, -1, np.int32)
         renumbered[nodes] = np.arange(len(nodes))
-        columns = renumbered[self.indices]
+        columns = gather(renumbered, self.indices)
         if len(nodes) == self.n:
             degrees = self.degrees[nodes]
         else:

@@ -16,6 +16,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _SMALL = 6_000  # elements in a kernel's largest argument; beyond that, interpreting is slower than compiling
 # In total. A process that calls kernels for longer than this is faster with compiled ones.
 _INTERPRETED_SECONDS = 1.0
+# The same, once a kernel has had large arguments. Such a job is not tiny, and would pay for interpreting on every run.
+_INTERPRETED_SECONDS_IF_LARGE = 0.03
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -79,13 +81,14 @@ class _InterpretedUntilCached:
         return isinstance(cache, KernelCache) and cache.has_any()
 
     def __call__(self, *arguments: Any) -> Any:
-        if self.compiled.overloads or self._is_cached:
+        if self.compiled.overloads:
             return self.compiled(*arguments)
         if getattr(self._interpreting, "now", False):  # called by a kernel that is being interpreted
             return self.compiled.py_func(*arguments)
-        if _InterpretedUntilCached.seconds_left <= 0 or any(
-            np.size(each) > _SMALL for each in arguments if isinstance(each, np.ndarray)
-        ):
+        is_large = any(np.size(each) > _SMALL for each in arguments if isinstance(each, np.ndarray))
+        if is_large:
+            _InterpretedUntilCached.seconds_left = min(self.seconds_left, _INTERPRETED_SECONDS_IF_LARGE)
+        if is_large or self._is_cached or self.seconds_left <= 0:
             return self.compiled(*arguments)
         started = time.perf_counter()
         self._interpreting.now = True

@@ -75,9 +75,8 @@ def multiply_probes(partitions: list[range], array: Chunked, keys: list[int]) ->
     cross = np.zeros((width, 2 * width))
     for partition in partitions:
         images = array.read(partition, range(0, len(keys), 2)).astype(np.float64)
-        probes = np.hstack([node_signs(partition, key, np.float64) for key in keys[::2] + keys[1::2]])
         gram += images.T @ images
-        cross += images.T @ probes
+        cross += np.hstack([images.T @ node_signs(partition, key, np.float64) for key in keys[::2] + keys[1::2]])
     return _Products(gram, cross)
 
 

@@ -1,7 +1,6 @@
 """The true gain of each edge of a list, from fresh float64 solves."""
 
 import hashlib
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
 from kdist.runtime.memory.needs import Needs, block_count, stored_bytes
 from kdist.runtime.store.arrays import Chunked
+from kdist.runtime.store.mapped import release_pages
 from kdist.search.woodbury import across, add_in_turn
 from kdist.solvers.blocks import currents, voltages
 from kdist.solvers.dense import pseudoinverse
@@ -71,16 +71,9 @@ def _segment(run: GraphRun, system: System, pairs: np.ndarray, weights: np.ndarr
 def _from_potentials(run: GraphRun, system: System, pairs: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """Return BᵀPB and BᵀPΛPB, where B has a column for each pair."""
     array = run.array("potentials", run.objective.rank, len(pairs), "float64", width)  # FPB
-    resistances = np.hstack(_solve_into(run, array, solve_edges, system, pairs))
-    return resistances, gram_matrix(run, array)
-
-
-def _solve_into(
-    run: GraphRun, array: Chunked, solve: Callable[..., _Solved], system: System, pairs: np.ndarray
-) -> list[np.ndarray]:
-    """Fill the array in one wave. Returns each block's columns of BᵀPB."""
-    tasks = {block: partial(solve, system, array, pairs, block) for block in array.blocks}
-    return [solved.voltages for solved in run.blocks_returning(_Solved, array, tasks, run.solves(system))]
+    tasks = {block: partial(solve_edges, system, array, pairs, block) for block in array.blocks}
+    solved = run.blocks_returning(_Solved, array, tasks, run.solves(system))
+    return np.hstack([each.voltages for each in solved]), gram_matrix(run, array)
 
 
 def solve_edges(system: System, array: Chunked, pairs: np.ndarray, block: int) -> _Solved:
@@ -107,23 +100,30 @@ def count_reduced_rows(system: System, pairs: np.ndarray) -> int:
 def _from_reduced_rows(
     run: GraphRun, system: System, pairs: np.ndarray, width: int, rows: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As `_from_potentials`. Each block holds its edges' left rows, and then their right ones."""
-    array = run.array("reduced", rows, 2 * len(pairs), "float64", 2 * width)
-    resistances = _solve_into(run, array, solve_edges_reduced, system, pairs)
-    is_left = np.concatenate([np.repeat([True, False], columns.shape[1]) for columns in resistances])
-    gram = gram_matrix(run, array)[is_left][:, ~is_left]
-    return np.hstack(resistances), (gram + gram.T) / 2
+    """As `_from_potentials`. It takes two waves, so that no task holds CG's blocks beside all the potentials."""
+    left, right = (run.array(name, rows, len(pairs), "float64", width) for name in ("left", "right"))
+    run.blocks(
+        left, {block: partial(solve_left_rows, system, left, pairs, block) for block in left.blocks}, run.solves(system)
+    )
+    tasks = {block: partial(sweep_right_rows, system, left, right, pairs, block) for block in right.blocks}
+    swept = run.blocks_returning(_Solved, right, tasks, run.solves(system, 0))
+    gram = gram_matrix(run, left, right)
+    return np.hstack([each.voltages for each in swept]), (gram + gram.T) / 2
 
 
-def solve_edges_reduced(system: System, array: Chunked, pairs: np.ndarray, block: int) -> _Solved:
-    span = array.span(block)
-    batch = pairs[span.start // 2 : span.stop // 2]
-    lanes = slice(len(batch))
-    reduced = Reduced(system.solver(), pairs)
-    potentials, left = reduced.solve(batch, TOLERANCE)
-    solved = _Solved(voltages(potentials, pairs)[:, lanes])
-    right = reduced.right(system.objective().weigh(potentials))
-    array.write(block, np.hstack([left[:, lanes], right[:, lanes]]))
+def solve_left_rows(system: System, left: Chunked, pairs: np.ndarray, block: int) -> None:
+    left.write(block, Reduced(system.solver(), pairs).solve(pairs[left.span(block)], TOLERANCE))
+
+
+def sweep_right_rows(system: System, left: Chunked, right: Chunked, pairs: np.ndarray, block: int) -> _Solved:
+    solver = system.solver()
+    release_pages(solver.reduction.masses)  # The core's part of a stored solver is not needed here.
+    reduced = Reduced(solver, pairs)
+    potentials = reduced.potentials((rows, left.read(rows, [block])) for rows in left.partitions)
+    solved = _Solved(voltages(potentials, pairs)[:, : len(pairs[left.span(block)])])
+    weighed = system.objective().weigh(potentials)
+    reduced.sweep(weighed)
+    right.write(block, weighed, reduced.nodes)
     return solved
 
 

@@ -36,14 +36,14 @@ def in_tasks(items: np.ndarray, graph: Graph) -> list[np.ndarray]:
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
-def gram_matrix(run: GraphRun, array: Chunked) -> np.ndarray:
-    """arrayᵀ·array, summed over partitions in a fixed order."""
-    return np.sum(run.map(multiply_partitions, array.partition_groups, array), axis=0)
+def gram_matrix(run: GraphRun, array: Chunked, other: Chunked | None = None) -> np.ndarray:
+    """arrayᵀ·array, or arrayᵀ·other for another of its shape, summed over partitions in a fixed order."""
+    return np.sum(run.map(multiply_partitions, array.partition_groups, array, other), axis=0)
 
 
-def multiply_partitions(partitions: list[range], array: Chunked) -> np.ndarray:
+def multiply_partitions(partitions: list[range], array: Chunked, other: Chunked | None) -> np.ndarray:
     gram = np.zeros((array.columns, array.columns))
     for partition in partitions:
         rows = array.read(partition).astype(np.float64, copy=False)
-        gram += rows.T @ rows
+        gram += rows.T @ (rows if other is None else other.read(partition))
     return gram

@@ -42,9 +42,12 @@ def resistance_coordinates(
     return array
 
 
-def sketch(run: GraphRun, system: System, probes: np.ndarray, dimensions: int, tolerance: float) -> Sketch:
-    """X and Z, in one wave."""
-    arrays = {half: run.array(half, len(probes), dimensions) for half in Sketch._fields}
+def sketch(
+    run: GraphRun, system: System, probes: np.ndarray, dimensions: int, tolerance: float, needs_z: bool = True
+) -> Sketch:
+    """X and Z, in one wave. A Z that is not needed has no columns."""
+    columns = {"x": dimensions, "z": dimensions if needs_z else 0}
+    arrays = {half: run.array(half, len(probes), count) for half, count in columns.items()}
     _project(run, system, probes, arrays, tolerance)
     return Sketch(**arrays)
 
@@ -80,8 +83,8 @@ class _Block(NamedTuple):
         if self.half == "x":
             currents = system.objective().sketch_currents(self.number, self.key, self.dimensions, solver.working_dtype)
         else:
-            with system.graph_briefly() as graph:
-                currents = edge_signs(graph, self.key, solver.working_dtype, self.dimensions**-0.5)
+            scale = self.dimensions**-0.5
+            currents = edge_signs(system.graph(), self.key, solver.working_dtype, scale, system.release_graph)
         if probes is None:
             return solver.solve(currents, self.tolerance)  # which takes no copy
         return system.probe_solver(probes).voltages(currents, self.tolerance)

@@ -6,6 +6,7 @@ import numpy as np
 
 from kdist.graph.graph import Graph, pair_keys
 from kdist.jit import interpreted_when_small, kernel
+from kdist.jit.parallel import in_threads
 
 WHOLE_NODES = 6_000
 REGIONS = 3_000
@@ -44,10 +45,15 @@ def draw(graph: Graph, pairs: np.ndarray) -> Drawing:
 
 def _crossings(graph: Graph, region: np.ndarray) -> np.ndarray:
     """The key of the two regions, for each edge between two."""
-    own = np.repeat(region, graph.degrees)
-    other = region[graph.indices]
-    crosses = own < other
-    return pair_keys(own[crosses], other[crosses])
+
+    def of_nodes(nodes: slice) -> np.ndarray:
+        starts = graph.indptr[nodes.start : nodes.stop + 1]
+        own = np.repeat(region[nodes], np.diff(starts))
+        other = region[graph.indices[starts[0] : starts[-1]]]
+        crosses = own < other
+        return pair_keys(own[crosses], other[crosses])
+
+    return np.concatenate(in_threads(of_nodes, graph.row_ranges()))
 
 
 def _positions(graph: Graph, links: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -82,13 +82,19 @@ class Tentative:
         lost_z = columns @ _single(mixing @ (self.z - self.noise)[kept])  # YM·(BᵀZ - g)
         return np.subtract(rows.x, lost_x, out=lost_x), np.subtract(rows.z, lost_z, out=lost_z)
 
+    def corrected_diagonal(self, diagonal: np.ndarray, rows: Rows, kept: np.ndarray) -> np.ndarray:
+        """The diagonal of P′ = P - YMYᵀ, for the graph with the `kept` edges added."""
+        mixing = np.linalg.inv(self.coupling[kept][:, kept])
+        columns = _single(rows.columns[kept])
+        return np.maximum(_single(diagonal) - np.einsum("ij,ij->j", columns, _single(mixing) @ columns), 0)
+
     def moves(
         self, rows: Rows, anchors: Rows, edges: np.ndarray, series: np.ndarray, exact: Exact | None = None
     ) -> Moves:
         """Move j replaces edge `edges[j]` by one from `anchors[j]` to a row, of resistance `series[row]`.
 
         The part of the new Pb that lies along the old one is exact. Only the rest is sketched, so near
-        moves have little noise.
+        moves have little noise. With `exact`, Z must have no columns.
         """
         # Leaving edge e out adds s·yyᵀ to P, where y is column e of YM.
         mixing = np.linalg.inv(self.coupling)
@@ -101,10 +107,7 @@ class Tentative:
         x_axis = _single(mixing @ self.x / norm[:, None])
         z_shift = scale[:, None] * (mixing @ (self.z - self.noise))
         z_axis = _single(z_shift - (scale / resistance)[:, None] * (z_shift + self.noise))
-        stretch = scale**2 / resistance
-        if exact is not None:
-            z_axis = np.zeros_like(z_axis)
-            stretch = scale
+        stretch = scale**2 / resistance if exact is None else scale
         old = squared_norms(x_axis), squared_norms(z_axis), scale * norm, scale**2 * norm, stretch
 
         def ends_of(at: Rows, x: np.ndarray, z: np.ndarray) -> _Ends:

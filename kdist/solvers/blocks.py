@@ -1,5 +1,6 @@
 """Blocks of 16 right-hand sides, stored node by node so that a float32 row is one cache line."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -77,9 +78,16 @@ def _fill_node_signs(block: np.ndarray, key: int, first: int, scale: float) -> N
 
 @kernel
 def _fill_edge_signs(
-    block: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, key: int, scale: float
+    block: np.ndarray,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    key: int,
+    scale: float,
+    start: int,
+    stop: int,
 ) -> None:
-    for u in range(len(block)):
+    for u in range(start, stop):
         store(block, u, _edge_sign_sum(block, indptr, indices, weights, key, u) * scale)
 
 
@@ -112,10 +120,15 @@ def node_signs(nodes: range, key: int, dtype: DTypeLike, scale: float = 1.0) -> 
     return block
 
 
-def edge_signs(graph: Graph, key: int, dtype: DTypeLike, scale: float = 1.0) -> np.ndarray:
-    """Send a random current of ±scale·√weight along every edge. Distances between rows of the solution estimate
-    resistances.
+def edge_signs(
+    graph: Graph, key: int, dtype: DTypeLike, scale: float = 1.0, release: Callable[[], None] = lambda: None
+) -> np.ndarray:
+    """Send a random current of ±scale·√weight along every edge.
+
+    Distances between rows of the solution estimate resistances. `release` is called after each part of the graph.
     """
     block = new_block(graph.n, dtype, zeroed=False)
-    _fill_edge_signs(block, graph.indptr, graph.indices, graph.weights, key, scale)
+    for rows in graph.row_ranges():
+        _fill_edge_signs(block, graph.indptr, graph.indices, graph.weights, key, scale, rows.start, rows.stop)
+        release()
     return block

@@ -13,6 +13,7 @@ import numpy as np
 
 from kdist.graph.graph import Graph
 from kdist.jit import inlined_kernel, kernel
+from kdist.jit.parallel import concatenate, gather, in_threads, ranges_of
 from kdist.jit.prefetching import AHEAD, item_near, prefetch_item
 from kdist.solvers.factor import Factor, carry, chain
 
@@ -189,7 +190,12 @@ def _record(graph: Graph, nodes: np.ndarray, removed: np.ndarray) -> Factor:
     factor = Factor(
         nodes[removed], starts, np.empty(starts[-1], np.int32), np.empty(starts[-1]), np.empty(len(removed))
     )
-    _record_stars(graph.indptr, graph.indices, graph.weights, nodes, removed, factor)
+
+    def fill(steps: slice) -> None:
+        part = factor._replace(starts=starts[steps], resistances=factor.resistances[steps])
+        _record_stars(graph.indptr, graph.indices, graph.weights, nodes, removed[steps], part)
+
+    in_threads(fill, ranges_of(len(removed)))
     return factor
 
 
@@ -211,11 +217,20 @@ def _schur_complement(graph: Graph, kept: np.ndarray, pairs: int) -> Graph:
     """Build the graph among the kept nodes. `pairs` bounds the number of entries that the cliques add."""
     count = np.count_nonzero(kept)
     renumbered = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, ~np.arange(graph.n, dtype=np.int32))
-    room = 2 * graph.m + pairs
-    new = np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room)
-    _merge_stars(graph.indptr, renumbered[graph.indices], graph.weights, kept, np.zeros(count, np.int32), *new)
-    indptr, indices, weights = new
-    return Graph(indptr, indices[: indptr[-1]], weights[: indptr[-1]])
+    columns = gather(renumbered, graph.indices)
+
+    def rows_of(part: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the degrees, neighbours and weights of the kept nodes in a range."""
+        nodes = part.start + np.flatnonzero(kept[part])
+        room = graph.indptr[part.stop] - graph.indptr[part.start] + pairs  # Pages that are not touched cost nothing.
+        indptr, indices, weights = np.zeros(len(nodes) + 1, np.int64), np.empty(room, np.int32), np.empty(room)
+        index_of = np.zeros(count, np.int32)
+        _merge_stars(graph.indptr, columns, graph.weights, nodes, renumbered, index_of, indptr, indices, weights)
+        return np.diff(indptr), indices[: indptr[-1]], weights[: indptr[-1]]
+
+    parts = in_threads(rows_of, graph.row_ranges())
+    degrees, indices, weights = (concatenate(arrays) for arrays in zip(*parts, strict=True))
+    return Graph(np.append(0, np.cumsum(degrees)), indices, weights)
 
 
 @kernel
@@ -223,17 +238,20 @@ def _merge_stars(
     indptr: np.ndarray,
     columns: np.ndarray,
     weights: np.ndarray,
-    kept: np.ndarray,
+    nodes: np.ndarray,
+    renumbered: np.ndarray,
     index_of: np.ndarray,
     new_indptr: np.ndarray,
     new_indices: np.ndarray,
     new_weights: np.ndarray,
 ) -> None:
-    """Fill the new graph's rows. `columns` holds a kept neighbour's new number, and ~number for a removed one."""
-    used = row = 0
-    for node in range(len(kept)):
-        if not kept[node]:
-            continue
+    """Fill the new rows of some kept nodes.
+
+    `columns` holds a kept neighbour's new number, and ~number for a removed one.
+    """
+    used = 0
+    for row, node in enumerate(nodes):
+        own_column = renumbered[node]
         first = used
         for slot in range(indptr[node], indptr[node + 1]):
             _prefetch_stars(indptr, columns, weights, index_of, slot)
@@ -250,7 +268,7 @@ def _merge_stars(
                 share = weights[slot] / total
             for arm in range(start, stop):
                 column = columns[np.uint64(arm)]
-                if column == row:
+                if column == own_column:
                     continue
                 index = first + index_of[np.uint64(column)]  # which may be left over from an earlier row
                 if index >= used or new_indices[np.uint64(index)] != column:
@@ -260,8 +278,7 @@ def _merge_stars(
                     new_weights[np.uint64(used)] = 0.0
                     used += 1
                 new_weights[np.uint64(index)] += share * weights[np.uint64(arm)]
-        row += 1
-        new_indptr[row] = used
+        new_indptr[row + 1] = used
 
 
 @inlined_kernel

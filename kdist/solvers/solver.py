@@ -31,10 +31,6 @@ class Solver:
         """
         centre(block)
         outer_energy = sweep_forward(self.reduction.factor, block)
-        return self.solve_swept(block, tolerance, outer_energy)
-
-    def solve_swept(self, block: np.ndarray, tolerance: float, outer_energy: np.ndarray) -> np.ndarray:
-        """Finish `solve` for a block that has had its forward sweep."""
         core_nodes = self.reduction.core_nodes
         block[core_nodes] = self.solve_core(block.take(core_nodes, axis=0), tolerance, outer_energy)
         sweep_backward(self.reduction.factor, block)

@@ -194,3 +194,16 @@ def test_the_rehearsal_compiles_what_a_job_needs_and_changes_no_edge(tmp_path):
     assert len(rehearsed) > len(needed) / 3
     assert rehearsed - needed == set()
     assert printed.strip() == str(kdist.optimize(file, 5, effort="fast").edges)
+
+
+def test_a_large_job_does_not_interpret_its_small_arrays_on_every_run(tmp_path):
+    job = """
+import numpy as np
+from kdist.graph.graph import Graph
+from kdist.solvers import dense
+path = lambda n: Graph.from_pairs(n, np.column_stack([np.arange(n - 1), np.arange(1, n)]))
+path(10_000)
+dense.pseudoinverse(path(1_000))
+"""
+    subprocess.run([sys.executable, "-c", job], env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
+    assert list(tmp_path.rglob("*._invert_leaf-*.kernel"))

@@ -69,18 +69,22 @@ def test_move_ratios_are_exact_when_the_sketch_is(knows_diagonal):
     graph, edges = truth.tendrils(30), np.array([[29, 17], [23, 28]])
     inverse, new = truth.pinv(graph), np.eye(30)[:, edges[:, 0]] - np.eye(30)[:, edges[:, 1]]
     z = np.hstack([inverse @ nx.incidence_matrix(graph, oriented=True).toarray(), np.zeros((30, 2))])
-    z *= not knows_diagonal  # Z must then play no part.
+    noise = np.eye(z.shape[1])[-2:]
+    if knows_diagonal:
+        z, noise = z[:, :0], noise[:, :0]
     columns, squared_columns, ends = inverse @ new, inverse @ inverse @ new, edges.ravel()
     rows = Rows(inverse, z, columns.T, squared_columns.T)
     anchors = Rows(inverse[ends], z[ends], columns[ends].T, squared_columns[ends].T)
     exact = Exact(inverse.diagonal(), inverse.diagonal()[ends], inverse[ends]) if knows_diagonal else None
-    coupling, noise = np.eye(2) + new.T @ columns, np.eye(z.shape[1])[-2:]
+    coupling = np.eye(2) + new.T @ columns
     tentative = Tentative(np.ones(2), coupling, new.T @ squared_columns, new.T @ inverse, new.T @ z, noise)
     ratios = tentative.moves(rows, anchors, np.array([0, 0, 1, 1]), np.ones(30), exact).anywhere
     for move, anchor in enumerate(edges.ravel()):
         scores = truth.pair_scores(truth.grown(graph, [edges[1 - move // 2]]))
         missing = scores[anchor] > 0
         assert np.allclose(ratios[move, missing], scores[anchor, missing] / scores[tuple(edges[move // 2])], rtol=1e-3)
+    corrected = tentative.corrected_diagonal(inverse.diagonal(), rows, np.array([1]))
+    assert corrected == pytest.approx(truth.pinv(truth.grown(graph, edges[1:])).diagonal(), rel=1e-5)
 
 
 def test_lazy_diversity_equals_its_definition():

@@ -96,7 +96,7 @@ class _Optimization(Planning[Outcome]):
         tally = session.tally
         kept = session.out / COORDINATES if session.out and job.request.keep_coordinates else None
         run = session.deployment.start(job.prepared.graph, job.objective, job.request, tally, session.scratch, kept)
-        if session.deployment.plan.workers and session.out is not None:
+        if session.out is not None and (session.deployment.plan.workers or session.deployment.plan.threads > 1):
             import_ahead("pyarrow.parquet", then=compile_run_page)
         outcome = earlier or compute_outcome(run, job)
         if earlier is None:

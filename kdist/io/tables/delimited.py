@@ -77,7 +77,7 @@ class TextTable(Table):
         self.delimiter = delimiter
         self.bipartite = False
         self.header_line: int | None = None
-        fields.column(1)
+        fields.require(1)
         super().__init__(kind, names, len(names) if names else int(fields.widths.max()), options, is_graph)
         self._check_widths()
 
@@ -85,12 +85,13 @@ class TextTable(Table):
         return at_lines(self.fields.lines)
 
     def nodes(self, first: int, second: int) -> tuple[Labels, np.ndarray, np.ndarray]:
-        ends = np.column_stack([self.fields.column(first), self.fields.column(second)]).ravel()
-        ids = self.fields.plain_integers(ends)
+        ids = self.fields.plain_integer_columns(first, second)
         if ids.min() >= 0:
-            del ends
-            ids, indices = number_integers(ids)
-            return Labels(ids, as_text=True), indices[0::2], indices[1::2]
+            ids, indices = number_integers(ids.ravel())
+            sources, targets = indices.reshape(2, -1)
+            return Labels(ids, as_text=True), sources, targets
+        del ids
+        ends = np.column_stack([self.fields.column(first), self.fields.column(second)]).ravel()
         labels, indices = number_text(self.fields.strings(ends))
         # A line break and a delimiter in one label are rows that two stray quotation marks have swallowed.
         broken = pc.and_(pc.match_substring(labels.values, "\n"), pc.match_substring(labels.values, self.delimiter))

@@ -1,10 +1,11 @@
-"""Splitting text into rows of fields, in one compiled pass.
+"""Splitting text into rows of fields, in one compiled pass. A long text is cut into ranges, which threads share.
 
 Arrow's CSV reader has no comments, runs of spaces, ragged rows or dependable line numbers, and
 published graph files need all four. The fields end up in an Arrow array all the same.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 
 from kdist.errors import InputError
 from kdist.graph.labels import arrow_numbers
-from kdist.jit import interpreted_when_small, kernel
+from kdist.jit import interpreted_when_small, kernel, parallel
 
 LONGEST_LINE = 64 * 2**20
 WHITESPACE = " "
@@ -60,8 +61,24 @@ class Fields:
         """Each field as a number that prints as exactly that text, else -1: `007` is not 7."""
         return _plain_integers(self.text, self.offsets, fields, np.empty(len(fields), np.int64))
 
+    def plain_integer_columns(self, *columns: int) -> np.ndarray:
+        """As `plain_integers`, for whole columns, which every row must have. Each is a row of the result."""
+        self.require(max(columns))
+        values = np.empty((len(columns), len(self)), np.int64)
+
+        def fill(rows: slice) -> None:
+            for column, of_column in zip(columns, values, strict=True):
+                _plain_integers(self.text, self.offsets, self.starts[rows] + column, of_column[rows])
+
+        parallel.in_threads(fill, parallel.ranges_of(len(self)))
+        return values
+
     def column(self, column: int) -> np.ndarray:
         """A column's fields, which every row must have."""
+        self.require(column)
+        return self.starts + column
+
+    def require(self, column: int) -> None:
         if len(short := np.flatnonzero(self.widths <= column)):
             width = self.widths[short[0]]
             has = "one field" if width == 1 else f"{width} fields"
@@ -69,7 +86,6 @@ class Fields:
                 f"line {self.lines[short[0]]} has {has}, but {column + 1} are needed. Complete the line; or, "
                 f"if this is no table of edges, name its --format."
             )
-        return self.starts + column
 
     def cells(self, column: int) -> pa.Array:
         """A column's text, with a null where a row is blank or too short."""
@@ -91,34 +107,76 @@ class Fields:
         return nodes
 
 
+class _Sizes(NamedTuple):
+    """Numbers of bytes, fields and rows: those that a range may need, or those that come before it."""
+
+    bytes: int
+    fields: int
+    rows: int
+
+
 def split(
     text: bytes, delimiter: str, keep_blank: bool = False, strict_quotes: bool = True, quote: str = '"'
 ) -> Fields:
     """Drops blank rows and plain comments, which begin with `#` or `%` and then a space or another mark."""
     data = np.frombuffer(text, np.uint8)
-    rows = _count(data, _FEED) + 1
-    most = rows + _count(data, ord(delimiter)) + (_count(data, _TAB) if delimiter == WHITESPACE else 0)
-    out = Fields(*(np.empty(size, dtype) for size, dtype in _buffers(len(data), most, rows)))
     strict = strict_quotes and delimiter != "\t"
-    fields, rows, fault, line = _split(
-        data, ord(delimiter), ord(quote), keep_blank, strict, out.text, out.offsets, out.starts, out.widths, out.lines
-    )
+    pieces = [data[part] for part in _whole_lines(text, quote)]
+    needs = parallel.in_threads(lambda piece: _most_needed(piece, delimiter), pieces)
+    bounds = [_Sizes(*sizes) for sizes in np.cumsum([(0, 0, 0), *needs], axis=0).tolist()]
+    out = _allocate(bounds[-1])
+
+    def split_piece(number: int) -> int:
+        """Fill a piece's own part of each buffer, and return its number of rows."""
+        start, stop = bounds[number : number + 2]
+        buffers = out.text, out.offsets, out.starts, out.widths, out.lines
+        marks = ord(delimiter), ord(quote)
+        fields, rows, fault, line = _split(pieces[number], *marks, keep_blank, strict, *buffers, *start)
+        _refuse(fault, line, quote)
+        out.offsets[fields : stop.fields] = out.offsets[fields]  # Arrow needs offsets that never fall.
+        return rows - start.rows
+
+    counts = parallel.in_threads(split_piece, range(len(pieces)))
+    rows = 0
+    for start, count in zip(bounds, counts, strict=False):
+        if rows < start.rows:  # Blank lines and comments have left a gap.
+            for of_rows in (out.starts, out.widths, out.lines):
+                of_rows[rows : rows + count] = of_rows[start.rows : start.rows + count]
+        rows += count
+    return out[:rows]
+
+
+def _whole_lines(text: bytes, quote: str) -> list[slice]:
+    """Cut the text after line breaks. One with quotation marks stays whole, since a field may then span lines."""
+    if len(text) <= parallel.RANGE_SIZE or quote.encode() in text:
+        return [slice(len(text))]
+    ends = [text.find(b"\n", part.stop) + 1 or len(text) for part in parallel.ranges_of(len(text))]
+    return parallel.ranges_between([0, *ends])
+
+
+def _most_needed(data: np.ndarray, delimiter: str) -> _Sizes:
+    lines = _count(data, _FEED) + int(len(data) > 0 and data[-1] != _FEED)
+    delimiters = _count(data, ord(delimiter)) + (_count(data, _TAB) if delimiter == WHITESPACE else 0)
+    return _Sizes(len(data) + 1, lines + delimiters + 1, lines)
+
+
+def _allocate(sizes: _Sizes) -> Fields:
+    of_rows = (np.empty(sizes.rows, dtype) for dtype in (np.int64, np.int32, np.int32))
+    return Fields(np.empty(sizes.bytes, np.uint8), np.empty(sizes.fields, np.int64), *of_rows)
+
+
+def _refuse(fault: int, line: int, quote: str) -> None:
     if fault == _LONG_LINE:
         raise InputError(f"line {line} is longer than {LONGEST_LINE >> 20} MiB, the limit. List one edge a line.")
     if fault == _STRAY_QUOTE:
         raise InputError(
             f"line {line} has a quotation mark ({quote}) that is not closed at the end of its field. Correct it."
         )
-    return replace(out, offsets=out.offsets[: fields + 1])[:rows]
 
 
 def _count(data: np.ndarray, byte: int) -> int:
     """Several times faster than `bytes.count`, where the byte is common."""
     return sum(int(np.count_nonzero(data[at : at + _CACHED] == byte)) for at in range(0, len(data), _CACHED))
-
-
-def _buffers(size: int, fields: int, rows: int) -> list[tuple[int, type]]:
-    return [(size + 1, np.uint8), (fields + 1, np.int64), (rows, np.int64), (rows, np.int32), (rows, np.int32)]
 
 
 @interpreted_when_small
@@ -134,12 +192,17 @@ def _split(
     starts: np.ndarray,
     widths: np.ndarray,
     lines: np.ndarray,
+    used: int,
+    fields: int,
+    rows: int,
 ) -> tuple[int, int, int, int]:
+    """Fill the buffers from these bytes, fields and rows on. Return where the last two end, and any fault's line."""
     spaced = delimiter == _SPACE
     size = len(data)
     other = _TAB if spaced else delimiter
-    at = used = fields = rows = line = 0
-    offsets[0] = 0
+    at = 0
+    line = rows  # Each earlier line has room for one row.
+    offsets[fields] = used
     while at < size:
         line += 1
         began = at

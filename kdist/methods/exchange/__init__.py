@@ -63,7 +63,7 @@ def _search_shortlist(run: GraphRun, system: System, space: Space, effort: Effor
     rows = run.step("shortlist", Shortlist, shortlist, run, system, space, effort).rows
     found = run.step("search", Found, search, run, system, space[rows], effort)
     for number in range(effort.revisits if isinstance(space, NodeSpace) else 0):
-        around = space[surroundings(run.graph_of(system), space.probes, found.pairs, rows, effort.shortlist)]
+        around = space[surroundings(run.graph_of(system), space.probes, found.pairs, rows, effort.shortlist // 4)]
         start = np.searchsorted(around.probes, found.pairs)
         found = run.step(f"revisit-{number}", Found, search, run, system, around, effort, start)
     return found

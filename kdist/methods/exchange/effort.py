@@ -21,7 +21,8 @@ class Effort:
     batch: int  # probes proposed in a round of growth
     refinement_batch: int
     growth_rounds: int
-    refinements: int
+    refinements: int  # at most
+    patience: int  # refinements in a row that may gain nothing before the rest are skipped
     revisits: int  # further searches, around the chosen ends, where there was a shortlist
     restarts: int  # restarts of the last search, with some edges dropped at random
     seeds: int  # nodes that are pooled first, for the demand that they carry
@@ -85,6 +86,8 @@ TINY = 200  # nodes; here a caller with thousands of graphs wants milliseconds
 _LEAST_GROWTH = 64  # probes; even one edge needs a choice
 _PAIRS_PER_NODE = 4  # a shortlist of pairs is this much longer, since a pair serves only one edge
 _CHEAP_RESTARTS = 32  # edges; a restart costs in proportion to them, so fewer edges get more restarts
+# Edges. A refinement tries moves for all of them at once, so with this many it rarely misses a gain twice in a row.
+_MANY_MOVES = 32
 _MANY_PAIRS = 500_000  # a kick in a longer list takes seconds
 
 # Edges in a wave. A search costs about their cube, and a wave's end loses the swaps across it.
@@ -124,6 +127,8 @@ def choose_effort(problem: Problem, objective: Objective, settings: Settings) ->
     restarts = level.restarts // 4 if dense and problem.pair_count > _MANY_PAIRS and not among_nodes else level.restarts
     if among_nodes:
         restarts *= min(max(_CHEAP_RESTARTS // edges, 1), 3)
+    refinements = max(1, round(refining / refinement_batch))
+    may_stop_early = among_nodes and edges >= _MANY_MOVES and settings.effort != "best"
     return Effort(
         edges=edges,
         dense=dense,
@@ -132,7 +137,8 @@ def choose_effort(problem: Problem, objective: Objective, settings: Settings) ->
         batch=batch,
         refinement_batch=refinement_batch,
         growth_rounds=growth_rounds,
-        refinements=max(1, round(refining / refinement_batch)),
+        refinements=refinements,
+        patience=2 if may_stop_early else refinements,
         revisits=level.revisits * thorough,
         restarts=restarts * thorough,
         seeds=0 if dense or not among_nodes else _seeds(objective, growth + refining),

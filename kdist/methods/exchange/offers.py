@@ -78,7 +78,11 @@ def make_offer(partition: Partition, call: Call) -> Offer:
     rows = Rows(x, z, call.kind.of_edges(columns), call.kind.of_edges(squared_columns), ends)
     x, z = call.tentative.corrected(rows, call.kept)
     series = partition.resistances * call.kind.share_of_edge
-    scores = squared_norms(x, ends) / (series + squared_norms(z, ends)) / partition.prices
+    if partition.diagonal is None:
+        resistances = squared_norms(z, ends)
+    else:
+        resistances = call.tentative.corrected_diagonal(partition.diagonal, rows, call.kept)
+    scores = squared_norms(x, ends) / (series + resistances) / partition.prices
     rivals = np.arange(len(scores)) if ends is None else _best_at_each_node(ends, scores, len(stored))
     directions = x[:, :_DIRECTION_DIMENSIONS] if ends is None else voltages(x[:, :_DIRECTION_DIMENSIONS], ends[rivals])
     picked = diverse(directions, scores[rivals], call.count, signed=call.kind.opposites_differ)

@@ -23,6 +23,7 @@ from kdist.search.small_graphs import MODERATE_SPREAD
 from kdist.solvers.dense import pseudoinverse
 
 SKETCH_TOLERANCE = 1e-2  # far below the sketch's own noise
+_LEAST_PROGRESS = 1e-4  # A refinement that raises the gain by a smaller share has gained nothing.
 
 
 class Found(NamedTuple):
@@ -33,6 +34,7 @@ class Found(NamedTuple):
 class _Round(NamedTuple):
     edges: np.ndarray  # tentative, as places in the pool
     rows: np.ndarray  # of the space, to pool next
+    gains: np.ndarray  # of the tentative edges, before each refinement so far
 
 
 def search(run: GraphRun, system: System, space: Space, effort: Effort, start: np.ndarray | None = None) -> Found:
@@ -65,28 +67,39 @@ def _fill_pool(
 ) -> np.ndarray:
     """Alternate between choosing tentative edges and pooling more probes. Returns the tentative edges."""
     run.stage("sketch")
-    sketched = sketch(run, system, space.layout.stored, effort.dimensions, SKETCH_TOLERANCE)
     diagonal = exact_diagonal(run, system, space) if effort.is_thorough and isinstance(space, NodeSpace) else None
+    sketched = sketch(run, system, space.layout.stored, effort.dimensions, SKETCH_TOLERANCE, needs_z=diagonal is None)
     proposer = Proposer(run, system, space, sketched, pool, diagonal)
 
-    def select_and_propose(edges: np.ndarray, turn: int) -> _Round:
+    def select_and_propose(edges: np.ndarray, gains: np.ndarray, turn: int) -> _Round:
         refine = turn >= effort.growth_rounds
         count = effort.edges if refine else math.ceil(effort.edges * turn / effort.growth_rounds)
         pool_search = space[pool.rows].search(pool.matrices, count)
         if count and len(pool.rows):
             edges = pool_search.complete(edges, count)
+        if refine and len(edges):
+            gains = np.append(gains, pool_search.gain(edges))
+        if _has_stalled(gains, effort.patience):
+            return _Round(edges, np.empty(0, np.int64), gains)
         wanted = effort.refinement_batch if refine else effort.batch
-        return _Round(edges, proposer.propose(pool_search, edges, wanted, turn, refine))
+        return _Round(edges, proposer.propose(pool_search, edges, wanted, turn, refine), gains)
 
+    gains = np.empty(0)
     for turn in range(0 if grow else effort.growth_rounds, effort.growth_rounds + effort.refinements):
         run.stage("pool" if turn < effort.growth_rounds else "refine")
-        edges, rows = run.step(f"round-{turn}", _Round, select_and_propose, edges, turn)
+        edges, rows, gains = run.step(f"round-{turn}", _Round, select_and_propose, edges, gains, turn)
+        if _has_stalled(gains, effort.patience):
+            break
         if turn == 0 and not effort.is_thorough:
             pool.loosen_if_safe(*space.layout.gather(run, [sketched.x], rows))
         pool.extend(rows)
     if not len(pool.rows):  # no probe gains anything, so any will do
         pool.extend(np.arange(effort.pool))
     return edges
+
+
+def _has_stalled(gains: np.ndarray, patience: int) -> bool:
+    return len(gains) > patience and bool(gains[-1] <= (1 + _LEAST_PROGRESS) * gains[-1 - patience])
 
 
 def search_densely(run: GraphRun, graph: Graph, space: Space, effort: Effort) -> Found:

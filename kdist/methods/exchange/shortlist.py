@@ -65,6 +65,6 @@ def _has_no_higher_neighbour(indptr: np.ndarray, indices: np.ndarray, values: np
 
 
 def surroundings(graph: Graph, nodes: np.ndarray, pairs: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
-    """Rows of `nodes`: those nearest to the chosen ends, and a quarter of the old shortlist `rows`."""
+    """Choose about `size` rows of `nodes`: mostly those nearest to the chosen ends, and some of the old `rows`."""
     hops = graph.breadth_first(np.unique(pairs))[1][nodes]
-    return np.union1d(top(-hops, size * 3 // 4), rows[::4])
+    return np.union1d(top(-hops, max(size * 3 // 4, pairs.size)), rows[:: max(4 * len(rows) // size, 1)])

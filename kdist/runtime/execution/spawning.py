@@ -18,6 +18,7 @@ _ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
     "MALLOC_TOP_PAD_": str(64 << 20),
+    "MALLOC_ARENA_MAX": "1",  # or else each thread of the solver's set-up would keep a heap of that size
 }
 _LONGEST_TEMPORARY_FOLDER = 70  # bytes; the fork server's socket lies below it, in a path of at most 107
 _method = "spawn"

@@ -81,10 +81,8 @@ class System:
             loaded.grown = loaded.grown or loaded.base.with_edges(self.pairs, self.weights)
             return loaded.grown
 
-    @contextmanager
-    def graph_briefly(self) -> Iterator[Graph]:
-        """Lend the graph for one pass, and then let its pages leave memory. Solves never read the graph itself."""
-        yield self.graph()
+    def release_graph(self) -> None:
+        """Let the graph's pages leave memory until it is read again. Solves never read the graph itself."""
         release_pages(self.input_graph().indices)
 
     def solver(self) -> Solver:
@@ -137,8 +135,8 @@ def set_up_solver(system: System) -> None:
     with system._current() as loaded:
         stored = load_setup(file)
         if stored is None:
-            with system.graph_briefly() as graph:
-                store_setup(file, graph, system.solver_name)
+            store_setup(file, system.graph(), system.solver_name)
+            system.release_graph()
         else:
             loaded.solver = Solver(stored)
 

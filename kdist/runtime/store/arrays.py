@@ -61,13 +61,18 @@ class Chunked(ABC):
     def span(self, block: int) -> slice:
         return slice(block * self.width, min((block + 1) * self.width, self.columns))
 
-    def write(self, block: int, values: np.ndarray) -> None:
-        """Store a block. The last block may be narrower than `values`."""
+    def write(self, block: int, values: np.ndarray, rows: np.ndarray | None = None) -> None:
+        """Store a block from `values`, or from these rows of them. The last block may be narrower than `values`."""
         span = self.span(block)
-        self._write(block, values[:, : span.stop - span.start].astype(self.dtype, copy=False))
+
+        def values_of(partition: range) -> np.ndarray:
+            own = slice(partition.start, partition.stop)
+            return values[own if rows is None else rows[own], : span.stop - span.start].astype(self.dtype, copy=False)
+
+        self._write(block, map(values_of, self.partitions))
 
     @abstractmethod
-    def _write(self, block: int, values: np.ndarray) -> None: ...
+    def _write(self, block: int, partitions: Iterator[np.ndarray]) -> None: ...
 
     @abstractmethod
     def read(self, rows: range, blocks: Iterable[int] | None = None, indices: np.ndarray | None = None) -> np.ndarray:
@@ -81,13 +86,14 @@ class Chunked(ABC):
 class InMemory(Chunked):
     written: dict[int, np.ndarray] = field(default_factory=dict)
 
-    def _write(self, block: int, values: np.ndarray) -> None:
-        self.written[block] = values.copy()
+    def _write(self, block: int, partitions: Iterator[np.ndarray]) -> None:
+        self.written[block] = np.concatenate(list(partitions))
 
     def read(self, rows: range, blocks: Iterable[int] | None = None, indices: np.ndarray | None = None) -> np.ndarray:
         wanted = self.blocks if blocks is None else blocks
         picked = slice(rows.start, rows.stop) if indices is None else rows.start + indices
-        return np.hstack([self.written[block][picked] for block in wanted])
+        no_columns = np.empty((self.rows, 0), self.dtype)
+        return np.hstack([values[picked] for values in (no_columns, *(self.written[block] for block in wanted))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,15 +108,14 @@ class InZarr(Chunked):
     def _chunk_shape(self) -> tuple[int, int]:
         return self.partition_rows, self.width
 
-    def _write(self, block: int, values: np.ndarray) -> None:
+    def _write(self, block: int, partitions: Iterator[np.ndarray]) -> None:
         folder = Files(self.url)
         if not (folder / "zarr.json").exists():  # a task that comes after its step has ended leaves nothing behind
             raise Damaged(self.url)
-        folder.write_each(self._encoded(number, block, values) for number in range(len(self.partitions)))
+        folder.write_each(self._encoded(number, block, values) for number, values in enumerate(partitions))
 
     def _encoded(self, number: int, block: int, values: np.ndarray) -> tuple[str, bytes]:
-        start = number * self.partition_rows
-        data = chunks.encode(values[start : start + self.partition_rows], self._chunk_shape)
+        data = chunks.encode(values, self._chunk_shape)
         # This process will then not have to fetch the chunk.
         if not Files(self.url).is_local:
             chunks.fetched.put((self.token, number, block), chunks.view(data, self._chunk_shape, self.dtype))
