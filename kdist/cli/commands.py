@@ -67,6 +67,7 @@ def optimize(dry_run: bool, **options: Any) -> None:
     """
     request = _request(OptimizeRequest, options)
     from kdist.driver.commands import optimize as optimizer
+    from kdist.result import ProjectResult
     from kdist.runtime.memory import machine
 
     if dry_run:
@@ -77,9 +78,9 @@ def optimize(dry_run: bool, **options: Any) -> None:
     summary = result.summary
     printing.overloads(summary)
     files = "choices.csv, changes.csv" if request.has_projects else "edges.csv"
-    if request.has_projects:
+    if isinstance(result, ProjectResult):
         print(wording.projects_headline(summary), end="\n\n")
-        printing.projects(summary["projects"], _SHOWN_PROJECTS)
+        printing.projects(result, _SHOWN_PROJECTS)
     else:
         print(wording.headline(summary), end="\n\n")
         printing.new_edges(result, _SHOWN_EDGES)

@@ -10,7 +10,7 @@ from kdist.report.console import print_table
 if TYPE_CHECKING:
     from kdist.measurements import Resistances
     from kdist.measures.index import Index
-    from kdist.result import Critical, Evaluation
+    from kdist.result import Critical, Evaluation, ProjectResult
     from kdist.studies.study import Findings
 
 _LONGEST_LABEL = 40
@@ -41,10 +41,15 @@ def new_edges(found: "Evaluation", most: int) -> None:
     _and_more(len(found.edges) - most)
 
 
-def projects(names: list[str], most: int) -> None:
-    for name in names[:most]:
-        print(f"  {wording.printable(name)}")
-    _and_more(len(names) - most)
+def projects(found: "ProjectResult", most: int) -> None:
+    """Print each project's name. An upgrade is named by its edge's id, so the street's or line's name follows."""
+    changes = found.changes
+    line_names = dict(zip(changes["project"], changes.get("name", ()), strict=False))
+    is_upgrade = found.summary["parameters"].get("upgrade") is not None
+    for name in found.projects[:most]:
+        line_name = line_names.get(name) if is_upgrade else None
+        print(f"  {wording.printable(name)}  {wording.printable(line_name or '')}".rstrip())
+    _and_more(len(found.projects) - most)
 
 
 def overloads(summary: dict[str, Any]) -> None:

@@ -81,6 +81,8 @@ CASES = [
     (TRIPS + "a,z,1\n", BY_TRIPS, "line 3: the graph has no node 'z'", TRIPS, BY_TRIPS),
     ("a d 2\nb\n", BY_TRIPS, "Save it as CSV with a header such as source,target,amount", TRIPS, BY_TRIPS),
     (",a,d\na,0,two\nd,0,0\n", BY_TRIPS, "not a finite number", ",a,d\na,0,2\nd,0,0\n", BY_TRIPS),
+    (",A,B,D\na,0,0,2\nd,0,0,0\n", BY_TRIPS, "with exact labels", ",a,d\na,0,2\nd,0,0\n", BY_TRIPS),
+    ("a,d,from\n0,2,a\n0,0,d\n", BY_TRIPS, "origins in its first column", "from,a,d\na,0,2\nd,0,0\n", BY_TRIPS),
     (TWO_SHEETS, BY_TRIPS, "as FILE#SHEET", None, ("--demand", "table#2030")),
 ]
 

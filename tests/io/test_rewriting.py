@@ -296,3 +296,9 @@ def test_piedmont(shared, tmp_path):
     assert kdist.kirchhoff_index(tmp_path / "new.gpkg", weight="resistance").kirchhoff == pytest.approx(
         found.kirchhoff_after
     )
+
+
+def test_the_command_prints_the_names_of_upgraded_streets(cli, tmp_path):
+    (streets := tmp_path / "streets.csv").write_text("id,source,target,name\n7,a,b,Ash Way\n8,b,c,Elm Row\n9,c,d,\n")
+    printed = cli("optimize", streets, "--upgrade", 2, "-k", 3, "--out", tmp_path / "plan").out
+    assert {"  7  Ash Way", "  8  Elm Row", "  9"} <= set(printed.splitlines())

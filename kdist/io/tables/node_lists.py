@@ -27,6 +27,7 @@ from kdist.options import ReadOptions, is_path
 from kdist.options.keywords import as_value
 from kdist.progress import Progress
 
+_IF_A_MATRIX = " If it is a matrix, put the origins in its first column, and head the others with exact labels."
 _OUR_COLUMNS = ["rank", "source", "target", "decrease"]
 _OUR_MEASUREMENTS = [
     [*edge, "source", "target", value, *error]
@@ -92,7 +93,7 @@ def read_demand(source: Any, amount: str | int | None, loaded: LoadedGraph, prog
         source = [(*pair, value) if isinstance(pair, tuple) else pair for pair, value in source.items()]
     side = SideTable(source, loaded.options, "source,target,amount")
     listed, heading = (None, "") if amount is not None else _as_matrix(side, loaded)
-    if listed is None and (table := _pair_table(side, source, loaded)) is not None:
+    if listed is None and (table := _pair_table(side, source, loaded, _IF_A_MATRIX)) is not None:
         column = _amount_column(table, amount)
         listed = _ends_of(table, table.numbers(column, "amount"), progress)
         listed.description += f", with amounts in the column {repr(table.names[column]) if table.names else column + 1}"
@@ -176,7 +177,7 @@ def _nodes_in_column(rows: Rows, loaded: LoadedGraph, progress: Progress) -> np.
     return loaded.find(labels[column], rows.where)
 
 
-def _pair_table(side: SideTable, source: Any, loaded: LoadedGraph) -> Table | None:
+def _pair_table(side: SideTable, source: Any, loaded: LoadedGraph, advice: str = "") -> Table | None:
     if not side.is_table or isinstance(source, Mapping) or dataframes.is_matrix(source, side.options):
         return None
     table = side.pairs()
@@ -189,7 +190,7 @@ def _pair_table(side: SideTable, source: Any, loaded: LoadedGraph) -> Table | No
         return float(loaded.knows(labels)[rows].mean())
 
     if table.names is not None:
-        table.ends = roles.end_columns(table.names, share_of_nodes)
+        table.ends = roles.end_columns(table.names, share_of_nodes, advice)
     return table
 
 

@@ -92,7 +92,7 @@ def label_column(
     return only(NODE, names, likely)
 
 
-def end_columns(names: Sequence[str], share_of_nodes: Callable[[int], float]) -> tuple[int, int]:
+def end_columns(names: Sequence[str], share_of_nodes: Callable[[int], float], advice: str = "") -> tuple[int, int]:
     """Find the two ends of each pair: by their names, or else as the only two columns that hold nodes."""
     if ends := named_ends(list(names)):
         return ends
@@ -104,5 +104,7 @@ def end_columns(names: Sequence[str], share_of_nodes: Callable[[int], float]) ->
         possible = [column for column in possible if share_of_nodes(column) > 0.5]
     if len(possible) != 2:
         listed = ", ".join(map(repr, names[:20]))
-        raise InputError(f"cannot tell which columns are the ends, among {listed}. Name them `source` and `target`.")
+        raise InputError(
+            f"cannot tell which columns are the ends, among {listed}. Name them `source` and `target`.{advice}"
+        )
     return possible[0], possible[1]
