@@ -49,6 +49,11 @@ class Trace(NamedTuple):
         worker_start = max(durations[1]) - min(durations[1])
         return cls(seconds, durations, seconds - busy, worker_start, float(np.median(_pauses(waves))))
 
+    @property
+    def serial_seconds(self) -> float:
+        """The time in which a second worker has nothing to do: the driver's own, and waves of one task."""
+        return self.driver_seconds + sum(wave[0] for wave in self.waves if len(wave) == 1)
+
     def uncrowded(self, crowding: float) -> "Trace":
         """With each task as long as it would be alone, if one beside another takes `crowding` times that."""
         return self._replace(

@@ -71,6 +71,8 @@ def workers() -> Iterator[list[str]]:
             yield [str(count), f"{real:.0f} s", f"{real / unit:.1f}", *replay, f"{replayed / real:.2f}"]
         else:
             yield [f"{count}, a **projection**", "", "", *replay, ""]
+    serial = np.median([trace.serial_seconds for trace, _ in runs])
+    yield ["the serial part, on 2", f"{serial:.0f} s", f"{serial / unit:.1f}", "", "", ""]
     yield ["a bare solve beside another ÷ alone", f"{crowding:.2f}", "", "", "", ""]
 
 

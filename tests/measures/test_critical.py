@@ -100,7 +100,8 @@ def test_weights_that_span_twelve_orders(seed):
     nx.set_edge_attributes(graph, {edge: 10.0 ** random.choice([-6, -6, 6]) for edge in graph.edges}, "weight")
     before = truth.rational_index(graph)
     for u, v, increase in kdist.critical(graph, weight="weight").edges:
-        assert increase == pytest.approx(float(truth.rational_index(without(graph, (u, v))) - before), rel=1e-7)
+        # At this spread a refined solve keeps about seven digits, and the last of them depends on the processor.
+        assert increase == pytest.approx(float(truth.rational_index(without(graph, (u, v))) - before), rel=1e-6)
 
 
 def test_a_killed_run_resumes_and_stays_until_it_is_finished(cli, tmp_path):

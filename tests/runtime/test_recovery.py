@@ -37,7 +37,9 @@ def snapshot(folder):
 
 
 @pytest.mark.slow
-def test_kill_9_in_every_stage(cli, job, state, tmp_path, undisturbed):
+def test_kill_9_in_every_stage(cli, job, state, tmp_path, undisturbed, monkeypatch):
+    writes_every_status = "from kdist.runtime.store import lease; lease._LOCAL_PAUSE_SECONDS = 0"
+    monkeypatch.setattr(processes, "PRELUDE", writes_every_status)
     steps = []
     for stage, after in (
         ("start", 0),
@@ -75,7 +77,7 @@ def test_a_signal_to_the_whole_group(cli, job, state, tmp_path, undisturbed, nam
 
 
 def test_finished_blocks_are_not_solved_again(cli, job, tmp_path):
-    processes.run(*job, at="sketch", after=3)
+    processes.run(*job, at="sketch", after=4)  # the diagonal, and three blocks of two chunks
     committed = [path.stem.removeprefix("x-") for path in (tmp_path / "out").rglob("x-?.npz")]
     chunks = [path for path in (tmp_path / "out").glob("**/x.zarr/c/*/*") if path.name in committed]
     before = [path.stat().st_mtime_ns for path in chunks]
