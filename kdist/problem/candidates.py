@@ -35,7 +35,9 @@ class Candidates:
         return len(self.pairs)
 
     def __getitem__(self, rows: np.ndarray) -> "Candidates":
-        return Candidates(self.pairs[rows], self.weights[rows], self.costs[rows], self.variants[rows])
+        is_mask = isinstance(rows, np.ndarray) and rows.dtype == bool
+        pairs = self.pairs.compress(rows, axis=0) if is_mask else self.pairs[rows]  # which is the slower way
+        return Candidates(pairs, self.weights[rows], self.costs[rows], self.variants[rows])
 
     @property
     def keys(self) -> np.ndarray:

@@ -82,13 +82,14 @@ class Constraints:
 
     def admissible_among(self, pairs: np.ndarray) -> Candidates:
         """Keep the admissible ones of these pairs. No pair may be a loop."""
-        pairs = pairs[(self.capacity[pairs[:, 0]] > 0) & (self.capacity[pairs[:, 1]] > 0)]
+        # On two columns, `compress` is several times as fast as a mask for an index.
+        pairs = pairs.compress((self.capacity[pairs[:, 0]] > 0) & (self.capacity[pairs[:, 1]] > 0), axis=0)
         for rule in self.rules:
-            pairs = pairs[rule.allows(pairs[:, 0], pairs[:, 1])]
+            pairs = pairs.compress(rule.allows(pairs[:, 0], pairs[:, 1]), axis=0)
         if not self.reinforce:
-            pairs = pairs[~self.graph.has_edges(pairs)]
+            pairs = pairs.compress(~self.graph.has_edges(pairs), axis=0)
         if len(self.added):
-            pairs = pairs[~np.isin(pair_keys(*pairs.T), pair_keys(*self.added.T))]
+            pairs = pairs.compress(~np.isin(pair_keys(*pairs.T), pair_keys(*self.added.T)), axis=0)
         edges = self._default_edges(pairs)
         return edges if np.isinf(self.budget) else edges[affordable(edges.costs, 0, self.budget)]
 

@@ -163,3 +163,15 @@ def test_the_centre_of_a_component_too_large_to_invert(monkeypatch):
 def test_under_a_budget_k_is_an_upper_limit(method, k, costs, count):
     table = pd.DataFrame({"source": [0, 1, 2], "target": [8, 6, 7], "cost": costs})
     assert kdist.optimize(nx.path_graph(9), k, method, candidates=table, budget=10).k == count
+
+
+@pytest.mark.parametrize("budget", [0.3, 2.0, 20.0])
+def test_a_budget_counts_the_same_pairs_when_threads_share_them(monkeypatch, budget):
+    monkeypatch.setattr("kdist.driver.inputs.constraints.RANGE_SIZE", 5)
+    graph = nx.path_graph(12)
+    points = np.random.default_rng(0).random((12, 2))
+    lengths = np.sort([np.linalg.norm(points[u] - points[v]) for u, v in nx.non_edges(graph)])
+    graph.add_nodes_from((node, {"x": x, "y": y}) for node, (x, y) in enumerate(points))
+    found = kdist.optimize(graph, budget=budget)
+    assert found.summary["pairs_allowed"] == np.count_nonzero(lengths <= budget)
+    assert 0 < found.k <= np.count_nonzero(np.cumsum(lengths) <= budget)

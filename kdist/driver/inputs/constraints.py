@@ -1,6 +1,7 @@
 """Turn a request's rules, caps and budget into the `Problem` that a method solves."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from kdist.errors import InputError
 from kdist.io.inputs import about
 from kdist.io.loaded import LEFT_OUT, LoadedGraph
 from kdist.io.tables.node_lists import read_nodes
+from kdist.jit.parallel import MOST_THREADS, RANGE_SIZE, in_threads
 from kdist.options import OptimizeRequest, RuleOptions
 from kdist.problem.budget import COST_ROUNDING, affordable
 from kdist.problem.candidates import Candidates
@@ -121,17 +123,29 @@ def build_problem(constraints: Constraints, request: OptimizeRequest, spent: int
 
 def _count_within_budget(problem: Problem) -> tuple[int, int]:
     """Count the admissible edges, and how many of the cheapest fit the budget together."""
+    part_count = min(1 + problem.pair_count // RANGE_SIZE, MOST_THREADS)
+    parts = np.array_split(np.arange(problem.graph.n), part_count)
+    counts, cheapest = zip(*in_threads(partial(_cheapest_from, problem), parts), strict=True)
+    return sum(counts), len(_fitting(np.sort(np.concatenate(cheapest)), problem.budget))
+
+
+def _cheapest_from(problem: Problem, nodes: np.ndarray) -> tuple[int, np.ndarray]:
+    """Count the admissible edges whose lower end is among `nodes`, and find the lowest costs that fit together."""
     cheapest = np.empty(0)
     too_dear = np.inf  # the least cost that has not fitted
     count = 0
-    for batch in problem.admissible_from(np.arange(problem.graph.n)):
+    for batch in problem.admissible_from(nodes):
         count += len(batch)
         costs = batch.costs[(batch.variants == 0) & (batch.costs < too_dear)]
         in_order = np.sort(np.concatenate([cheapest, costs]))
-        cheapest = in_order[affordable(np.cumsum(in_order), 0, problem.budget)]
+        cheapest = _fitting(in_order, problem.budget)
         if len(cheapest) < len(in_order):
             too_dear = in_order[len(cheapest)]
-    return count, len(cheapest)
+    return count, cheapest
+
+
+def _fitting(costs_in_order: np.ndarray, budget: float) -> np.ndarray:
+    return costs_in_order[affordable(np.cumsum(costs_in_order), 0, budget)]
 
 
 def too_few(most: int, request: OptimizeRequest) -> str:
