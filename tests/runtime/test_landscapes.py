@@ -35,6 +35,16 @@ def test_killed_and_damaged_runs_resume_to_the_same_map(landscape, tmp_path):
     assert not (tmp_path / "scratch").exists()
 
 
+def test_workers_delete_the_panels_that_have_served(landscape, tmp_path, monkeypatch):
+    land, cores, undisturbed = landscape
+    monkeypatch.setattr(processes, "PRELUDE", "import kdist.measures.landscape.passes as p; p._ENTRIES_A_REMOVAL = 9")
+    job = "currents", land, "--terminals", cores, "--workers", 2, "--out", tmp_path
+    assert processes.run(*job, at="currents").returncode == -9
+    assert len(list(tmp_path.rglob("panels.parts/*.mapped"))) == 1  # the terminals' own matrix
+    assert processes.run(*job).returncode == 0
+    np.testing.assert_array_equal(rasters.read(tmp_path / "currents.tif"), undisturbed)
+
+
 def test_a_killed_restoration_resumes_to_the_same_choice(tmp_path):
     resistances, regions = rasters.generate((20, 30))
     land, cores = rasters.write(tmp_path / "land.tif", resistances), rasters.write(tmp_path / "cores.tif", regions)

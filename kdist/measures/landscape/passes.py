@@ -14,6 +14,8 @@ from kdist.measures.landscape.stored import StoredLandscape, TileInput
 from kdist.runtime.execution.run import Run
 from kdist.runtime.store.parts import Parts
 
+_ENTRIES_A_REMOVAL = 8_000_000  # 64 MB for each task that deletes panels
+
 
 class _Border(NamedTuple):
     variables: np.ndarray
@@ -54,7 +56,7 @@ def pass_up(run: Run, landscape: StoredLandscape, tiles: list[TileInput], keeps_
         run.blocks(
             panels, {panel.number: partial(merge_panel, merge, panel, panels, factors) for merge, panel in outputs}
         )
-        panels.remove([panel.number for merge in level for panel in merge.inputs])
+        _discard(run, [panel for merge in level for panel in merge.inputs], panels)
         if not keeps_factors:
             factors.remove([merge.number for merge in level])
 
@@ -62,6 +64,16 @@ def pass_up(run: Run, landscape: StoredLandscape, tiles: list[TileInput], keeps_
     nodes = first_terminal + np.arange(landscape.node_count)
     conductances = run.read(_assemble_root, nodes, tree.root_panels, panels)
     return Reduced(TerminalNetwork(conductances, landscape.node_of_terminal), tiles, first_terminal, tree, factors)
+
+
+def _discard(run: Run, served: list[Panel], panels: Parts) -> None:
+    """Remove panels that have served. Deleting gigabytes takes seconds, so the workers share that."""
+    numbers = [panel.number for panel in served]
+    task_count = min(sum(panel.entries for panel in served) // _ENTRIES_A_REMOVAL, len(numbers))
+    if task_count <= 1:
+        panels.remove(numbers)
+    else:
+        run.map(remove_panels, [numbers[first::task_count] for first in range(task_count)], panels)
 
 
 def pass_down(run: Run, reduced: Reduced, at_tile: Callable[..., Any]) -> dict[int, partial[Any]]:
@@ -98,6 +110,10 @@ def factorise_merge(merge: Merge, panels: Parts, factors: Parts) -> None:
 def merge_panel(merge: Merge, panel: Panel, panels: Parts, factors: Parts) -> None:
     inputs = merge.inputs_for(panel.variables[: panel.rows])
     panels.write(panel.number, merging.border_panel(merge, panel, factors.read(merge.number), _read(inputs, panels)))
+
+
+def remove_panels(numbers: list[int], panels: Parts) -> None:
+    panels.remove(numbers)
 
 
 def store_potentials(potentials: Parts, number: int, values: np.ndarray) -> None:
