@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from kdist.graph.graph import pair_keys
 from kdist.io.edge_list import EdgeList
+from kdist.io.lines.proximity import close_to_segments
 from kdist.problem.positions import Positions
 
 _GAP = "2m"
@@ -24,32 +25,37 @@ def find_touches(
     points: np.ndarray, firsts: np.ndarray, lasts: np.ndarray, place: Callable[[np.ndarray], Positions], reach: float
 ) -> Touches:
     """`points` are those of all lines in turn, and `place` gives any such points their positions."""
-    from scipy.spatial import KDTree
-
     positions = place(points)
-    spatial = positions.points()
     reach = max(reach, positions.resolution)
     ends = np.append(firsts, lasts)
+    ends = ends[np.unique(points[ends, 0] + 1j * points[ends, 1], return_index=True)[1]]
     segments = np.setdiff1d(np.arange(len(points)), lasts)
-    middles = (spatial[segments] + spatial[segments + 1]) / 2
-    radii = 0.505 * np.linalg.norm(spatial[segments + 1] - spatial[segments], axis=1) + reach
-    near = KDTree(spatial[ends]).query_ball_point(middles, radii)
-    segments = np.repeat(segments, list(map(len, near)))
-    ends = ends[np.fromiter(chain.from_iterable(near), np.int64, len(segments))]
+    margin = 2 * reach / _least_scale(points[ends], place)  # The factor allows for a projection's shear.
+    close = close_to_segments(points[segments], points[segments + 1], points[ends], margin)
+    segments, along, ends = segments[close.segments], close.along, ends[close.points]
 
     line = np.searchsorted(lasts, segments)
     is_apart = (positions.lengths(ends, firsts[line]) > reach) & (positions.lengths(ends, lasts[line]) > reach)
-    segments, ends, line = segments[is_apart], ends[is_apart], line[is_apart]
+    segments, along, ends, line = segments[is_apart], along[is_apart], ends[is_apart], line[is_apart]
     direction = points[segments + 1] - points[segments]
-    squares = np.maximum(np.square(direction).sum(axis=1), np.finfo(float).tiny)
-    along = np.clip(((points[ends] - points[segments]) * direction).sum(axis=1) / squares, 0, 1)
     feet = points[segments] + along[:, None] * direction
-    count = len(ends)
-    gaps = place(np.concatenate([feet, points[ends]])).lengths(np.arange(count), count + np.arange(count))
-    touching = np.flatnonzero(gaps <= reach)
-    # An end touches both segments beside a vertex, and several ends may lie at one point.
+    touching = np.flatnonzero(_lengths_between(feet, points[ends], place) <= reach)
+    # An end may touch both segments beside a vertex.
     once = np.unique(np.column_stack([line, points[ends]])[touching], axis=0, return_index=True)[1]
     return Touches(*(values[touching[once]] for values in (segments, along, ends)))
+
+
+def _lengths_between(these: np.ndarray, those: np.ndarray, place: Callable[[np.ndarray], Positions]) -> np.ndarray:
+    count = len(these)
+    return place(np.concatenate([these, those])).lengths(np.arange(count), count + np.arange(count))
+
+
+def _least_scale(points: np.ndarray, place: Callable[[np.ndarray], Positions]) -> float:
+    """Measure the least true length of a unit of either coordinate at these points. A degree shrinks toward a pole."""
+    step = 1e-7 * max(np.abs(points).max(), 1)
+    inward = np.where(points > 0, -step, step)  # so that no point leaves the globe
+    lengths = [_lengths_between(points, points + inward * axis, place) for axis in np.eye(2)]
+    return max(float(np.min(lengths) / step), np.finfo(float).eps)
 
 
 def split_lines(
