@@ -1,12 +1,16 @@
 """One job on the user's own client, checked against dense algebra. `make test-lowest` runs it."""
 
+import faulthandler
+import importlib
 import tempfile
+import threading
 from pathlib import Path
 
 import botocore.session
 import google_crc32c
 import numpy as np
 from distributed import Client, LocalCluster
+from threadpoolctl import ThreadpoolController
 
 import kdist
 
@@ -18,7 +22,18 @@ def index(edges, n):
     return n * (np.trace(np.linalg.inv(np.diag(adjacency.sum(axis=1)) - adjacency + 1 / n)) - 1)
 
 
+def find_blas_during_imports():
+    """A job does this too, but only once, so it would show a deadlock only now and then."""
+    importing = threading.Thread(target=importlib.import_module, args=["scipy.stats"])
+    importing.start()
+    while importing.is_alive():
+        assert ThreadpoolController().select(user_api="blas").lib_controllers
+
+
 def main():
+    faulthandler.dump_traceback_later(240, exit=True)
+    find_blas_during_imports()
+
     n = 2_000
     random = np.random.default_rng(0)
     edges = [(node, int(random.integers(node))) for node in [*range(1, n), *range(1, n, 3)]]
