@@ -22,10 +22,14 @@ class Touches(NamedTuple):
 
 
 def find_touches(
-    points: np.ndarray, firsts: np.ndarray, lasts: np.ndarray, place: Callable[[np.ndarray], Positions], reach: float
+    points: np.ndarray,
+    positions: Positions,
+    firsts: np.ndarray,
+    lasts: np.ndarray,
+    place: Callable[[np.ndarray], Positions],
+    reach: float,
 ) -> Touches:
-    """`points` are those of all lines in turn, and `place` gives any such points their positions."""
-    positions = place(points)
+    """`points` are those of all lines in turn, and lie at `positions`. `place` gives other points theirs."""
     reach = max(reach, positions.resolution)
     ends = np.append(firsts, lasts)
     ends = ends[np.unique(points[ends, 0] + 1j * points[ends, 1], return_index=True)[1]]

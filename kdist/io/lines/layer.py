@@ -62,7 +62,8 @@ class Layer:
         kept = np.unique(first_alike)
         drawn = _Drawn.of([self.lines[line] for line in kept], np.array(self.features)[kept], crs)
         snap = snap_distance(drawn.positions, options)
-        touches = find_touches(drawn.points, drawn.firsts, drawn.lasts, partial(_positions, crs=crs), snap)
+        place = partial(_positions, crs=crs)
+        touches = find_touches(drawn.points, drawn.positions, drawn.firsts, drawn.lasts, place, snap)
         if options.split:
             pieces, owners = split_lines(drawn.points, drawn.firsts, drawn.lasts, touches)
             drawn = _Drawn.of(pieces, drawn.features[owners], crs)

@@ -38,7 +38,8 @@ def close_to_segments(starts: np.ndarray, stops: np.ndarray, points: np.ndarray,
         segments = np.repeat(crossing, counts)
         tried = upward[np.arange(len(segments)) + np.repeat(firsts + counts - np.cumsum(counts), counts)]
         along, distances = _nearest_places(starts[segments], stops[segments], points[tried])
-        found.append([values[distances <= margin] for values in (segments, along, tried)])
+        is_close = distances <= margin
+        found.append([values[is_close] for values in (segments, along, tried)])
 
     close = Close(*map(np.concatenate, zip(*found, strict=True)))
     order = np.argsort(close.segments, kind="stable")
