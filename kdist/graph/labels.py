@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+_WORTH_IMPORTING_PANDAS = 200_000  # texts; `pa.array` converts each one faster than Python does
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -101,7 +103,7 @@ def arrow_numbers(values: np.ndarray, is_missing: np.ndarray | None = None) -> p
 
 def arrow_text(texts: Sequence[str]) -> pa.Array:
     """As `arrow_numbers`, for text."""
-    if "pandas" in sys.modules:
+    if "pandas" in sys.modules or len(texts) > _WORTH_IMPORTING_PANDAS:
         return pa.array(texts, pa.large_string())
     encoded = [text.encode() for text in texts]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)

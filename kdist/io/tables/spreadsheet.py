@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kdist.graph.labels import arrow_numbers
+from kdist.graph.labels import arrow_numbers, arrow_text
 
 _ROWS_AT_ONCE = 250_000
 _FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
@@ -31,25 +32,22 @@ def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
 def columns_to_csv(columns: Mapping[str, np.ndarray], text: Collection[str]) -> Iterator[bytes]:
     """As `to_csv`, in pieces, and fast enough for millions of rows. The columns named in `text` are labels."""
     yield to_csv(list(columns), [])
+    comma = arrow_text([","])[0]
     for start in range(0, max(map(len, columns.values())), _ROWS_AT_ONCE):
         cells = [_cells(values[start : start + _ROWS_AT_ONCE], name in text) for name, values in columns.items()]
-        lines = pc.binary_join_element_wise(*cells, ",")
+        lines = pc.binary_join_element_wise(*cells, comma, null_handling="replace")
         yield ("\n".join(lines.to_pylist()) + "\n").encode(errors="replace")
 
 
 def _cells(values: np.ndarray, are_labels: bool) -> pa.Array:
     if values.dtype.kind in "iu" or not are_labels:
-        numbers = arrow_numbers(values).cast(pa.string())
-        is_missing = np.isnan(values)
-        return pc.if_else(is_missing, "", numbers) if is_missing.any() else numbers
-    labels = values.tolist()
-    try:
-        cells = pa.array(labels, pa.string())
-    except (pa.ArrowException, UnicodeError):
-        return pa.array([_cell(str(label)).encode(errors="replace").decode() for label in labels], pa.string())
-    if pc.all(pc.ascii_is_alnum(cells)).as_py():
-        return cells
-    return pa.array([_cell(label) for label in labels], pa.string())
+        return arrow_numbers(values, is_missing=np.isnan(values)).cast(pa.large_string())
+    labels = list(map(str, values.tolist()))
+    with suppress(UnicodeError):
+        cells = arrow_text(labels)
+        if pc.all(pc.ascii_is_alnum(cells)).as_py():
+            return cells
+    return arrow_text([_cell(label).encode(errors="replace").decode() for label in labels])
 
 
 def _cell(value: object) -> str:
