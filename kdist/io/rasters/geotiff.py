@@ -55,8 +55,9 @@ class GeoTiff:
 
     def bands(self) -> Iterator[np.ndarray]:
         # The file is opened for each band, since rasterio's settings would otherwise stay in force between them.
+        # Looking its coordinate system up each time would take as long as reading.
         for rows in self.grid.bands:
-            with _opened(self._path) as dataset:
+            with _opened(self._path, GEOREF_SOURCES="NONE") as dataset:
                 values = _read(dataset, ((rows.start, rows.stop), (0, self.grid.width)))
             yield values
 
