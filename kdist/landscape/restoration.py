@@ -19,6 +19,7 @@ from kdist.problem.budget import COST_ROUNDING
 _CONVEX_PASSES = 8
 _SMALLEST_SHARE = 1e-12  # of the largest. Updates multiply, so a share of zero could never grow again.
 _GIVEN_UP = 1e-6  # Under a penalty, a unit with a smaller share is given up, and needs no slope.
+_GROWTH_RANGE = (1e-3, 4.0)  # Momentum counts no faster change of a share than by these factors.
 _ROUNDING = 1e-9  # of the objective
 _SPARE_WORK = 4e7  # cells times passes, for further schedules and for swaps
 _LEAST_SPARE_PASSES = 20  # Fewer would pay for no schedule, and for too few swaps to matter.
@@ -28,11 +29,12 @@ _MOST_SPARE_PASSES = 240
 class _Schedule(NamedTuple):
     passes: int  # in which the penalty rises to 1
     power: float  # of the slopes in an update; a larger one decides sooner
+    momentum: float = 0.0  # the power of a share's last growth in an update
 
 
-# The first is the best on average. With a few large units the result depends on the schedule, so small rasters
-# try more.
-_SCHEDULES = (_Schedule(40, 1.0), _Schedule(20, 1.6), _Schedule(40, 1.6), _Schedule(60, 0.8))
+# The first gains about as much as the second, in fewer passes. With a few large units the result depends on the
+# schedule, so small rasters try more.
+_SCHEDULES = (_Schedule(30, 1.0, 0.5), _Schedule(40, 1.0), _Schedule(20, 1.6), _Schedule(40, 1.6), _Schedule(60, 0.8))
 
 
 class PartlyRestored(NamedTuple):
@@ -178,12 +180,20 @@ class Search:
         return self._limits.scaled(np.maximum(weights, _SMALLEST_SHARE * weights.max()) * (returns > 0))
 
     def _harden(self, shares: np.ndarray, schedule: _Schedule) -> _Choice:
-        """Raise the penalty until the shares are whole."""
+        """Raise the penalty until the shares are whole.
+
+        Most shares drift slowly in one direction, so repeating a part of each one's last change saves passes (Polyak
+        1964). A larger power would too, but it makes the shares in a bottleneck oscillate.
+        """
+        growth = np.ones(len(shares))
         for penalty in np.linspace(0, 1, schedule.passes + 1)[1:]:
             if self._prices[shares > 0] @ (shares * (1 - shares))[shares > 0] < 0.01:
                 break
             slopes = self._evaluate(PartlyRestored(shares, float(penalty)), shares > _GIVEN_UP).slopes
-            shares = self._updated(shares, slopes, schedule.power)
+            updated = self._updated(shares * growth**schedule.momentum, slopes, schedule.power)
+            np.divide(updated, shares, out=growth, where=shares > 0)
+            np.clip(growth, *_GROWTH_RANGE, out=growth)
+            shares = updated
             np.maximum(self._promise, shares, out=self._promise)
         choice = self._solved(self._limits.fill(shares))
         # At t = 1 the objective is concave, so a choice that is better by the slopes is at least that much better.

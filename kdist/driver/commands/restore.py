@@ -30,7 +30,7 @@ from kdist.runtime.store.files import Files
 from kdist.runtime.store.folder import FolderSpec
 
 _MOST_UNITS = 20_000_000
-_NUMBERS_A_UNIT = 24  # that the driver holds at its peak
+_NUMBERS_A_UNIT = 27  # that the driver holds at its peak
 
 
 class _Outcome(NamedTuple):
