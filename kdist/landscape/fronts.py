@@ -100,6 +100,14 @@ def pack(front: np.ndarray, stride: int, rows: int, columns: int, packed: np.nda
 
 
 @loop_kernel
+def clear(front: np.ndarray, rows: int, size: int) -> None:
+    for row in range(rows):
+        own = front[row * size + row : (row + 1) * size]
+        for column in range(len(own)):
+            own[column] = 0.0
+
+
+@loop_kernel
 def add_child(front: np.ndarray, stride: int, rows: int, packed: np.ndarray, indices: np.ndarray) -> None:
     """Add a child's packed rows to a front. `indices` ascends, and gives each of the child's variables its row.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdist.jit import kernel, loop_kernel
-from kdist.landscape.fronts import add_child, add_fill, eliminate, pack, substitute
+from kdist.landscape.fronts import add_child, add_fill, clear, eliminate, pack, substitute
 from kdist.landscape.pair_sums import LANES, absolute_sums, sorting_network
 
 
@@ -113,42 +113,35 @@ def _insert(ascending: np.ndarray, count: int, value: int) -> None:
 
 def reduce(tree: Tree, weights: np.ndarray) -> np.ndarray:
     """Eliminate all pivots, and return the packed conductances among the variables that are kept."""
-    stack = _factorise(tree, weights, np.empty(0), len(tree.children))
+    stack = _factorise(tree, weights, np.empty(0))
     return stack[: len(tree.kept) * (len(tree.kept) - 1) // 2].copy()
 
 
-def _factorise(tree: Tree, weights: np.ndarray, factors: np.ndarray, fronts: int) -> np.ndarray:
-    """Process the first `fronts` fronts. Their factors go to `factors`, unless that is empty."""
+def _factorise(tree: Tree, weights: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """Fill in `factors`. If that is empty, return a stack that starts with the last front's packed border instead."""
     # A front's packed border waits on a stack until its parent has added it, and then takes its children's place.
     border = np.diff(tree.border_starts)
     packed = np.append(border * (border - 1) // 2, 0)
     height = np.cumsum(packed[:-1] - packed[tree.children].sum(axis=1))
     stack = np.empty(height.max())
     work = np.empty(tree.sizes.max() ** 2)
-    _factorise_fronts(tree, weights, fronts, work, stack, height - packed[:-1], factors)
+    _factorise_fronts(tree, weights, work, stack, height - packed[:-1], factors)
     return stack
 
 
 @loop_kernel
 def _factorise_fronts(
-    tree: Tree,
-    weights: np.ndarray,
-    fronts: int,
-    work: np.ndarray,
-    stack: np.ndarray,
-    stack_starts: np.ndarray,
-    factors: np.ndarray,
+    tree: Tree, weights: np.ndarray, work: np.ndarray, stack: np.ndarray, stack_starts: np.ndarray, factors: np.ndarray
 ) -> None:
     stored = 0
-    for front in range(fronts):
+    for front in range(len(tree.children)):
         pivots = tree.pivot_starts[front + 1] - tree.pivot_starts[front]
-        border = tree.border_starts[front + 1] - tree.border_starts[front]
-        size = pivots + border
-        is_wanted = front + 1 < fronts or not len(factors)  # whether anything will read this front's border
-        rows = size if is_wanted else pivots
-        cleared = work[: rows * size]
-        for index in range(len(cleared)):
-            cleared[index] = 0.0
+        border = tree.borders[tree.border_starts[front] : tree.border_starts[front + 1]]
+        size = pivots + len(border)
+        # No factor depends on the rows of the kept variables, which come last.
+        border_rows = _count_below(border, tree.pivot_starts[-1]) if len(factors) else len(border)
+        rows = pivots + border_rows
+        clear(work, rows, size)
         for link in range(tree.link_starts[front], tree.link_starts[front + 1]):
             work[tree.link_rows[link] * size + tree.link_columns[link]] += weights[link]
         for child in tree.children[front]:
@@ -162,10 +155,17 @@ def _factorise_fronts(
             for index in range(len(own)):
                 own[index] = work[index]
             stored += len(own)
-        if is_wanted:
-            remaining = work[pivots * size + pivots :]
-            add_fill(remaining, size, work, pivots, size, pivots, border)
-            pack(remaining, size, border, border, stack[stack_starts[front] :])
+        remaining = work[pivots * size + pivots :]
+        add_fill(remaining, size, work, pivots, size, pivots, border_rows)
+        pack(remaining, size, border_rows, len(border), stack[stack_starts[front] :])
+
+
+@loop_kernel
+def _count_below(ascending: np.ndarray, limit: int) -> int:
+    count = len(ascending)
+    while count and ascending[count - 1] >= limit:
+        count -= 1
+    return count
 
 
 def link_sums(tree: Tree, weights: np.ndarray, kept_potentials: np.ndarray, of_currents: bool) -> np.ndarray:
@@ -175,7 +175,7 @@ def link_sums(tree: Tree, weights: np.ndarray, kept_potentials: np.ndarray, of_c
     """
     factor_starts = np.append(0, np.cumsum(np.diff(tree.pivot_starts) * tree.sizes))
     factors = np.empty(factor_starts[-1] + 1)
-    _factorise(tree, weights, factors, len(tree.children) - 1)
+    _factorise(tree, weights, factors)
 
     # Only the potentials of one front and its ancestors are held at a time.
     starts = _depth_first_starts(tree.children, tree.sizes)

@@ -102,23 +102,40 @@ class TileGraph:
 
     def currents(self, border_potentials: np.ndarray) -> np.ndarray:
         """Return half the absolute current on this tile's links at each cell, summed over all pairs of terminals."""
-        halves = link_sums(self._tree, self._weights, border_potentials, of_currents=True) / 2
-        return self._at_cells(halves, halves)
+        currents = link_sums(self._tree, self._weights, border_potentials, of_currents=True)
+        return _sum_at_cells(self._ends, currents, len(self._conductances)).reshape(self._shape) / 2
 
     def slopes(self, border_potentials: np.ndarray) -> np.ndarray:
         """Return how fast the objective falls, through this tile's links, as each cell's conductance rises."""
-        # A link of conductance w lowers the objective at the rate Σ voltage², so a cell does at Σ voltage²·dw/dc.
-        power = self._weights * link_sums(self._tree, self._weights, border_potentials, of_currents=False)
-        first, second = self._conductances[self._ends]
-        power /= first + second
-        if self._linking.averages_resistance:  # w ∝ c₁c₂/(c₁ + c₂)
-            return self._at_cells(power * second / first, power * first / second)
-        return self._at_cells(power, power)  # w ∝ c₁ + c₂
+        squares = link_sums(self._tree, self._weights, border_potentials, of_currents=False)
+        slopes = _cell_slopes(self._ends, self._weights, squares, self._conductances, self._linking.averages_resistance)
+        return slopes.reshape(self._shape)
 
-    def _at_cells(self, at_first: np.ndarray, at_second: np.ndarray) -> np.ndarray:
-        size = len(self._conductances)
-        totals = np.bincount(self._ends[0], at_first, size) + np.bincount(self._ends[1], at_second, size)
-        return totals.astype(float, copy=False).reshape(self._shape)
+
+@kernel
+def _sum_at_cells(ends: np.ndarray, of_links: np.ndarray, cells: int) -> np.ndarray:
+    totals = np.zeros(cells)
+    for link in range(len(of_links)):
+        totals[ends[0, link]] += of_links[link]
+        totals[ends[1, link]] += of_links[link]
+    return totals
+
+
+@kernel
+def _cell_slopes(
+    ends: np.ndarray, weights: np.ndarray, squares: np.ndarray, conductances: np.ndarray, averages_resistance: bool
+) -> np.ndarray:
+    """A link of conductance w lowers the objective at the rate Σ voltage², so a cell does at Σ voltage²·dw/dc."""
+    slopes = np.zeros(len(conductances))
+    for link in range(len(weights)):
+        first = conductances[ends[0, link]]
+        second = conductances[ends[1, link]]
+        # If w ∝ c₁c₂/(c₁ + c₂), then dw/dc₁ = w/(c₁ + c₂)·c₂/c₁. If w ∝ c₁ + c₂, the last factor is 1.
+        common = squares[link] * weights[link] / (first + second)
+        ratio = second / first if averages_resistance else 1.0
+        slopes[ends[0, link]] += common * ratio
+        slopes[ends[1, link]] += common / ratio
+    return slopes
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Cut a raster into tiles, and order the cells on the cuts between them for elimination."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +8,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+
+_LEAST_TILES_ACROSS = 4  # of a square raster, unless they would be small
 
 
 class Tile(NamedTuple):
@@ -46,8 +49,10 @@ class Separator(NamedTuple):
 
 
 def tile_side(cells: int) -> int:
-    """Larger tiles store less, but each must be eliminated twice for a map, and takes more memory."""
-    return 256 if cells <= 8e6 else 512 if cells <= 4e8 else 1_024
+    """Larger tiles store less and need fewer merges. But they take more memory, and leave workers fewer tasks."""
+    if cells > 4e8:
+        return 1_024
+    return min(max(math.ceil(math.sqrt(cells) / _LEAST_TILES_ACROSS), 256), 512)
 
 
 @dataclass(frozen=True)

@@ -51,19 +51,31 @@ def pass_up(run: Run, landscape: StoredLandscape, tiles: list[TileInput], keeps_
     tree = MergeTree(landscape.tiling, [border.variables for border in run.blocks_returning(_Border, panels, tasks)])
 
     for level in tree.levels:
-        run.blocks(factors, {merge.number: partial(factorise_merge, merge, panels, factors) for merge in level})
-        outputs = [(merge, panel) for merge in level for panel in merge.outputs]
-        run.blocks(
-            panels, {panel.number: partial(merge_panel, merge, panel, panels, factors) for merge, panel in outputs}
-        )
+        _merge_level(run, level, panels, factors, keeps_factors)
         _discard(run, [panel for merge in level for panel in merge.inputs], panels)
-        if not keeps_factors:
-            factors.remove([merge.number for merge in level])
 
     first_terminal = landscape.tiling.first_terminal
     nodes = first_terminal + np.arange(landscape.node_count)
     conductances = run.read(_assemble_root, nodes, tree.root_panels, panels)
     return Reduced(TerminalNetwork(conductances, landscape.node_of_terminal), tiles, first_terminal, tree, factors)
+
+
+def _merge_level(run: Run, level: list[Merge], panels: Parts, factors: Parts, keeps_factors: bool) -> None:
+    """A merge with one panel is one task. Any other has a task for its factor, and then one for each panel."""
+    whole = [merge for merge in level if len(merge.outputs) == 1]
+    split = [merge for merge in level if len(merge.outputs) != 1]
+    kept_factors = factors if keeps_factors else None
+    run.repair_with(factors, {merge.number: partial(factorise_merge, merge, panels, factors) for merge in whole})
+    run.wave(
+        {
+            panels: {merge.outputs[0].number: partial(merge_whole, merge, panels, kept_factors) for merge in whole},
+            factors: {merge.number: partial(factorise_merge, merge, panels, factors) for merge in split},
+        }
+    )
+    outputs = [(merge, panel) for merge in split for panel in merge.outputs]
+    run.blocks(panels, {panel.number: partial(merge_panel, merge, panel, panels, factors) for merge, panel in outputs})
+    if not keeps_factors:
+        factors.remove([merge.number for merge in split])
 
 
 def _discard(run: Run, served: list[Panel], panels: Parts) -> None:
@@ -102,14 +114,29 @@ def eliminate_tile(tile: TileInput, panels: Parts) -> _Border:
     return _Border(graph.border)
 
 
+def merge_whole(merge: Merge, panels: Parts, factors: Parts | None) -> None:
+    factor = _factor(merge, panels)
+    if factors is not None:
+        factors.write(merge.number, factor)
+    _write_panel(merge, merge.outputs[0], factor, panels)
+
+
 def factorise_merge(merge: Merge, panels: Parts, factors: Parts) -> None:
-    inputs = merge.inputs_for(merge.variables[: merge.pivots])
-    factors.write(merge.number, merging.factorise(merge, _read(inputs, panels)))
+    factors.write(merge.number, _factor(merge, panels))
 
 
 def merge_panel(merge: Merge, panel: Panel, panels: Parts, factors: Parts) -> None:
+    _write_panel(merge, panel, factors.read(merge.number), panels)
+
+
+def _factor(merge: Merge, panels: Parts) -> np.ndarray:
+    inputs = merge.inputs_for(merge.variables[: merge.pivots])
+    return merging.factorise(merge, _read(inputs, panels))
+
+
+def _write_panel(merge: Merge, panel: Panel, factor: np.ndarray, panels: Parts) -> None:
     inputs = merge.inputs_for(panel.variables[: panel.rows])
-    panels.write(panel.number, merging.border_panel(merge, panel, factors.read(merge.number), _read(inputs, panels)))
+    panels.write(panel.number, merging.border_panel(merge, panel, factor, _read(inputs, panels)))
 
 
 def remove_panels(numbers: list[int], panels: Parts) -> None:

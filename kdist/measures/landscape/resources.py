@@ -36,7 +36,8 @@ def solver_needs(tiling: Tiling, terminals: int, passes_down: bool, layers: int 
     disk = DOUBLE * (1.2 * np.square(tile_borders).sum() + layers * rows * columns * len(tiling.tiles))
     factors = DOUBLE * pivots * fronts
     merges = np.ceil(pivots / MOST_PIVOTS)
-    steps = len(tiling.tiles) + merges @ (1 + np.ceil(borders**2 / 2 / PANEL_ENTRIES))
+    panels = np.ceil(borders**2 / 2 / PANEL_ENTRIES)
+    steps = len(tiling.tiles) + merges @ (panels + (panels > 1))
     if passes_down:
         disk += factors.sum() + DOUBLE * (terminals + 1) * (merges @ fronts) + 2 * SINGLE * cells
         steps += len(tiling.tiles) + merges.sum() + 1

@@ -164,10 +164,14 @@ class Run:
         """As `blocks`, for the tasks of several arrays at once."""
         tasks: dict[str, partial[Any]] = {}
         for array, of_array in writers.items():
-            self._writers.setdefault(array.url, {}).update(of_array)
+            self.repair_with(array, of_array)
             stem = array.url.rpartition("/")[2].removesuffix(".zarr").removesuffix(".parts")
             tasks |= {f"{stem}-{block}": task for block, task in of_array.items()}
         return self._commit_each(tasks, solves)
+
+    def repair_with(self, array: Chunked | Parts, tasks: Mapping[int, partial[Any]]) -> None:
+        """Name the tasks that write blocks of `array` again if they are damaged. `tasks` is by block."""
+        self._writers.setdefault(array.url, {}).update(tasks)
 
     def steps(self, kind: type[R], tasks: Mapping[str, partial[R]], solves: Solves | None = None) -> list[R]:
         """Run tasks that only return a small record, and commit each as a step. `tasks` is by the step's name."""
