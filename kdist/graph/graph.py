@@ -6,6 +6,7 @@ import numpy as np
 
 from kdist.errors import InputError
 from kdist.graph import kernels
+from kdist.graph.ranges import concatenated_ranges
 from kdist.jit.parallel import MOST_THREADS, gather, ranges_between, ranges_of
 
 MOST_INDEX = 2**31 - 1  # nodes, and the arcs of the solver's factor, are numbered in int32
@@ -89,7 +90,7 @@ class Graph:
         column_of[columns] = np.arange(len(columns))
         degrees = self.indptr[rows + 1] - self.indptr[rows]
         row = np.repeat(np.arange(len(rows)), degrees)
-        slots = np.arange(len(row)) + (self.indptr[rows] - np.cumsum(degrees) + degrees)[row]
+        slots = concatenated_ranges(self.indptr[rows], degrees)
         column = column_of[self.indices[slots]]
         joined = rows[:, None] == columns
         joined[row[column >= 0], column[column >= 0]] = True

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from kdist.graph.ranges import concatenated_ranges
 from kdist.problem.rule import BATCH_PAIRS
 
 
@@ -21,8 +22,7 @@ class Same:
         batch_of = np.cumsum(sizes[self.classes[nodes]]) // BATCH_PAIRS
         for batch in np.split(nodes, np.flatnonzero(np.diff(batch_of)) + 1):
             counts = sizes[self.classes[batch]]
-            firsts = starts[self.classes[batch]] - (np.cumsum(counts) - counts)
-            yield np.repeat(batch, counts), members[np.repeat(firsts, counts) + np.arange(counts.sum())]
+            yield np.repeat(batch, counts), members[concatenated_ranges(starts[self.classes[batch]], counts)]
 
     @cached_property
     def _members(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kdist.graph.ranges import concatenated_ranges
 from kdist.jit import inlined_kernel, kernel
 from kdist.jit.prefetching import AHEAD, item_near
 from kdist.solvers.lanes import WIDTH, like, load, prefetch, store, wide
@@ -39,7 +40,7 @@ def steps_from(factor: Factor, sources: np.ndarray, n: int) -> Factor:
     if counts.sum() > len(factor.neighbours) / 3:  # not worth a copy
         return factor
     starts = np.append(0, np.cumsum(counts))
-    slots = np.arange(starts[-1]) + np.repeat(factor.starts[steps] - starts[:-1], counts)
+    slots = concatenated_ranges(factor.starts[steps], counts)
     return Factor(
         factor.nodes[steps], starts, factor.neighbours[slots], factor.shares[slots], factor.resistances[steps]
     )

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kdist.graph.ranges import concatenated_ranges
+
 
 class Close(NamedTuple):
     segments: np.ndarray
@@ -36,7 +38,7 @@ def close_to_segments(starts: np.ndarray, stops: np.ndarray, points: np.ndarray,
         firsts = np.searchsorted(points[upward, 1], lowest - margin, "left")
         counts = np.searchsorted(points[upward, 1], highest + margin, "right") - firsts
         segments = np.repeat(crossing, counts)
-        tried = upward[np.arange(len(segments)) + np.repeat(firsts + counts - np.cumsum(counts), counts)]
+        tried = upward[concatenated_ranges(firsts, counts)]
         along, distances = _nearest_places(starts[segments], stops[segments], points[tried])
         is_close = distances <= margin
         found.append([values[is_close] for values in (segments, along, tried)])
