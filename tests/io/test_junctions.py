@@ -1,8 +1,8 @@
 """Where lines touch mid-span, against trying every pair."""
 
-import json
 import math
 
+import layers
 import numpy as np
 import pytest
 from hypothesis import given
@@ -30,9 +30,7 @@ def test_the_sweep_finds_every_close_pair(seed, count, side, margin):
 
 
 def read(path, lines, **options):
-    features = [{"type": "Feature", "geometry": {"type": "LineString", "coordinates": line}} for line in lines]
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-    return kdist.read_graph(path, **options)
+    return kdist.read_graph(layers.write(path, "LineString", lines), **options)
 
 
 @pytest.mark.parametrize("latitude", [0, 60, -85])

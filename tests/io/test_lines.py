@@ -1,9 +1,9 @@
 """Networks that are drawn as lines."""
 
-import json
 import shutil
 import zipfile
 
+import layers
 import networkx as nx
 import numpy as np
 import pytest
@@ -21,12 +21,7 @@ LINES = [
 
 
 def geojson(path, lines=LINES, **members):
-    features = [
-        {"type": "Feature", "properties": {"ohm": 2}, "geometry": {"type": "LineString", "coordinates": line}}
-        for line in lines
-    ]
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features, **members}))
-    return path
+    return layers.write(path, "LineString", lines, [{"ohm": 2}] * len(lines), **members)
 
 
 def resistances(source, **options):

@@ -1,9 +1,9 @@
 """Rasters and terminals in every form that kdist reads, and those that it must refuse."""
 
 import gzip
-import json
 import sys
 
+import layers
 import numpy as np
 import pytest
 import rasters
@@ -22,14 +22,6 @@ BETWEEN_CORNERS = pytest.approx(rasters.Solved(LAND, CORNERS).resistances())
 def saved(path, content):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
-
-
-def geojson(path, geometries, properties):
-    features = [
-        {"type": "Feature", "geometry": geometry, "properties": own}
-        for geometry, own in zip(geometries, properties, strict=True)
-    ]
-    return saved(path, json.dumps({"type": "FeatureCollection", "features": features}))
 
 
 def on_globe(*points):
@@ -67,17 +59,19 @@ def test_points_as_text(tmp_path, layout, header):
 
 def test_gis_layers_are_converted_to_the_rasters_system(tmp_path):
     land = rasters.write(tmp_path / "land.tif", LAND)
-    points = [{"type": "Point", "coordinates": on_globe(point[1:])[0]} for point in POINTS]
-    layer = geojson(tmp_path / "points.geojson", points, [{"core": 7, "area": 1.5}, {"core": 9, "area": 2.5}])
+    points = [on_globe(point[1:])[0] for point in POINTS]
+    layer = layers.write(
+        tmp_path / "points.geojson", "Point", points, [{"core": 7, "area": 1.5}, {"core": 9, "area": 2.5}]
+    )
     found = kdist.resistance(land, terminals=layer)
     assert (str(found.source[0]), str(found.target[0]), found.resistance) == ("7", "9", BETWEEN_CORNERS)
 
     def box(top, left, bottom, right):
         corners = [(top, left), (top, right), (bottom, right), (bottom, left), (top, left)]
-        return {"type": "Polygon", "coordinates": [on_globe(*(rasters.centre(*corner) for corner in corners))]}
+        return [on_globe(*(rasters.centre(*corner) for corner in corners))]
 
     boxes = [box(-0.4, -0.4, 1.9, 1.4), box(4.6, 5.1, 6.4, 8.4)]
-    layer = geojson(tmp_path / "boxes.geojson", boxes, [{"a": 1, "b": 5}, {"a": 2, "b": 6}])
+    layer = layers.write(tmp_path / "boxes.geojson", "Polygon", boxes, [{"a": 1, "b": 5}, {"a": 2, "b": 6}])
     with pytest.raises(kdist.InputError, match="terminal_id"):
         kdist.resistance(land, terminals=layer)
     regions = np.zeros((7, 9))

@@ -3,6 +3,7 @@
 import io
 import json
 
+import layers
 import openpyxl
 import pytest
 
@@ -138,10 +139,6 @@ def test_a_quoted_carriage_return_stays(tmp_path, line_end):
 def test_a_list_of_nodes_may_be_a_layer(tmp_path, name):
     """With a column of labels it names them, and otherwise its points go to their nearest nodes."""
     places = {"id": list("abcd"), "lon": [0, 1, 2, 3], "lat": [0] * 4}
-    features = [
-        {"type": "Feature", "geometry": {"type": "Point", "coordinates": [x, 0]}, "properties": {name: label}}
-        for x, label in ((0.1, "a"), (2.9, "b"))
-    ]
-    (tmp_path / "layer").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    layers.write(tmp_path / "layer", "Point", [[0.1, 0], [2.9, 0]], [{name: "a"}, {name: "b"}])
     found = kdist.resistance(list(zip("abc", "bcd", strict=True)), node_table=places, terminals=tmp_path / "layer")
     assert found.resistance == pytest.approx([1 if name == "node_id" else 3])

@@ -4,6 +4,7 @@ import json
 import math
 import warnings
 
+import layers
 import networkx as nx
 import numpy as np
 import openpyxl
@@ -131,15 +132,6 @@ def test_a_wide_matrix_of_trips_with_totals(tmp_path):
         assert kdist.kirchhoff_index(GRAPH, demand=demand).kirchhoff == pytest.approx(BY_TRIPS)
 
 
-def layer(path, kind, shapes, properties):
-    features = [
-        {"type": "Feature", "geometry": {"type": kind, "coordinates": shape}, "properties": own}
-        for shape, own in zip(shapes, properties, strict=True)
-    ]
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-    return path
-
-
 @pytest.fixture
 def streets(tmp_path):
     """A triangle of which one side bends and is drawn against its ids, and a dead end."""
@@ -150,7 +142,7 @@ def streets(tmp_path):
         [[0.02, 0.01], [0.01, 0.01]],
     ]
     rows = [(10, 20, "South"), (20, 30, "East"), (30, 10, "<Bend>"), (30, 40, None)]
-    return layer(
+    return layers.write(
         tmp_path / "streets.json", "LineString", lines, [{"u": u, "v": v, "name": name} for u, v, name in rows]
     )
 
@@ -165,7 +157,9 @@ def test_places_go_to_their_nearest_nodes_and_name_them(streets, tmp_path):
         return [[[x + dx, y + dy] for dx, dy in [(0, 0), (1e-3, 0), (1e-3, 1e-3), (0, 1e-3), (0, 0)]]]
 
     rows = [{"zone": "a", "pop": 2}, {"zone": "b", "pop": 3}, {"zone": "c", "pop": 7}]
-    places = layer(tmp_path / "zones.json", "Polygon", [square(0, 0), square(-1e-3, 0), square(0.02, 0.01)], rows)
+    places = layers.write(
+        tmp_path / "zones.json", "Polygon", [square(0, 0), square(-1e-3, 0), square(0.02, 0.01)], rows
+    )
     (between,) = kdist.resistance(streets, pairs=[(10, 40)]).resistance
     assert kdist.kirchhoff_index(streets, node_table=places, importance="pop").kirchhoff == pytest.approx(35 * between)
     trips = pd.DataFrame({"o_zone": ["a", "b"], "d_zone": ["c", "a"], "trips": [4, 9]})
@@ -209,7 +203,7 @@ def test_critical_ranks_single_circuits(graph, seed):
 
 def test_split_joins_an_end_that_touches_a_span(tmp_path):
     lines = [[[0, 0], [0.03, 0]], [[0, 0], [0.01, 0.01], [0.01, 0]], [[0.02, 0], [0.02, 0.01]]]
-    path = layer(tmp_path / "lines.json", "LineString", lines, [{"ohm": 3}, {"ohm": 1}, {"ohm": 5}])
+    path = layers.write(tmp_path / "lines.json", "LineString", lines, [{"ohm": 3}, {"ohm": 1}, {"ohm": 5}])
     assert any("at 2 places" in warning for warning in kdist.read_graph(path).warnings)
     found = kdist.resistance(path, of="edges", weight="ohm", split=True)
     assert (found.edge.tolist(), found.resistance) == ([1, 1, 1, 2, 3], pytest.approx([0.5, 1, 1, 0.5, 5]))
