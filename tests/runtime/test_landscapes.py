@@ -35,6 +35,19 @@ def test_killed_and_damaged_runs_resume_to_the_same_map(landscape, tmp_path):
     assert not (tmp_path / "scratch").exists()
 
 
+def test_lost_factors_are_made_again_from_the_tiles(landscape, tmp_path):
+    """The panels that they were made from are deleted by then."""
+    land, cores, undisturbed = landscape
+    job = "currents", land, "--terminals", cores, "--out", tmp_path
+    assert processes.run(*job, at="currents").returncode == -9
+    factors = list(tmp_path.rglob("factors.parts/*.mapped"))
+    assert len(factors) == 8
+    for file in factors:
+        file.unlink()
+    assert processes.run(*job).returncode == 0
+    np.testing.assert_array_equal(rasters.read(tmp_path / "currents.tif"), undisturbed)
+
+
 def test_workers_delete_the_panels_that_have_served(landscape, tmp_path, monkeypatch):
     land, cores, undisturbed = landscape
     monkeypatch.setattr(processes, "PRELUDE", "import kdist.measures.landscape.passes as p; p._ENTRIES_A_REMOVAL = 9")
