@@ -100,8 +100,9 @@ class Layer:
         edges.details = partial(self._details, drawn, lengths, options)
         edges.length_unit = positions.unit
         if len(touches.ends) and not options.split:
+            places = "one place" if len(touches.ends) == 1 else f"{len(touches.ends):,} places"
             edges.warnings.append(
-                f"at {len(touches.ends):,} places a line ends on another mid-span, as at "
+                f"at {places} a line ends on another mid-span, as at "
                 f"{label_of(*drawn.points[touches.ends[0]].tolist())}, and the two are not joined. --split joins them."
             )
         if options.snap is None:
