@@ -11,14 +11,16 @@ import psutil
 SERVERS = Path(os.environ.get("KDIST_SERVERS", "")).absolute()
 ADDRESSES = {"head": "10.77.0.1", "north": "10.77.0.2", "south": "10.77.0.3", "store": "10.77.0.4"}
 PATH = f"{processes.PATH}:{SERVERS}/conda/bin:/usr/sbin"
+# These choose BLAS's kernels, and so the last digits that the tests compare with those of a local run.
+BLAS_SETTINGS = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
 
 
 class Host:
     def __init__(self, name, folder, stack):
         self.name, self.folder, self.stack = name, folder / name, stack
         self.folder.mkdir()
-        # Nothing of the caller's environment, so no proxy, key or configuration of theirs.
-        self.env = {"PATH": PATH, "HOME": str(self.folder), "LANG": "C.UTF-8"}
+        # Nothing else of the caller's environment, so no proxy, key or configuration of theirs.
+        self.env = {"PATH": PATH, "HOME": str(self.folder), "LANG": "C.UTF-8", **BLAS_SETTINGS}
         apart = ["--net", "--uts", "--mount", "--pid", "--mount-proc", "--fork", "--kill-child"]
         holder = stack.enter_context(processes.background(["unshare", *apart, "sh", "-c", "sleep infinity & wait"]))
         processes.wait_for(lambda: len(psutil.Process(holder.pid).children(recursive=True)) == 2)

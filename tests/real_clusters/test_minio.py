@@ -54,8 +54,7 @@ def test_a_landscape_over_two_hosts_resumes_to_the_same_map(network, s3, tmp_pat
     log = network.head.run("kdist", *job, env=s3.keys).stderr
     assert all(words in log for words in ("Resuming", "2 Dask workers")), log
     s3.mc("cp", "s3/my-bucket/run/currents.tif", tmp_path / "map.tif")
-    # A few cells in a million differ in the last bit of their float32.
-    np.testing.assert_allclose(rasters.read(tmp_path / "map.tif"), rasters.read(alone.map), rtol=2e-7)
+    np.testing.assert_array_equal(rasters.read(tmp_path / "map.tif"), rasters.read(alone.map))
     assert "scratch" not in s3.mc("find", "s3/my-bucket")
 
 

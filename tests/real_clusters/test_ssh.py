@@ -1,7 +1,7 @@
 import json
 
 import processes
-from hosts import ADDRESSES, PATH
+from hosts import ADDRESSES, BLAS_SETTINGS, PATH
 from processes import ROOT
 
 
@@ -11,11 +11,12 @@ def serve_ssh(network, folder):
     (folder / "known").write_text(f"north,south {(folder / 'host.pub').read_text()}")
     client = f"IdentityFile {folder}/user\nIdentitiesOnly yes\nUserKnownHostsFile {folder}/known\nBatchMode yes\n"
     network.head.replace("/etc/ssh/ssh_config", client)
+    blas = " ".join(f"{name}={value}" for name, value in BLAS_SETTINGS.items())
     for node in network.nodes:
         (node.folder / "sshd.conf").write_text(
             f"ListenAddress {ADDRESSES[node.name]}\nHostKey {folder}/host\nAuthorizedKeysFile {folder}/user.pub\n"
             "StrictModes no\nUsePAM no\nPidFile none\nPasswordAuthentication no\n"
-            f"SetEnv PATH={PATH} HOME={node.folder}\n"
+            f"SetEnv PATH={PATH} HOME={node.folder} {blas}\n"
         )
         node.run("mkdir", "/run/sshd")
         node.start("sshd", "/usr/sbin/sshd", "-D", "-e", "-f", node.folder / "sshd.conf")
