@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from kdist.errors import InputError
 from kdist.graph.labels import arrow_numbers
+from kdist.graph.ranges import concatenated_ranges
 from kdist.jit import interpreted_when_small, kernel, parallel
 
 LONGEST_LINE = 64 * 2**20
@@ -55,7 +56,7 @@ class Fields:
         """Every field from column `first` on, and its row."""
         counts = np.maximum(self.widths - first, 0)
         rows = np.repeat(np.arange(len(self)), counts)
-        return np.arange(len(rows)) + (self.starts + first - np.cumsum(counts) + counts)[rows], rows
+        return concatenated_ranges(self.starts + first, counts), rows
 
     def plain_integers(self, fields: np.ndarray) -> np.ndarray:
         """Each field as a number that prints as exactly that text, else -1: `007` is not 7."""
