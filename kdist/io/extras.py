@@ -1,6 +1,6 @@
 """Libraries that only some users need. They are imported on use."""
 
-import importlib
+import importlib.util
 from typing import Any
 
 from kdist.errors import InputError
@@ -11,6 +11,10 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(f"{purpose} needs {module.partition('.')[0]}.", f"{install_advice(extra)}") from None
+
+
+def is_installed(module: str) -> bool:
+    return importlib.util.find_spec(module) is not None
 
 
 def install_advice(extra: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kdist.io.extras import import_extra
+from kdist.io.extras import install_advice, is_installed
 from kdist.io.rasters.patches import PolygonPatches
 from kdist.io.tables.rows import Shapes
 from kdist.landscapes.measuring import Maps, unconnected
@@ -29,8 +29,7 @@ _SQUARE_METRES_A_HECTARE = 10_000
 
 def outputs_of(landscape: Landscape, request: RestoreRequest) -> tuple[str, ...]:
     outputs = ["choices.csv", "restored.csv", "restored.tif", "gain.tif", "currents-before.tif", "currents-after.tif"]
-    if request.out is not None and _layer_of(landscape) is not None:
-        import_extra("pyogrio", "geo", "restored.gpkg")
+    if request.out is not None and _layer_of(landscape) is not None and is_installed("pyogrio"):
         outputs.insert(2, "restored.gpkg")
     if request.frontier is not None:
         outputs.append("frontier.csv")
@@ -52,6 +51,9 @@ class DescribedRestoration:
     def report(self, maps: Maps) -> Report[Restoration]:
         landscape, outcome = self.landscape, self.outcome
         warnings = unconnected(outcome.resistances_before, landscape.labels, landscape.weights)
+        layer = _layer_of(landscape)
+        if layer is not None and self.request.out is not None and not is_installed("pyogrio"):
+            warnings.append(f"restored.gpkg is left out, since it needs pyogrio. {install_advice('geo')}")
         summary = {**self._summary(), **about(landscape, warnings)}
         pairs = pair_table(
             landscape, resistance_before=outcome.resistances_before, resistance_after=outcome.resistances_after
@@ -62,7 +64,7 @@ class DescribedRestoration:
             "restored": self._places(),
             "resistances": pairs,
         }
-        if (layer := _layer_of(landscape)) is not None:
+        if layer is not None:
             tables["restored.gpkg"] = self._chosen_rows(layer)
         fields: dict[str, Any] = {name: summary[name] for name in ("decrease", "max_allowed_decrease", "k", "cost")}
         frontier = [self._choices.frontier_section({})] if self._choices.budgets else []

@@ -110,6 +110,13 @@ def test_terminals_that_share_a_cell_or_lie_in_a_hole(cli, tmp_path):
     assert "'=a" in (tmp_path / "out/resistances.csv").read_text()
 
 
+@pytest.mark.parametrize("shape", [(1, 250_000), (250_000, 1)])
+def test_a_long_strip_is_not_too_large(tmp_path, shape):
+    land = rasters.write(tmp_path / "land.tif", np.ones(shape))
+    ends = rasters.write(tmp_path / "ends.tif", np.r_[1, np.zeros(249_998), 2].reshape(shape))
+    assert kdist.resistance(land, terminals=ends).resistance == pytest.approx([249_999])
+
+
 @pytest.mark.parametrize("shape", [(1, 20_000), (20_000, 1)])
 def test_a_thin_raster_gets_a_small_map(tmp_path, shape):
     land = rasters.write(tmp_path / "land.tif", np.ones(shape))

@@ -3,6 +3,7 @@
 import importlib.util
 import itertools
 import json
+import sys
 
 import numpy as np
 import pandas as pd
@@ -110,6 +111,16 @@ def strip(tmp_path):
         return kdist.restore(land, terminals=terminals, restored=1, parcels=parcels, **options)
 
     return restore, layer
+
+
+def test_geojson_parcels_need_no_gdal(strip, tmp_path, monkeypatch):
+    restore, layer = strip
+    layer.to_file(tmp_path / "parcels.geojson")
+    monkeypatch.setitem(sys.modules, "pyogrio", None)
+    found = restore(tmp_path / "parcels.geojson", out=(out := tmp_path / "out"))
+    assert found.decrease == pytest.approx(170)
+    assert any("restored.gpkg is left out" in warning for warning in found.summary["warnings"])
+    assert (out / "choices.csv").exists() and not (out / "restored.gpkg").exists()
 
 
 def test_parcels_keep_their_names_prices_and_columns(strip, tmp_path):

@@ -9,7 +9,8 @@ from kdist.errors import InputError
 
 _METRES_A_DEGREE = 111_195
 MOST_CELLS = 2_000_000_000
-MOST_COLUMNS = 200_000  # A band of rows is held whole.
+_BAND_ROWS = 256
+_MOST_BAND_CELLS = 200_000 * _BAND_ROWS  # A band of rows is held whole.
 _BAND_CELLS = 1_000_000
 
 
@@ -27,7 +28,7 @@ class Lattice:
     @property
     def bands(self) -> list[range]:
         """The rows that are read together. A multiple of 256 rows suits the blocks of most GeoTIFFs."""
-        rows = 256 * max(1, _BAND_CELLS // (256 * self.width))
+        rows = _BAND_ROWS * max(1, _BAND_CELLS // (_BAND_ROWS * self.width))
         return [range(top, min(top + rows, self.height)) for top in range(0, self.height, rows)]
 
     def cells_at(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,10 +54,10 @@ class Lattice:
 
     def check(self) -> None:
         """Refuse, from the header alone, a raster that kdist cannot use."""
-        if self.cells > MOST_CELLS or self.width > MOST_COLUMNS:
+        if self.cells > MOST_CELLS or min(self.height, _BAND_ROWS) * self.width > _MOST_BAND_CELLS:
             raise InputError(
                 f"it declares {self.height:,} rows of {self.width:,} columns, and kdist takes at most "
-                f"{MOST_CELLS:,} cells and {MOST_COLUMNS:,} columns.",
+                f"{MOST_CELLS:,} cells, and {_MOST_BAND_CELLS:,} in any {_BAND_ROWS} rows.",
                 "Check its header; or crop it, or resample it to larger cells.",
             )
         if self.transform.b or self.transform.d:
