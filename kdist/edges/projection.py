@@ -56,16 +56,21 @@ def squared_lengths(
     run: GraphRun, system: System, probes: np.ndarray, dimensions: int, tolerance: float, name: str = ""
 ) -> dict[str, np.ndarray]:
     """Return the squared lengths of the rows of X and of Z, under the names "x" and "z". Neither matrix is stored."""
+    by_block = lengths_by_block(run, system, probes, dimensions, tolerance, name)
+    return {half: sum(parts, np.zeros(len(probes), np.float32)) for half, parts in by_block.items()}
+
+
+def lengths_by_block(
+    run: GraphRun, system: System, probes: np.ndarray, dimensions: int, tolerance: float, name: str = ""
+) -> dict[str, list[np.ndarray]]:
+    """As `squared_lengths`, with each block's part apart."""
     blocks = [
         Block(half, number, run.key(f"{name}{half}-{number}"), dimensions, tolerance)
         for half in Sketch._fields
         for number in range(block_count(dimensions))
     ]
     parts = run.map(solve_for_lengths, blocks, system, _share(run, f"{name}probes", probes), solves=run.solves(system))
-    lengths = {half: np.zeros(len(probes), np.float32) for half in Sketch._fields}
-    for block, part in zip(blocks, parts, strict=True):
-        lengths[block.half] += part
-    return lengths
+    return {"x": parts[: len(parts) // 2], "z": parts[len(parts) // 2 :]}
 
 
 class Block(NamedTuple):

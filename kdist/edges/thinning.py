@@ -80,6 +80,6 @@ def thinning_needs(lines: Removable, objective: Objective, k: int, effort: str) 
     if _is_short(lines, k):
         choosing = exact_needs(graph, rows, k, revisions)
     else:
-        choosing = sketch_needs(graph, rows, False, largest, 2 * math.ceil(k / largest) + 2 * revisions)
+        choosing = sketch_needs(graph, rows, largest, 2 * math.ceil(k / largest) + 2 * revisions)
     index = best_index_needs(graph, objective)
     return in_turn(choosing, index, gain_needs(graph, objective, k) if k <= MOST_VERIFIED else index)

@@ -2,8 +2,8 @@
 
 usage: python pipelines/bench [SECTION ...]
 
-With no section, all run but embedding, landscape_scale, scale and paper_scale.
-Those need 20 minutes each, 24 GB of memory and 40 GB of disk.
+With no section, all run but embedding, landscape_scale, scale, many_at_scale and paper_scale.
+Those need up to 40 minutes each, 24 GB of memory and 40 GB of disk.
 Without the benchmark's data, only the sections on synthetic inputs run.
 """
 
@@ -51,9 +51,10 @@ SECTIONS = {
     "matrices": "landscapes",
     "landscape_scale": "landscapes",
     "scale": "scale",
+    "many_at_scale": "scale",
     "paper_scale": "scale",
 }
-_ON_REQUEST = ("embedding", "landscape_scale", "scale", "paper_scale")
+_ON_REQUEST = ("embedding", "landscape_scale", "scale", "many_at_scale", "paper_scale")
 _SYNTHETIC = ("small_rules", "project_scale", "overload_scale", "readers")
 
 

@@ -26,14 +26,12 @@ def landscapes() -> Iterator[list[str]]:
     yield ["4 million cells", "time", "÷ CHOLMOD", "memory", "÷ CHOLMOD"]
     cholmod = peer()
     yield ["CHOLMOD, on one core", f"{cholmod.seconds:.1f} s", "", f"{cholmod.memory / 1e9:.2f} GB", ""]
-    restoration = "--restored", 1, "--block", 10, "-k", 200
-    for name, command, points, flags in [
-        ("`resistance`", "resistance", 20, ()),
-        ("`currents`", "currents", 20, ()),
-        ("`currents`, 200 terminals", "currents", 200, ()),
-        ("`restore --restored 1 --block 10 -k 200`", "restore", 20, restoration),
+    for name, command, points in [
+        ("`resistance`", "resistance", 20),
+        ("`currents`", "currents", 20),
+        ("`currents`, 200 terminals", "currents", 200),
     ]:
-        runs = [run(command, 2_000, *flags, points=points) for _ in range(1 if flags or points > 20 else 3)]
+        runs = [run(command, 2_000, points=points) for _ in range(1 if points > 20 else 3)]
         found = sorted(runs, key=lambda each: each.seconds)[len(runs) // 2]
         yield [
             name,

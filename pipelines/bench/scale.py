@@ -3,10 +3,26 @@
 from collections.abc import Iterator
 
 import data
+from replay import Trace, traced
 
 
 def scale() -> Iterator[list[str]]:
     return _table([("dblp-sized", "exchange", None), ("dblp-fivefold", "exchange", None)])
+
+
+def many_at_scale() -> Iterator[list[str]]:
+    yield ["workers", "time", "units", "all processes", "driver", "worker", "disk"]
+    unit = data.unit("dblp-sized")
+    with traced(data.WORK / "trace.jsonl") as file:
+        found, _ = data.optimize("dblp-sized", "--workers", 2, "--memory", "6GB", k=10_000)
+
+    def times(seconds: float) -> list[str]:
+        return [f"{seconds / 60:.1f} min", f"{seconds / unit:.0f}"]
+
+    yield ["2", *times(found.seconds), f"{found.memory / 1e9:.2f} GB", *found.beside_plan()]
+    trace = Trace.read(file, found.seconds)
+    for workers in (2, 8, 32):
+        yield [f"its replay on {workers}, a **projection**", *times(trace.seconds_on(workers)), *[""] * 4]
 
 
 def paper_scale() -> Iterator[list[str]]:

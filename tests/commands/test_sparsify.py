@@ -34,7 +34,7 @@ def test_no_component_splits_and_the_increase_is_true(simple, is_exact, is_verif
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("kdist.edges.batches.exact.MOST_VISITS", 1e9 * is_exact)
         patch.setattr("kdist.edges.batches.removing.CYCLE_SHARE", 0.6)
-        patch.setattr("kdist.edges.batches.sketched._MOST_DIMENSIONS", 32)
+        patch.setattr("kdist.edges.batches.sizes._MOST_DIMENSIONS", 32)
         patch.setattr("kdist.edges.thinning.MOST_VERIFIED", 1_000 * is_verified)
         found = kdist.sparsify(graph, max(1, round(share * most)), **options)
     thinned = found.apply(graph)

@@ -24,11 +24,11 @@ def tiny_batches(patch, is_exact):
         "exchange.effort._WIDE_WAVE": 1,
         "exchange.effort._DENSE_PAIR_WAVE": 1,
         "batches.adding.LEAST_BATCH": 3,
-        "batches.adding._PAIRED_TOGETHER": 4,
+        "batches.ends._PAIRED_TOGETHER": 4,
         "batches.exact.BATCH": 3,
-        "batches.exact.SINGLE_EDGES": 2,
+        "search.list_columns.MOST_HELD": 2,
         "batches.exact.MOST_VISITS": 1e9 if is_exact else 0,
-        "batches.sketched._MOST_DIMENSIONS": 128,
+        "batches.sizes._MOST_DIMENSIONS": 128,
         "batches.sketched._MOST_TOGETHER": 4,
         "batches.sketched._PART": 2,
     }
@@ -90,6 +90,35 @@ def test_gains_that_tasks_verify_are_true(monkeypatch):
     edges = [(5, 72), (9, 72), *list(nx.non_edges(truth.grid(6, 12)))[::50]]
     gains = kdist.evaluate(graph, edges, weight="weight").decreases
     assert gains[1:] == pytest.approx(truth.gains(truth.grown(graph, edges[:1]), edges[1:]), 1e-6)
+
+
+@pytest.mark.parametrize("is_reduced", [False, True])
+@pytest.mark.parametrize("task_bytes", [0, 1e9])
+def test_loose_solves_give_true_gains_even_if_edges_nearly_repeat(monkeypatch, task_bytes, is_reduced):
+    values = {"SEGMENT": 16, "_REDUCED_SEGMENT": 32, "_MOST_IN_A_TASK": 32, "_BYTES_OF_A_TASK": task_bytes}
+    for name, value in {**values, "DENSE_NODES": 0, "_MANY_ROWS": 0 if is_reduced else 10**9}.items():
+        monkeypatch.setattr(f"kdist.measures.gains.{name}", value)
+    graph = nx.Graph(truth.tendrils(800).edges)
+    nodes = list(graph)
+    edges = [pair for pair in zip(nodes[-70:], nodes[-140:-70], strict=True) if not graph.has_edge(*pair)]
+    nx.add_path(graph, [nodes[0], *range(1_000, 1_060)])
+    edges[40:40] = [(nodes[1], 1_059), (nodes[2], 1_058), (nodes[3], 1_057)]  # The first leaves little to the others.
+    assert kdist.evaluate(graph, edges, solver="cholesky").decreases == pytest.approx(truth.gains(graph, edges), 1e-6)
+
+
+@settings(max_examples=20)
+@given(truth.graphs(least=24), st.sampled_from([1, 3, 64]))
+def test_a_short_list_is_exact_greedy_however_many_switches_are_held(graph, most_held):
+    graph = truth.weighted(graph)
+    offers = pd.DataFrame(list(nx.non_edges(graph)), columns=["source", "target"])
+    offers["weight"] = np.random.default_rng(0).uniform(0.5, 2, len(offers))  # so that there are no ties
+    options = {"candidates": offers, "weight": "weight"}
+    with pytest.MonkeyPatch.context() as patch:
+        tiny_batches(patch, is_exact=True)
+        patch.setattr("kdist.edges.batches.exact.BATCH", 7)
+        patch.setattr("kdist.edges.search.list_columns.MOST_HELD", most_held)
+        found = kdist.optimize(graph, 11, effort="fast", **options)
+    assert found.decreases == pytest.approx(kdist.optimize(graph, 11, "deter", **options).decreases, 1e-6)
 
 
 @pytest.mark.parametrize(("k", "count"), [("10%", 3), (" 5 %", 2), ("4", 4)])

@@ -1,4 +1,4 @@
-"""Choose from a short list with exact gains. The rounds are too quick for tasks, so they run in the driver."""
+"""Choose from a short list with exact gains. The steps are too quick for tasks, so they run in the driver."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from kdist.edges.batches.schedule import Chosen
-from kdist.edges.search.list_greedy import TOLERANCE, Forms, switch_best
+from kdist.edges.search.list_columns import MOST_HELD, MOST_SOLVED, TOLERANCE, ListColumns
+from kdist.edges.search.list_greedy import Forms, switch_best
 from kdist.edges.search.rows import Room, Rows
 from kdist.graph.graph import Graph
 from kdist.measures.operator import in_blocks
@@ -17,13 +18,12 @@ from kdist.runtime.memory.footprint import Footprint
 from kdist.runtime.memory.needs import DOUBLE, Needs
 from kdist.solvers.blocks import currents, voltages
 from kdist.solvers.lanes import WIDTH
+from kdist.solvers.solver import Solver
 
 MOST_VISITS = 4e9  # of nodes, edges and rows, in all solves together; that takes about half a minute
-SINGLE_EDGES = 256  # The first new edges interact most, so each of them has a round of its own.
 BATCH = 512  # edges between two checkpoints
-_SOLVES_PER_EDGE = 8  # with those for rows that are pooled in vain, and for the revisions
+_SOLVES_PER_EDGE = 8  # with those for rows that are solved for in vain, and for the revisions
 _WIDEST_SPREAD = 1e6  # of the conductances; beyond it, updating r and g loses too many digits
-_MOST_POOLED = 8 * WIDTH
 _TASKS = 16
 
 
@@ -64,31 +64,19 @@ class ExactList:
         items, gain = chosen.items, chosen.gain
         forms = Forms(chosen.resistances, chosen.gradients)
         rows = self.rows._replace(weights=-self.rows.weights, costs=0 * self.rows.costs) if undoes else self.rows
-        pool_size = WIDTH
+        columns = ListColumns(self.run.objective, rows.ends)
         while count:
             is_chosen = np.bincount(items, minlength=len(rows.ends)) > 0
             is_open = is_chosen if undoes else np.bincount(rows.groups, is_chosen)[rows.groups] == 0
             room = Room.unlimited(self.system.n) if undoes else self._room_after(items)
-            found = switch_best(
-                self.graph_with(items),
-                self.run.objective,
-                self.system.solver_name,
-                rows,
-                is_open,
-                forms,
-                room,
-                1 if len(items) < SINGLE_EDGES and rows.weights[0] > 0 and not undoes else count,
-                pool_size,
-            )
-            self.run.tally.solves += 2 * pool_size
-            if not len(found.rows):
-                break
+            graph = self.graph_with(items)
+            columns.start_from(Solver(graph, self.system.solver_name))
+            found = switch_best(graph, columns, rows, is_open, forms, room, count)
             items = items[~np.isin(items, found.rows)] if undoes else np.append(items, found.rows)
             gain += found.gain
             forms = found.forms
-            count -= len(found.rows)
-            # Where rows interact strongly, most of a pool is solved for in vain.
-            pool_size = min(WIDTH * -(-2 * len(found.rows) // WIDTH), _MOST_POOLED)
+            count = 0 if found.is_exhausted else count - len(found.rows)
+        self.run.tally.solves += columns.solves
         return Chosen(items, *forms, gain)
 
     def _room_after(self, items: np.ndarray) -> Room:
@@ -110,5 +98,5 @@ def solve_forms(pairs: np.ndarray, system: System) -> Forms:
 def exact_needs(graph: Graph, rows: int, k: int, revisions: int) -> Needs:
     sizes = Footprint.of(graph, added=k)
     steps = 1 + -(-k // BATCH) + 2 * revisions
-    driver = sizes.setting_up + sizes.solving + 7 * DOUBLE * rows * _MOST_POOLED
+    driver = sizes.setting_up + sizes.solving + 2 * DOUBLE * rows * (MOST_HELD + MOST_SOLVED + WIDTH)
     return Needs(steps, driver_bytes=driver, disk_bytes=3 * DOUBLE * rows * steps)

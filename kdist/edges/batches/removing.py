@@ -57,4 +57,4 @@ class Removing:
         lines = self.lines
         rows = Rows.free(lines.ends[numbers], sign * lines.conductances[numbers], lines.edges[numbers])
         system = self.run.system_on("graph", graph)
-        return numbers[sketched_batch(self.run, system, graph, rows, Room.unlimited(graph.n), count).rows]
+        return numbers[sketched_batch(self.run, system, graph, rows, Room.unlimited(graph.n), count)]

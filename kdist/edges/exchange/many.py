@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from kdist.edges.batches import adding
+from kdist.edges.batches.ends import end_needs
 from kdist.edges.batches.exact import ExactList, exact_needs, is_affordable
 from kdist.edges.batches.schedule import REVISIONS, choose_in_batches
-from kdist.edges.batches.sketched import cheapness, sketch_needs
+from kdist.edges.batches.sizes import cheapness
+from kdist.edges.batches.sketched import sketch_needs
 from kdist.edges.problem.problem import ListedProblem, NodeProblem, Problem
 from kdist.edges.search.rows import Room, Rows, prices_of
 from kdist.graph.candidates import Candidates
 from kdist.options import Settings
 from kdist.runtime.execution.graph_run import GraphRun
 from kdist.runtime.execution.system import System
-from kdist.runtime.memory.needs import Needs
+from kdist.runtime.memory.needs import Needs, in_turn
 
 MANY_EDGES = 200  # Up to this k, waves choose all edges.
 FIRST_EDGES = 100  # The first edges interact too strongly for a sketch, so waves choose at least these.
@@ -56,9 +58,10 @@ def batch_needs(problem: Problem, settings: Settings) -> Needs:
     if _is_short_list(problem):
         return exact_needs(problem.graph, problem.pair_count, problem.k, revisions)
     largest = 2 * math.ceil(adding.GROWTH * problem.k)
+    revisions *= cheapness(problem.graph)
+    batches = math.ceil(math.log(max(problem.k / FIRST_EDGES, 1), 1 + adding.GROWTH)) + revisions
+    if isinstance(problem, NodeProblem):
+        giving_up = sketch_needs(problem.graph, problem.k, largest, revisions)
+        return in_turn(end_needs(problem.graph, largest, batches), giving_up)
     rows = problem.pair_count if isinstance(problem, ListedProblem) else max(adding.TOP_PAIRS, 8 * largest)
-    are_nodes = isinstance(problem, NodeProblem)
-    sketches = math.ceil(math.log(max(problem.k / FIRST_EDGES, 1), 1 + adding.GROWTH)) + 2 * revisions * cheapness(
-        problem.graph
-    )
-    return sketch_needs(problem.graph, problem.graph.n if are_nodes else rows, are_nodes, largest, sketches)
+    return sketch_needs(problem.graph, rows, largest, batches + revisions)
