@@ -51,8 +51,9 @@ def add_in_turn(coupling: np.ndarray, gram: np.ndarray, best_first: bool = False
             added.shares_left[turn] = gram[edge, edge] / initial[edge]
 
         # Every other edge's Pb loses `overlap` times this edge's.
-        overlap = coupling[edge] / coupling[edge, edge]
-        cross = np.outer(overlap, gram[edge] - gram[edge, edge] / 2 * overlap)
-        gram -= cross + cross.T
-        coupling -= np.outer(overlap, coupling[edge])
+        rest = slice(min(waiting, default=0), None)
+        overlap = coupling[edge, rest] / coupling[edge, edge]
+        cross = np.outer(overlap, gram[edge, rest] - gram[edge, edge] / 2 * overlap)
+        gram[rest, rest] -= cross + cross.T
+        coupling[rest, rest] -= np.outer(overlap, coupling[edge, rest])
     return added

@@ -33,8 +33,7 @@ _MANY_ROWS = 100_000
 # A gain's relative error is at most about the solves' tolerance, divided by the share of the edge's gradient that
 # earlier edges leave. A segment ends where that would exceed this.
 _MOST_ERROR = 1e-4
-# Of many edges, few interact strongly. So their solves are looser, until that cuts a segment short. On social
-# graphs, the median gain is then off by 4e-9, and the worst by 3e-7.
+# Of many edges, few interact strongly. So their solves are looser, until that cuts a segment short.
 _LOOSE_TOLERANCE = 1e-6
 
 

@@ -50,7 +50,12 @@ def landscape_scale() -> Iterator[list[str]]:
         return [name, *times, f"{found.memory / 1e9:.2f} GB", *found.beside_plan()]
 
     yield row("4 million cells", run("currents", 2_000))
-    yield row("36 million cells", run("currents", 6_000))
+    yield row("36 million cells", run("currents", 6_000, folder="whole"))
+    steps = json.loads((data.WORK / "whole/status.json").read_text())["steps_done"]
+    resumed = run("currents", 6_000, kill_at_step=steps // 2)
+    if not resumed.killed or not _same_map(data.WORK / "whole/currents.tif", data.WORK / "run/currents.tif"):
+        sys.exit("The run was not killed, or it resumed to another map.")
+    yield ["the same, killed half-way and resumed to the same map", "", "", *row("", resumed)[3:]]
     with ThreadPoolExecutor(2) as pool:
         both = list(pool.map(lambda name: run("currents", 6_000, workers=1, folder=name), ("left", "right")))
     yield row("36 million, two jobs of one worker side by side", max(both, key=lambda found: found.seconds))
@@ -58,11 +63,6 @@ def landscape_scale() -> Iterator[list[str]]:
     with traced(data.WORK / "trace.jsonl") as file:
         whole = run("currents", 10_000, folder="whole")
     yield row("100 million cells", whole)
-    steps = json.loads((data.WORK / "whole/status.json").read_text())["steps_done"]
-    resumed = run("currents", 10_000, kill_at_step=steps // 2)
-    if not resumed.killed or not _same_map(data.WORK / "whole/currents.tif", data.WORK / "run/currents.tif"):
-        sys.exit("The run was not killed, or it resumed to another map.")
-    yield ["the same, killed half-way and resumed to the same map", "", "", *row("", resumed)[3:]]
     trace = Trace.read(file, whole.seconds)._replace(worker_start=1.0)
     for workers in (1, 2, 8, 32):
         yield [f"its replay on {workers}, a **projection**", f"{trace.seconds_on(workers):.0f} s", *[""] * 5]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -64,20 +65,23 @@ class ExactList:
         items, gain = chosen.items, chosen.gain
         forms = Forms(chosen.resistances, chosen.gradients)
         rows = self.rows._replace(weights=-self.rows.weights, costs=0 * self.rows.costs) if undoes else self.rows
-        columns = ListColumns(self.run.objective, rows.ends)
         while count:
             is_chosen = np.bincount(items, minlength=len(rows.ends)) > 0
             is_open = is_chosen if undoes else np.bincount(rows.groups, is_chosen)[rows.groups] == 0
             room = Room.unlimited(self.system.n) if undoes else self._room_after(items)
             graph = self.graph_with(items)
-            columns.start_from(Solver(graph, self.system.solver_name))
-            found = switch_best(graph, columns, rows, is_open, forms, room, count)
+            self._columns.start_from(Solver(graph, self.system.solver_name))
+            found = switch_best(graph, self._columns, rows, is_open, forms, room, count)
+            self.run.tally.solves += self._columns.solves
             items = items[~np.isin(items, found.rows)] if undoes else np.append(items, found.rows)
             gain += found.gain
             forms = found.forms
             count = 0 if found.is_exhausted else count - len(found.rows)
-        self.run.tally.solves += columns.solves
         return Chosen(items, *forms, gain)
+
+    @cached_property
+    def _columns(self) -> ListColumns:
+        return ListColumns(self.run.objective, self.rows.ends)
 
     def _room_after(self, items: np.ndarray) -> Room:
         used = np.bincount(self.rows.ends[items].ravel(), minlength=self.system.n)

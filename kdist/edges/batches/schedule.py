@@ -38,8 +38,8 @@ class Chooser(Protocol):
 def choose_in_batches(run: Run, chooser: Chooser, k: int, revisions: int) -> np.ndarray:
     """Return the items of up to k edges."""
 
-    def filled(chosen: Chosen, name: str, wanted: int) -> Chosen:
-        while (count := len(chosen.items)) < wanted:
+    def filled(chosen: Chosen, name: str, wanted: int, slack: int = 0) -> Chosen:
+        while (count := len(chosen.items)) < wanted - slack:
             chosen = run.step(f"{name}-{count}", Chosen, chooser.take, chosen, wanted - count)
             if len(chosen.items) == count:
                 break
@@ -50,7 +50,8 @@ def choose_in_batches(run: Run, chooser: Chooser, k: int, revisions: int) -> np.
     for number in range(revisions if len(chosen.items) else 0):
         run.stage("revise")
         count = math.ceil(_REVISED_SHARE * len(chosen.items))
-        revised = filled(chosen, f"extra-{number}", k + count) if chooser.overshoots else chosen
+        # The last few extra edges are not worth a batch of their own.
+        revised = filled(chosen, f"extra-{number}", k + count, slack=count // 3) if chooser.overshoots else chosen
         surplus = max(len(revised.items) - k, 0) or count
         revised = run.step(f"give-up-{number}", Chosen, chooser.give_up, revised, surplus)
         revised = filled(revised, f"revision-{number}", k)

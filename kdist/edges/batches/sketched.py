@@ -118,7 +118,7 @@ def sketch_needs(graph: Graph, rows: int, largest_batch: int, sketches: int) -> 
         driver_bytes=5 * size * shortlist * dimensions
         + (3 * size * blocks + 20 * DOUBLE) * rows
         + 16 * DOUBLE * graph.m,
-        task_bytes=DOUBLE * WIDTH * (2 * graph.n + 3 * rows),
+        task_bytes=DOUBLE * WIDTH * (graph.n + 3 * rows),  # after the solve, which works in place
         disk_bytes=size / SINGLE * stored_bytes(rows, 2 * dimensions)
         + (size * blocks + 3 * DOUBLE) * rows
         + 4 * DOUBLE * graph.m,

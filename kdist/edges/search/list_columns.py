@@ -18,6 +18,7 @@ TOLERANCE = 1e-10
 # A column costs a pass over all rows for each switch that is held. After this many, a new solver is cheaper.
 MOST_HELD = 64
 MOST_SOLVED = 16 * WIDTH
+_CACHED_ROWS = 1_024  # are corrected at once, so that they stay in the processor's cache
 
 
 class Switch(NamedTuple):
@@ -28,7 +29,6 @@ class Switch(NamedTuple):
 
 class ListColumns:
     def __init__(self, objective: Objective, ends: np.ndarray) -> None:
-        self.solves = 0
         self.places = np.full(len(ends), -1)  # of each row's columns, or -1 if they have not been solved for
         self._objective = objective
         self._ends = ends
@@ -43,6 +43,11 @@ class ListColumns:
         self.places[:] = -1
         self._solved = self._held = 0
 
+    @property
+    def solves(self) -> int:
+        """Count those with the current solver."""
+        return 2 * self._solved
+
     def has_room_for(self, row: int) -> bool:
         return self._held < MOST_HELD and (self.places[row] >= 0 or self._solved < MOST_SOLVED)
 
@@ -55,7 +60,6 @@ class ListColumns:
         _write_voltages(potentials, self._ends, self._grams[places])
         self.places[rows] = self._solved + np.arange(len(rows))
         self._solved += WIDTH
-        self.solves += 2 * WIDTH
 
     def of(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """Return BᵀPb and BᵀPΛPb after the switches so far."""
@@ -88,11 +92,15 @@ def _write_voltages(potentials: np.ndarray, ends: np.ndarray, columns: np.ndarra
 def _subtract_switches(
     divisors: np.ndarray, overlaps: np.ndarray, halves: np.ndarray, row: int, coupling: np.ndarray, gram: np.ndarray
 ) -> None:
-    for held, divisor in enumerate(divisors):
-        overlap = overlaps[held]
-        half = halves[held]
-        own_overlap = overlap[row]
-        own_half = half[row]
-        for other in range(len(coupling)):
-            coupling[other] -= divisor * own_overlap * overlap[other]
-            gram[other] -= own_half * overlap[other] + own_overlap * half[other]
+    for start in range(0, len(coupling), _CACHED_ROWS):
+        some = slice(start, start + _CACHED_ROWS)
+        couplings = coupling[some]
+        grams = gram[some]
+        for held, divisor in enumerate(divisors):
+            overlap = overlaps[held, some]
+            half = halves[held, some]
+            own_overlap = overlaps[held, row]
+            own_half = halves[held, row]
+            for other in range(len(couplings)):
+                couplings[other] -= divisor * own_overlap * overlap[other]
+                grams[other] -= own_half * overlap[other] + own_overlap * half[other]

@@ -37,11 +37,12 @@ def to_csv(columns: Mapping[str, Any], labels: Collection[str] = ()) -> Iterator
 
 
 def _cells(values: Any, are_labels: bool) -> pa.Array:
-    """Arrays can have millions of rows, so Arrow writes their numbers, and labels that need no quotes."""
+    """Tables can have millions of rows, so Arrow writes their numbers, and text that needs no quotes."""
     if isinstance(values, np.ndarray):
         if values.dtype.kind in "iu" or not are_labels:
             return arrow_numbers(values, is_missing=np.isnan(values)).cast(pa.large_string())
         values = list(map(str, values.tolist()))
+    if set(map(type, values)) == {str}:
         with suppress(UnicodeError):
             cells = arrow_text(values)
             if pc.all(pc.ascii_is_alnum(cells)).as_py():

@@ -11,12 +11,13 @@ import numpy as np
 from kdist.graph.graph import Graph
 from kdist.solvers.cores import CORE_SOLVERS
 from kdist.solvers.cores.core import CoreBytes
-from kdist.solvers.elimination import eliminate
+from kdist.solvers.elimination import DENSE_CORE, eliminate
 from kdist.solvers.setup import suits_float32
 
 # The fill of exact elimination, with a dense core, takes at most the smaller of these two.
 _MOST_FILL = 200e6  # bytes
 _FILL_PER_EDGE = 3_000  # bytes
+_BYTES_A_FACTOR_ENTRY = 12
 _MARGIN = 1.1  # Elimination may add edges.
 
 
@@ -32,6 +33,7 @@ class Footprint:
     is_measured: bool = False  # If not, the core's size is an upper bound.
     core_solver: str = "cholesky"
     allows_float32: bool = True
+    most_kept_fill: float = np.inf  # bytes of fill that outlast the set-up, if they have been measured
 
     @classmethod
     def of(cls, graph: Graph, solver: str = "auto", added: int = 0) -> "Footprint":
@@ -55,8 +57,11 @@ class Footprint:
 
     def measured(self, graph: Graph) -> "Footprint":
         """Find the core's true size by eliminating, which takes half as long as the solver's set-up."""
-        core = eliminate(graph).core
-        return replace(self, core_nodes=core.n, core_edges=core.m, is_measured=True)
+        reduction = eliminate(graph)
+        core = reduction.core
+        fill = _BYTES_A_FACTOR_ENTRY * max(len(reduction.factor.neighbours) - graph.m, 0)
+        kept = fill if core.n > DENSE_CORE else np.inf  # New edges can make a small core's inverse far larger.
+        return replace(self, core_nodes=core.n, core_edges=core.m, is_measured=True, most_kept_fill=kept)
 
     @property
     def graph(self) -> float:
@@ -99,7 +104,7 @@ class Footprint:
     @property
     def _reduction(self) -> float:
         """The exact factor and the core."""
-        return 28 * self.n + 14 * self.m + 24 * self.core_edges + self._fill
+        return 28 * self.n + 14 * self.m + 24 * self.core_edges + min(self._fill, self.most_kept_fill)
 
     @property
     def _core(self) -> CoreBytes:
