@@ -20,6 +20,7 @@ from kdist.runtime.store.mapped import release_pages
 from kdist.solvers.blocks import currents, voltages
 from kdist.solvers.dense import DENSE_NODES, pseudoinverse
 from kdist.solvers.lanes import WIDTH
+from kdist.solvers.recycling import borrow_buffer
 from kdist.solvers.reduced import Reduced
 from kdist.solvers.solver import Solver
 
@@ -59,6 +60,7 @@ def true_gains(run: GraphRun, pairs: np.ndarray, weights: np.ndarray, start: Sys
                 start.with_edges(pairs[:done], weights[:done]),
                 pairs[done : done + size],
                 weights[done : done + size],
+                size,
             )
             for done in reversed(range(0, len(pairs), size))  # The later ones take longer, so they start first.
         }
@@ -83,9 +85,11 @@ def _segment_of_a_task(objective: Objective, k: int) -> int:
     return WIDTH * block_count(-(-k // (2 * -(-k // (2 * size)))))  # an even number of nearly equal segments
 
 
-def verify_segment(system: System, pairs: np.ndarray, weights: np.ndarray) -> _Segment:
+def verify_segment(system: System, pairs: np.ndarray, weights: np.ndarray, size: int) -> _Segment:
     """The edges before this segment are known, so the task sets up a solver of its own, and waits for no other."""
     objective = system.objective()
+    # Fresh pages can cost as much as the solves. So this reuses the last task's, before a set-up would release them.
+    space = borrow_buffer(int(DOUBLE) * objective.rank * size, zeroed=False).view(np.float64).reshape(-1, size)
     graph = system.grown_from(system.input_graph())
     gains = np.empty(0)
     while (done := len(gains)) < len(pairs):
@@ -93,13 +97,13 @@ def verify_segment(system: System, pairs: np.ndarray, weights: np.ndarray) -> _S
         tolerance = TOLERANCE if done or solver.core_solver.is_exact else _LOOSE_TOLERANCE
         left = pairs[done:]
         resistances = np.empty((len(left), WIDTH * block_count(len(left))))
-        measured = np.empty((objective.rank, resistances.shape[1]))
+        measured = space[:, : resistances.shape[1]]
         for first in range(0, len(left), WIDTH):
             potentials = solver.solve(currents(graph.n, left[first : first + WIDTH], np.float64), tolerance)
             resistances[:, first : first + WIDTH] = voltages(potentials, left)
             measured[:, first : first + WIDTH] = objective.measure(potentials)
         gram = (measured.T @ measured)[: len(left), : len(left)]
-        del solver, measured
+        del solver
         gains = np.append(gains, _accurate_gains(resistances[:, : len(left)], gram, weights[done:], tolerance))
     return _Segment(gains)
 
@@ -198,8 +202,8 @@ def sweep_right_rows(system: System, left: Chunked, right: Chunked, pairs: np.nd
 def gain_needs(graph: Graph, objective: Objective, k: int) -> Needs:
     if size := _segment_of_a_task(objective, k):
         sizes = Footprint.of(graph, added=k)
-        solving = sizes.solver + sizes.solving + objective.working_bytes + DOUBLE * objective.rank * size
-        in_a_task = 2 * sizes.graph + max(sizes.setting_up, solving)
+        solving = sizes.solver + sizes.solving + objective.working_bytes
+        in_a_task = 2 * sizes.graph + max(sizes.setting_up, solving) + DOUBLE * objective.rank * size
         return Needs(-(-k // size), task_bytes=in_a_task, shared_bytes=objective.nbytes)
     segments = -(-k // SEGMENT)
     if objective.n <= DENSE_NODES:
