@@ -208,11 +208,13 @@ def gain_needs(graph: Graph, objective: Objective, k: int) -> Needs:
     segments = -(-k // SEGMENT)
     if objective.n <= DENSE_NODES:
         return Needs(segments, solves=False)
-    widest = min(k, _REDUCED_SEGMENT if objective.rank >= _MANY_ROWS else SEGMENT)
+    may_be_reduced = objective.rank >= _MANY_ROWS
+    widest = min(k, _REDUCED_SEGMENT if may_be_reduced else SEGMENT)
+    waves = 2 if may_be_reduced else 1
     # In float64: all the potentials, or two arrays with a quarter of their rows.
     stored = max(stored_bytes(objective.rank, min(k, SEGMENT)), 2 * stored_bytes(objective.rank // 4, widest))
     return Needs(
-        steps=block_count(k) + segments,
+        steps=waves * block_count(k) + segments,
         task_bytes=max(objective.working_bytes, 2 * DOUBLE * min(objective.rank, MOST_PARTITION_ROWS) * widest),
         disk_bytes=2 * stored,
         shared_bytes=objective.nbytes,

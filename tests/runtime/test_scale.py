@@ -50,6 +50,18 @@ def test_gains_from_reduced_rows_equal_those_from_all_potentials(flags, k, monke
         assert found.decrease == pytest.approx(truth.index(plain) - truth.index(found.apply(plain)), rel=1e-7)
 
 
+@pytest.mark.parametrize("many_rows", [0, 10**9], ids=["reduced rows", "all potentials"])
+@pytest.mark.parametrize("k", [1, 21])  # With many more ends, so small a graph is not worth reducing.
+def test_the_plan_counts_every_step_of_the_final_check(k, many_rows, monkeypatch):
+    monkeypatch.setattr(gains, "_MANY_ROWS", many_rows)
+    graph = truth.as_kdist(truth.tendrils(2_000))
+    objective = Plain(graph.n)
+    pairs = graph.n - 1 - np.arange(2 * k).reshape(2, k).T
+    run = GraphRun(graph, objective, Solving(solver="cholesky"), ThreadExecutor(1), Tally(Quiet(), 0))
+    gains.true_gains(run, pairs, np.ones(k))
+    assert run.tally.steps == gains.gain_needs(graph, objective, k).steps
+
+
 def test_only_light_tasks_leave_spare_blocks():
     graph = truth.as_kdist(nx.path_graph(3))
     run = GraphRun(graph, Plain(3), Solving(), ThreadExecutor(1), Tally(Quiet(), 0))
