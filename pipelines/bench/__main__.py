@@ -7,6 +7,7 @@ Those need up to 40 minutes each, 24 GB of memory and 40 GB of disk.
 Without the benchmark's data, only the sections on synthetic inputs run.
 """
 
+import compileall
 import importlib
 import re
 import sys
@@ -66,6 +67,8 @@ def main(sections: list[str]) -> None:
         sections = list(_SYNTHETIC)
     if not sections or not set(sections) <= set(_SYNTHETIC):
         data.references()
+    # An installed kdist has bytecode. A checkout may have none, which would add half a second to every command.
+    compileall.compile_dir("kdist", quiet=1)
     data.optimize(data.grid(5_000) / "lines.csv", k=5)  # fills the compilation cache
     for section in sections or [name for name in SECTIONS if name not in _ON_REQUEST]:
         page = Path("docs/performance.md" if section == "overview" else "pipelines/bench/README.md")
