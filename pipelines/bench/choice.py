@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import data
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 import kdist
 from kdist.options import METHODS
@@ -63,6 +64,9 @@ def _plot(points: dict[str, list[tuple[float, float]]]) -> None:
             axes.plot(*found[place], marker, label=None if place else name, markersize=7, color=colour)
         axes.axhline(1, color="grey", linewidth=0.7, zorder=0)
         axes.set(title=f"{graph}, k = 50", xscale="log", xlabel="seconds, whole command", ylim=(0, 1.1))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
         axes.spines[["top", "right"]].set_visible(False)
     figure.axes[0].set_ylabel("decrease ÷ exact greedy's")
     figure.legend(loc="outside right center", frameon=False)
