@@ -29,6 +29,7 @@ SECTIONS = {
     "project_scale": "projects",
     "outages": "projects",
     "overloads": "projects",
+    "overloads_by_objective": "projects",
     "overload_scale": "projects",
     "rewiring": "rewiring",
     "rewiring_options": "rewiring",

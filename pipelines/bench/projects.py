@@ -101,6 +101,28 @@ def overloads() -> Iterator[list[str]]:
         yield [name, *times, f"{problem['before']:,.0f} MW", f"{after:,.0f} MW", f"{cost:.1f}", f"{share:.3f}"]
 
 
+def overloads_by_objective() -> Iterator[list[str]]:
+    """Show how well each objective of resistance stands in for the overload, which its search does not see."""
+    objectives = {
+        "the plain index": (),
+        "`--supply capacity --load load`": ("--supply", "capacity", "--load", "load"),
+        "`--injections injection`": ("--injections", "injection"),
+    }
+    yield ["grid", "plan", "overload before", *objectives]
+    plans: list[tuple[Path, str, tuple[Any, ...]]] = [
+        (data.DATA / "domain" / grid, "`-k 10 --max-hops 3`", ("-k", 10, "--max-hops", 3))
+        for grid in ("case_ACTIVSg500.m", "case1354pegase.m")
+    ]
+    for problem in json.loads((data.DATA / "overloads/problems.json").read_text()).values():
+        if budget := problem.get("budget"):
+            rules = ("--projects", data.DATA / problem["projects"], "--budget", budget)
+            plans.append((data.DATA / problem["case"], f"projects for {budget:g}", rules))
+    for grid, name, rules in plans:
+        flows = [data.optimize(grid, *rules, *flags, "--flows", k=None)[1]["flows"] for flags in objectives.values()]
+        changes = [each["overload_after"] / each["overload_before"] - 1 for each in flows]
+        yield [grid.stem, name, f"{flows[0]['overload_before']:,.0f} MW", *(f"{change:+.0%}" for change in changes)]
+
+
 def overload_scale() -> Iterator[list[str]]:
     yield ["job", "time", "÷ `flows --outages`", "memory", "projects chosen", "killed and resumed"]
     grid = data.grid(10_000, projects=200)
