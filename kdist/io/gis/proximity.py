@@ -19,7 +19,7 @@ def close_to_segments(starts: np.ndarray, stops: np.ndarray, points: np.ndarray,
 
     It sweeps over upright strips of √n points each. A segment then costs about √n at most, however long it is,
     whereas a box or a ball around a long segment would hold most of the points. For that reason Shapely's tree
-    took 50 times as long on 10,000 lines that cross the whole map.
+    is far slower on lines that cross the whole map.
     """
     strips = np.array_split(np.argsort(points[:, 0]), math.isqrt(len(points)))
     west_edges = points[[strip[0] for strip in strips], 0] - margin
