@@ -106,21 +106,24 @@ def overloads_by_objective() -> Iterator[list[str]]:
     objectives = {
         "the plain index": (),
         "`--supply capacity --load load`": ("--supply", "capacity", "--load", "load"),
-        "`--injections injection`": ("--injections", "injection"),
+        "`--injections dispatch`": ("--injections", "dispatch"),
     }
     yield ["grid", "plan", "overload before", *objectives]
-    plans: list[tuple[Path, str, tuple[Any, ...]]] = [
-        (data.DATA / "domain" / grid, "`-k 10 --max-hops 3`", ("-k", 10, "--max-hops", 3))
-        for grid in ("case_ACTIVSg500.m", "case1354pegase.m")
-    ]
-    for problem in json.loads((data.DATA / "overloads/problems.json").read_text()).values():
-        if budget := problem.get("budget"):
-            rules = ("--projects", data.DATA / problem["projects"], "--budget", budget)
-            plans.append((data.DATA / problem["case"], f"projects for {budget:g}", rules))
-    for grid, name, rules in plans:
-        flows = [data.optimize(grid, *rules, *flags, "--flows", k=None)[1]["flows"] for flags in objectives.values()]
-        changes = [each["overload_after"] / each["overload_before"] - 1 for each in flows]
-        yield [grid.stem, name, f"{flows[0]['overload_before']:,.0f} MW", *(f"{change:+.0%}" for change in changes)]
+    problems = json.loads((data.DATA / "overloads/problems.json").read_text()).values()
+    for problem in (each for each in problems if "budget" in each):
+        case = data.DATA / problem["case"]
+        budget = problem["budget"]
+        plans = {
+            "`-k 10 --max-hops 3`": ("-k", 10, "--max-hops", 3),
+            f"projects for {budget:g}": ("--projects", data.DATA / problem["projects"], "--budget", budget),
+        }
+        for name, rules in plans.items():
+            results = [data.optimize(case, *rules, *flags, "--flows", k=None)[1] for flags in objectives.values()]
+            before = problem["before"]
+            if not np.allclose([result["flows"]["overload_before"] for result in results], before, atol=1e-4):
+                sys.exit(f"{case.stem}: a plan was judged under other flows than the reference's.")
+            changes = [result["flows"]["overload_after"] / before - 1 for result in results]
+            yield [case.stem, name, f"{before:,.0f} MW", *(f"{change:+.0%}" for change in changes)]
 
 
 def overload_scale() -> Iterator[list[str]]:
